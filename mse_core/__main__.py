@@ -1,0 +1,3 @@
+from mse_core.cli import main
+
+main()

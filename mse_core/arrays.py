@@ -1,0 +1,23 @@
+"""Array type names."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def ratio(top: Any, bottom: Any, otherwise: Any = 0.0) -> Floats:
+    """`top / bottom`, and `otherwise` where the bottom is zero."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(bottom == 0, otherwise, np.divide(top, bottom))
+
+
+def dense(values: Any, *shape: int) -> Floats:
+    """A fresh C-ordered float array, broadcast to `shape` if given, so that each kernel compiles for one type."""
+    out = np.empty(shape or np.shape(values))
+    out[...] = values
+    return out

@@ -1,0 +1,149 @@
+"""`mse run`, `check`, `status` and `replay`."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mse_core.cli import common
+from mse_core.cli.common import print_frame, print_json, warn
+
+_TERMINAL_ROWS = 120
+
+
+def run(
+    file: common.StudyFile,
+    output: common.Output = None,
+    workers: common.Workers = None,
+    changes: common.Changes = None,
+    scheduler: common.Scheduler = None,
+    time_limit: common.TimeLimit = 1800.0,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Simulate failed replicates again.")] = False,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    as_json: common.AsJson = False,
+) -> None:
+    """Run or resume a study."""
+    from mse_core.execution.running import run as run_study
+    from mse_core.performance.views import overview
+    from mse_core.results.reading import open_performance
+    from mse_core.results.tables import performance_rows
+    from mse_core.study.loader import load_study
+
+    directory = common.default_output(output, file)
+    with redirect_stdout(sys.stderr):  # plugins may print
+        study = load_study(file, changes or ())
+        options = {"time_limit": time_limit, "retry_failed": retry_failed, "report": report, "progress": True}
+        run_study(study, directory, workers=workers, scheduler=scheduler, **options).close()  # type: ignore[arg-type]
+    with open_performance(directory) as performance:
+        failed, warnings = int(performance.attrs["failed_replicates"]), json.loads(performance.attrs["warnings"])
+        if as_json:
+            header, *rows = performance_rows(performance)
+            records = [dict(zip(header, row, strict=True)) for row in rows]
+            print_json({"directory": directory, "failed": failed, "warnings": warnings, "performance": records})
+        else:
+            table, period = overview(performance)
+            more = f"; the first {_TERMINAL_ROWS} of {len(table):,} rows" * (len(table) > _TERMINAL_ROWS)
+            print_frame(table.head(_TERMINAL_ROWS), f"{study.name}, {period} (value ± Monte Carlo s.e.){more}")
+            print(f"Wrote results.nc, performance.csv{' and report.html' * report} to {directory}")
+        warn(warnings)
+        if failed:
+            first = json.loads(performance.attrs["failures"])[0]
+            where = f"{first['scenario']}, {first['algorithm']}, replicate {first['replicates'][0]}"
+            print(
+                f"error: {failed:,} replicates failed. The first ({where}): {first['reason'].strip().splitlines()[-1]}",
+                file=sys.stderr,
+            )
+            print(f"See {directory / 'failures.txt'}, or trace it with: mse replay {directory}", file=sys.stderr)
+        raise typer.Exit(1 if failed or performance.attrs["failed_measures"] else 0)
+
+
+def check(
+    file: common.StudyFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="Leave out the work stored here.")
+    ] = None,
+    changes: common.Changes = None,
+    pilot: Annotated[bool, typer.Option(help="Estimate the time from a short pilot.")] = True,
+    as_json: common.AsJson = False,
+) -> None:
+    """Validate a study, and say what would run."""
+    from mse_core.execution.folder import duration
+    from mse_core.execution.pilot import check as check_study
+    from mse_core.study.loader import load_study
+
+    with redirect_stdout(sys.stderr):
+        found = check_study(load_study(file, changes or ()), output, pilot=pilot)
+    warn(f"{name} failed in the pilot: {reason}" for name, reason in found["pilot_failures"].items())
+    if as_json:
+        return print_json(found)
+    print(f"{file} is valid.")
+    for axis in ("scenarios", "algorithms"):
+        print(f"{len(found[axis]):,} {axis}: {', '.join(found[axis][:20])}{', ...' * (len(found[axis]) > 20)}")
+    print(
+        "{runs:,} runs of {replicates:,} replicates and {years:,} years: {replicate_years:,} replicate-years".format(
+            **found
+        )
+    )
+    if output:
+        print(f"{found['missing_replicates']:,} replicates are missing from {output}")
+    time = f"{duration(found['cpu_seconds'])} of simulation on one core, and " if pilot else ""
+    return print(f"Estimated: {time}{found['disk_bytes'] / 1e6:,.1f} MB of disk")
+
+
+def status(directory: common.Folder, as_json: common.AsJson = False) -> None:
+    """Show how far a run has come."""
+    from mse_core.execution.folder import duration
+    from mse_core.execution.folder import status as status_of
+
+    found = status_of(directory)
+    if as_json:
+        return print_json(found)
+    counts = f": {found['done']:,} of {found['total']:,} replicates" if "done" in found else ""
+    left = f", {duration(found['seconds_left'])} remaining" if found["state"] == "simulating" else ""
+    failed = f", {found['failed']:,} failed" if found.get("failed") else ""
+    resume = ". Run it again to resume" * (found["state"] == "interrupted")
+    return print(f"{found.get('study', directory)} is {found['state']}{counts}{left}{failed}{resume}.")
+
+
+def replay(
+    directory: common.Folder,
+    scenario: Annotated[str | None, typer.Option(help="By default that of the first failure, or the first.")] = None,
+    algorithm: Annotated[str | None, typer.Option(help="Likewise.")] = None,
+    replicate: Annotated[int | None, typer.Option(help="Likewise; counted from 0.")] = None,
+    debug: Annotated[bool, typer.Option("--debug", "--pdb", help="Open the debugger where it fails.")] = False,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write its data as a file for `mse advise`.")
+    ] = None,
+    year: Annotated[int | None, typer.Option(help="The year of advice to export; by default the last.")] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Trace one replicate year by year. This runs the study's plugins."""
+    from mse_core.execution.replaying import replay as trace_replicate
+
+    with redirect_stdout(sys.stderr):
+        trace = trace_replicate(directory, scenario, algorithm, replicate)
+    names = {"scenario": trace.run.scenario.name, "algorithm": trace.run.tuning.name, "replicate": trace.replicate}
+    if as_json:
+        print_json(names | {"years": trace.rows, "failure": trace.failure, "matches": trace.matches})
+    elif trace.rows:
+        print_frame(trace.table, ", ".join(f"{key} {value}" for key, value in names.items()))
+    warn(["this differs from the stored results: the code has changed since the run"] * (not trace.matches))
+    if export:
+        from mse_core.advice.exporting import export_advice
+
+        print(f"Wrote {export_advice(trace, export, year)}", file=sys.stderr)
+    if trace.failure:
+        print(trace.failure, file=sys.stderr)
+        if debug and trace.error:
+            import pdb
+
+            pdb.post_mortem(trace.error.__traceback__)
+        elif debug:
+            warn(["no exception was raised, so there is nothing for the debugger to open"])
+        raise typer.Exit(1)
+
+
+COMMANDS = {"run": run, "check": check, "status": status, "replay": replay}

@@ -1,0 +1,1 @@
+"""What each kind of component must provide. Arrays have the replicate first."""

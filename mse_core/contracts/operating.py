@@ -1,0 +1,158 @@
+"""Operating models hold the truth; implementation models decide what is taken from it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+
+from mse_core.arrays import Floats
+from mse_core.contracts.block import Block
+from mse_core.numerics.reference_points import Ages
+from mse_core.settings import Component
+
+AdviceKind = Literal["tac", "f", "effort"]
+#: Keeps the solver bounded when advice is taken exactly.
+EXACT_MAX_F = 20.0
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A management unit: what gets a quota and is seen by surveys."""
+
+    quantities: frozenset[str]
+    ages: Ages | None = None
+    fleets: tuple[str, ...] = ()
+    #: The middles of the length classes.
+    lengths: tuple[float, ...] = ()
+    #: Its parts, if there are several. Surveys see each, and quotas may be cascaded to them.
+    areas: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The axes of an operating model, known before it runs."""
+
+    stocks: tuple[str, ...]
+    units: Mapping[str, Unit]
+    history_years: int = 0
+    biomass_unit: str = "t"
+    numbers_unit: str = "thousands"
+    seasons: int = 1
+    #: Whether links may depend on the length of each fish.
+    individual_lengths: bool = False
+    #: The optional results that it can record, with the coordinate values of their last axis.
+    details: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    #: The units in which each stock is fished. By default the unit of its own name, or else all.
+    ranges: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def units_of(self, stock: str) -> tuple[str, ...]:
+        return self.ranges.get(stock) or ((stock,) if stock in self.units else tuple(self.units))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What a component may check itself against. `layout` is None where the operating model is invalid."""
+
+    first_year: int
+    years: int
+    layout: Layout | None = None
+    drivers: tuple[str, ...] = ()
+    detail: tuple[str, ...] = ()
+
+    @property
+    def start_year(self) -> int:
+        """The first year of the history, or of management if there is none."""
+        return self.first_year - (self.layout.history_years if self.layout else 0)
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + self.years - 1
+
+
+class Order(NamedTuple):
+    """What the fleets set out to do in a year: a catch, an F or an effort, as (replicate, unit)."""
+
+    kind: AdviceKind
+    value: Floats
+    max_f: float = EXACT_MAX_F
+    #: Where set, quotas are shared among seasons, and the fishery closes in the first whose share is out of reach.
+    season_shares: tuple[float, ...] | None = None
+    #: By unit, each of its areas' share of the quota, as (replicate, area).
+    area_shares: Mapping[str, Floats] | None = None
+
+
+class Truth(Protocol):
+    """One management unit, as observation models see it."""
+
+    def get(self, name: str, timing: float = 0.0) -> Floats:
+        """One of the unit's `quantities`, after the share `timing` of the year has passed."""
+
+    def area(self, name: str) -> "Truth":
+        """One of the unit's areas."""
+
+
+class Population(ABC):
+    """The state of a block of replicates. Each year the engine calls `begin_year`, `fish` and `outcome`."""
+
+    @abstractmethod
+    def begin_year(self, year: int) -> None:
+        """Move to the start of the year. It is also called once for the year after the last."""
+
+    @abstractmethod
+    def fish(self, order: Order | None) -> Floats:
+        """Run the year and return the catch as (replicate, unit). With no order, it is a year of the history."""
+
+    @abstractmethod
+    def truth(self, unit: str) -> Truth:
+        """The view of one unit, valid for the whole run."""
+
+    @abstractmethod
+    def outcome(self) -> dict[str, Floats]:
+        """The year's `ssb`, `biomass`, `recruitment`, `catch` and `fishing_mortality`, as (replicate, stock).
+
+        It may add `landings` and the details that the study asks for.
+        """
+
+    @abstractmethod
+    def summary(self) -> dict[str, Floats]:
+        """`ssb_end` and `ssb0` as (replicate, stock), and any of `ssb0_end`, `ssb_limit`, `ssb_msy` and `f_msy`."""
+
+    def catch_under(self, order: Order) -> Floats:
+        """The catch that an order would take, leaving the state as it is."""
+        return deepcopy(self).fish(order)
+
+
+class OperatingModel(Component):
+    """The true stocks and fleets."""
+
+    kind: ClassVar[str] = "operating_model"
+
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    @abstractmethod
+    def start(self, block: Block) -> Population: ...
+
+    def work(self) -> float:
+        """Rough microseconds per replicate and year."""
+        return self.cost * len(self.layout().stocks)
+
+    def block_size(self) -> int:
+        """The most replicates to simulate at once."""
+        return 2048
+
+    def __deepcopy__(self, memo: Any = None) -> Any:
+        return self
+
+
+class ImplementationModel(Component):
+    """How advice becomes fishing."""
+
+    kind: ClassVar[str] = "implementation_model"
+
+    @abstractmethod
+    def implement(self, advice: Order, year: int, block: Block) -> Order: ...
+
+    def settle(self, order: Order, catch: Floats, block: Block) -> None:
+        """Learn what the order took, as (replicate, unit)."""

@@ -1,0 +1,68 @@
+"""Environmental drivers: series by year that link functions and recruitment may follow."""
+
+import numpy as np
+
+from mse_core.arrays import Floats, dense
+from mse_core.contracts.operating import Frame
+from mse_core.random import Random, autoregress
+from mse_core.settings import Faults, Settings, setting
+from mse_core.varying import Cycle
+
+
+class Shift(Settings):
+    """A regime shift in a known year."""
+
+    year: int = setting(..., "The first year of the new regime")
+    by: float = setting(..., "Added to the driver from then on")
+
+
+class Regimes(Settings):
+    """Random switches between levels, starting at the first."""
+
+    levels: list[float] = setting(..., "Added to the driver while each regime lasts", min_length=2)
+    duration: float = setting(..., "Mean length of a regime", "years", ge=1)
+
+
+class Driver(Settings):
+    """The sum of all the parts given."""
+
+    values: list[float] | None = setting(None, "One value a year, listed or from a file", min_length=1)
+    first_year: int | None = setting(
+        None, "The year of the first value; by default the first of management. Earlier history takes that value"
+    )
+    mean: float = setting(0.0, "A constant")
+    trend: float = setting(0.0, "Change from the first year of management on", "per year")
+    cycle: Cycle | None = setting(None, "A sine wave")
+    sd: float = setting(0.0, "S.d. of AR(1) noise, which differs between replicates", ge=0)
+    autocorrelation: float = setting(0.0, "Of that noise", gt=-1, lt=1)
+    shifts: list[Shift] = setting([], "Regime shifts in known years")
+    regimes: Regimes | None = setting(None, "Regime shifts at random")
+
+    def faults_in(self, frame: Frame) -> Faults:
+        first = frame.first_year if self.first_year is None else self.first_year
+        if self.values and (first > frame.first_year or first + len(self.values) <= frame.last_year):
+            covered = f"{first} to {first + len(self.values) - 1}"
+            yield "values", f"too short: covers {covered}, but the study runs {frame.first_year} to {frame.last_year}"
+
+    def series(self, frame: Frame, random: Random) -> Floats:
+        """The values as (replicate, year), from the start of the history."""
+        years = np.arange(frame.start_year, frame.last_year + 1)
+        elapsed = years - frame.first_year
+        level = self.mean + self.trend * np.maximum(elapsed, 0) + (self.cycle.at(elapsed) if self.cycle else 0.0)
+        if self.values:
+            first = frame.first_year if self.first_year is None else self.first_year
+            level = level + np.array(self.values)[np.maximum(years - first, 0)]
+        for shift in self.shifts:
+            level = level + shift.by * (years >= shift.year)
+        out = dense(level, len(random.replicates), len(years))
+        noise, regime = None, np.zeros(len(out), np.int64)
+        for column, year in enumerate(years.tolist()):
+            if self.sd:
+                noise = autoregress(noise, random.normal("noise", year), self.autocorrelation)
+                out[:, column] += self.sd * noise
+            if self.regimes:
+                count = len(self.regimes.levels)
+                switch = (random.uniform("switch", year) * self.regimes.duration < 1) & (column > 0)
+                regime = (regime + switch * (1 + random.pick("regime", year, count - 1))) % count
+                out[:, column] += np.array(self.regimes.levels)[regime]
+        return out

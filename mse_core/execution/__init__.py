@@ -1,0 +1,1 @@
+"""Running studies: parts, workers and the output folder."""

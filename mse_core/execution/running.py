@@ -1,0 +1,105 @@
+"""Run or resume a study."""
+
+import logging
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mse_core.execution.keys import code_of, fingerprint
+from mse_core.execution.parts import DamagedPart
+from mse_core.execution.runner import TIME_LIMIT, Runner, jobs_of
+from mse_core.execution.scheduling import values_per_replicate
+from mse_core.execution.tasks import Job
+from mse_core.results.files import FAILURES, OUTPUTS, PERFORMANCE, REPORT, RESULTS, check_space
+from mse_core.results.reading import attributes_of, open_results
+from mse_core.results.writing import ResultsWriter, ScoresWriter, write_table
+from mse_core.study.loader import load_study
+from mse_core.study.model import Study
+
+log = logging.getLogger("mse_core")
+
+
+def as_study(study: Study | str | PathLike[str]) -> Study:
+    return study if isinstance(study, Study) else load_study(study)
+
+
+def run(
+    study: Study | str | PathLike[str],
+    output: str | PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    time_limit: float = TIME_LIMIT,
+    retry_failed: bool = False,
+    report: bool = True,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Simulate a study and return its results. Replicates that fail are marked in `failed`.
+
+    With an `output` folder, finished work is kept there and reused, and the results, measures and report are written
+    to it. `scheduler` is a Dask Client or a scheduler's address. `time_limit` is in seconds, for one part.
+    """
+    study = as_study(study)
+    jobs, replicates, hooks = jobs_of(study), range(study.replicates), study.plugins.registry.hooks
+    with Runner(output, workers, scheduler, time_limit, progress) as runner:
+        hooks.mse_run_started(study=study, directory=runner.directory)
+        if runner.directory:
+            for job in jobs if retry_failed else ():
+                runner.store.forget_failures(job.key)
+            _run_into(runner.directory, runner, study, jobs, report)
+            results = open_results(runner.directory)
+        else:
+            runner.simulate(study, jobs, replicates)
+            writer = ResultsWriter(study, None)
+            for job in jobs:
+                writer.add(job.run, (piece.load() for piece in runner.pieces(job, replicates)))
+            results = writer.dataset()
+            for warning in writer.warnings():
+                log.warning(warning)
+        hooks.mse_run_finished(study=study, directory=runner.directory, failed=int(results.attrs["failed_replicates"]))
+    return results
+
+
+def _run_into(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job], report: bool) -> None:
+    mark = fingerprint((job.key for job in jobs), study.document, code_of(dict(study.measures), study.plugins))
+    log.debug(f"Running {study.path}: {len(jobs):,} runs of {study.replicates:,} replicates")
+    while True:
+        progress = runner.simulate(study, jobs, range(study.replicates))
+        log.info(progress.summary())
+        progress.save("writing")
+        try:
+            if fresh := progress.simulated or not _is_current(directory, mark):
+                _merge(directory, runner, study, jobs, mark)
+            break
+        except DamagedPart as part:
+            log.warning(f"{part} was damaged, and is run again.")
+    if report and (fresh or not (directory / REPORT).exists()):
+        from mse_core.reports.page import report as write_report
+
+        write_report(directory)
+    elif fresh:
+        (directory / REPORT).unlink(missing_ok=True)
+    failed = int((attributes_of(directory / RESULTS) or {})["failed_replicates"])
+    progress.save("finished", failed=failed)
+    log.debug(f"Finished, with {failed:,} failed replicates")
+
+
+def _is_current(directory: Path, mark: str) -> bool:
+    stored = [attributes_of(directory / name) or {} for name in (RESULTS, PERFORMANCE)]
+    present = all((directory / name).exists() for name in OUTPUTS if name not in (REPORT, FAILURES))
+    return present and all(own.get("fingerprint") == mark and not own["failed_replicates"] for own in stored)
+
+
+def _merge(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job], mark: str) -> None:
+    check_space(directory, 8 * study.replicates * sum(map(values_per_replicate, jobs)))
+    with ScoresWriter(study, directory) as scores, ResultsWriter(study, directory) as results:
+        for job, (pieces, scored) in zip(jobs, runner.scores(study, jobs, range(study.replicates)), strict=True):
+            results.add(job.run, (piece.load() for piece in pieces))
+            scores.add(job.run, scored)
+        attributes = results.attributes() | {"fingerprint": mark}
+        results.finish(attributes)
+        scores.finish(attributes)
+    write_table(directory)

@@ -1,0 +1,103 @@
+"""Hand out the missing replicates in parts, and try again those whose worker is lost."""
+
+import logging
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from mse_core.execution.keys import outside_code
+from mse_core.execution.parts import Piece, Store, write_part
+from mse_core.execution.pools import Pool, WorkerLost
+from mse_core.execution.tasks import Job, SimulateTask
+
+log = logging.getLogger("mse_core")
+
+PART_SECONDS = 2.0
+PART_VALUES = 2_000_000
+#: How often a run may lose a worker while its lost parts are tried again and narrowed to single replicates.
+LOSSES_PER_RUN = 16
+
+
+def values_per_replicate(job: Job) -> int:
+    frame, layout = job.run.frame, job.run.scenario.layout
+    details = sum(4 * len(layout.details.get(name, ())) for name in frame.detail)
+    return frame.years * ((5 + details) * len(layout.stocks) + 3 * len(layout.units))
+
+
+class Scheduler:
+    """Parts are sized to take a few seconds, by the speed of the parts before them."""
+
+    def __init__(self, pool: Pool, store: Store, gaps: Iterable[tuple[Job, range]]) -> None:
+        self._pool, self._store, self._gaps = pool, store, deque(gaps)
+        self._left = sum(len(gap) for _, gap in self._gaps)
+        self._again: deque[SimulateTask] = deque()
+        self._sizes: dict[str, int] = {}
+        self._losses: Counter[str] = Counter()
+        self._tried: set[tuple[str, int, int]] = set()
+
+    def _size(self, job: Job, workers: int) -> int:
+        most = max(PART_VALUES // values_per_replicate(job), 1)
+        if self._losses[job.key] >= LOSSES_PER_RUN:
+            return most
+        expected = int(PART_SECONDS / job.run.work())
+        if outside_code(job.run, job.plugins):  # its speed is unknown, so start small
+            expected = self._sizes.get(job.run.tuning.family, min(expected, 8))
+        share = max(self._left // workers, expected // 16) if workers > 1 else most  # so that all end together
+        return max(min(expected, most, share), 1)
+
+    def _next(self, workers: int) -> SimulateTask:
+        if self._again:
+            return self._again.popleft()
+        job, gap = self._gaps.popleft()
+        size = -(-len(gap) // -(-len(gap) // self._size(job, workers)))
+        if size < len(gap):
+            self._gaps.appendleft((job, gap[size:]))
+        self._left -= size
+        return SimulateTask(job, gap[:size], self._store.folder_for(job.key) if self._pool.local else None)
+
+    def _try_again(self, task: SimulateTask, reason: WorkerLost) -> bool:
+        key, replicates = task.job.key, task.replicates
+        self._losses[key] += 1
+        identity = key, replicates.start, replicates.stop
+        first_time = identity not in self._tried
+        self._tried.add(identity)
+        if self._losses[key] > LOSSES_PER_RUN or (len(replicates) == 1 and not first_time):
+            self._store.hold(key, Piece(replicates, f"{reason} Running the study again will retry this replicate."))
+            return False
+        half = len(replicates) // 2
+        ranges = [replicates[:half], replicates[half:]] if half else [replicates]
+        self._again.extend(SimulateTask(task.job, part, task.folder) for part in ranges)
+        return True
+
+    def _collect(self, task: SimulateTask, future: Future) -> bool:
+        job, replicates = task.job, task.replicates
+        try:
+            done, seconds = future.result()
+        except WorkerLost as reason:
+            again = self._try_again(task, reason)
+            where = f"{', '.join(job.run.names)}, replicates {replicates.start} to {replicates.stop - 1}"
+            log.warning(f"{where}: {reason} {'Trying again.' if again else 'Marked as failed.'}")
+            return not again
+        self._sizes[job.run.tuning.family] = int(len(replicates) * min(PART_SECONDS / 2 / max(seconds, 1e-6), 8))
+        if done is not None and (folder := self._store.folder_for(job.key)):
+            write_part(folder, done)
+        elif done is not None:
+            self._store.hold(job.key, Piece(replicates, done))
+        job.plugins.registry.hooks.mse_part_finished(
+            scenario=job.run.scenario.name, algorithm=job.run.tuning.name, replicates=replicates
+        )
+        return True
+
+    def run(self, advance: Callable[[Job | None, int], None]) -> None:
+        """Simulate all gaps. `advance` is told of finished replicates, and is also called while waiting."""
+        running: dict[Future, SimulateTask] = {}
+        while running or self._gaps or self._again:
+            workers = self._pool.size()
+            while (self._gaps or self._again) and len(running) < workers + (workers > 1) * (1 + workers // 4):
+                task = self._next(workers)
+                running[self._pool.submit(task)] = task
+            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                task = running.pop(future)
+                if self._collect(task, future):
+                    advance(task.job, len(task.replicates))
+            advance(None, 0)

@@ -1,0 +1,170 @@
+"""Turn plain functions into harvest algorithms and measures."""
+
+import ast
+import inspect
+import textwrap
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Literal, get_type_hints
+
+import numpy as np
+from pydantic import create_model
+
+from mse_core.arrays import Floats
+from mse_core.contracts.data import Data, Need, Series
+from mse_core.contracts.harvest import Advice, HarvestAlgorithm, NoDataYet
+from mse_core.contracts.measure import Measure, Outcome
+from mse_core.contracts.operating import AdviceKind
+from mse_core.errors import InputError
+from mse_core.random import Random
+from mse_core.settings import Component
+
+
+def harvest_rule(function: Any = None, *, advises: AdviceKind = "tac", needs: Mapping[str, int] | None = None) -> Any:
+    """Mark `function(data, **parameters)` as a harvest algorithm. It is given one replicate, and returns its advice.
+
+    `needs` maps the streams that it reads to the number of observations that it needs before it can start.
+    """
+    if function is None:
+        return partial(harvest_rule, advises=advises, needs=needs)
+    function.component = partial(_component, _Rule, advises=advises, stated=needs)
+    return function
+
+
+def measure(
+    function: Any = None, *, better: Literal["higher", "lower"] = "higher", axis: str = "other", unit: str = ""
+) -> Any:
+    """Mark `function(outcome, **parameters)` as a measure: the mean over replicates of the number that it returns."""
+    if function is None:
+        return partial(measure, better=better, axis=axis, unit=unit)
+    function.component = partial(_component, _Statistic, better=better, axis=axis, unit=unit)
+    return function
+
+
+def _component(base: Any, function: Callable[..., Any], **traits: Any) -> type[Component]:
+    name, source = function.__name__, function.__code__.co_filename
+    parameters = list(inspect.signature(function).parameters.values())
+    if not parameters or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
+        raise InputError(source, f"'{name}' must take its data first, and then only named parameters")
+    for trait, valid in (("better", ("higher", "lower")), ("advises", ("tac", "f", "effort"))):
+        if traits.get(trait, valid[0]) not in valid:
+            raise InputError(source, f"'{name}': `{trait}` must be one of {', '.join(valid)}")
+    fields: dict[str, Any] = {}
+    for p in parameters[1:]:
+        if p.name in base.model_fields or p.name == "type":
+            raise InputError(source, f"'{name}' cannot take `{p.name}`, which every {base.kind} has; rename it")
+        # Fields get neutral names, so that a parameter cannot hide a method.
+        fields[f"p_{p.name}"] = _hint(function, p), _field(p)
+    try:
+        model = create_model(name, __base__=base, __doc__=inspect.getdoc(function), **fields)
+        model.model_rebuild()
+    except Exception as error:
+        raise InputError(source, f"the parameters of '{name}' cannot be set from a study file: {error}") from None
+    for trait, value in {"type": name, "function": staticmethod(function), **traits}.items():
+        setattr(model, trait, value)
+    model.__module__ = function.__module__
+    return model
+
+
+def _field(parameter: inspect.Parameter) -> Any:
+    from pydantic import Field
+
+    default: Any = ... if parameter.default is parameter.empty else parameter.default
+    return Field(default, alias=parameter.name, validate_default=False)
+
+
+def _hint(function: Callable[..., Any], parameter: inspect.Parameter) -> Any:
+    if parameter.annotation is parameter.empty:
+        kinds: dict[type, Any] = {bool: bool, int: int | float, float: float, str: str}
+        return kinds.get(type(parameter.default), Any)
+    holder = type("Holder", (), {"__annotations__": {"value": parameter.annotation}})
+    try:
+        return get_type_hints(holder, function.__globals__, include_extras=True)["value"]
+    except NameError:
+        return Any
+
+
+def _arguments(component: Component) -> dict[str, Any]:
+    return {name[2:]: getattr(component, name) for name in type(component).model_fields if name.startswith("p_")}
+
+
+def _streams_named(function: Callable[..., Any]) -> tuple[set[str], bool]:
+    """The streams that the source plainly reads as `data["name"]`, and whether it may read others."""
+    try:
+        nodes = list(ast.walk(ast.parse(textwrap.dedent(inspect.getsource(function)))))
+    except (OSError, SyntaxError):
+        return set(), True
+    argument = next(iter(inspect.signature(function).parameters))
+    uses = [node for node in nodes if isinstance(node, ast.Name) and node.id == argument]
+    holders = [node for node in nodes if isinstance(node, ast.Subscript | ast.Attribute) and node.value in uses]
+    names = [h.slice.value for h in holders if isinstance(h, ast.Subscript) and isinstance(h.slice, ast.Constant)]
+    plain = [h for h in holders if isinstance(h, ast.Attribute) and h.attr in ("year", "last_tac", "memory")]
+    if len(names) + len(plain) < len(uses) or any(isinstance(node, ast.Try) for node in nodes):
+        return set(), True
+    return {str(name) for name in names}, False
+
+
+def _one_replicate(series: Series, position: int, gaps: bool) -> Series:
+    values, years = series.values[position], series.years
+    extras = {name: extra[position] for name, extra in series.extras.items()}
+    if gaps:
+        seen = ~np.isnan(values).reshape(len(years), -1).all(axis=1)
+        years, values, extras = years[seen], values[seen], {name: extra[seen] for name, extra in extras.items()}
+    return Series(series.kind, years, values, extras, series.info)
+
+
+class _Rule(HarvestAlgorithm):
+    function: ClassVar[Callable[..., Any]]
+    stated: ClassVar[Mapping[str, int] | None]
+    cost: ClassVar[float] = 20.0
+
+    def needs(self) -> list[Need]:
+        if self.stated is not None:
+            return [Need("type", (), name, years) for name, years in self.stated.items()]
+        names, others = _streams_named(type(self).function)
+        named = [Need("type", (), name, years=0) for name in sorted(names)]
+        return named + [Need("type", (), optional=True, many=True)] * others
+
+    def advise(self, data: Data) -> Advice:
+        function, arguments = type(self).function, _arguments(self)
+        if not data.memory:
+            data.memory["own"] = [({}, data.random.only(position)) for position in range(data.size)]
+        own: list[tuple[dict, Random] | None] = data.memory["own"]
+        gaps = {name: bool(np.isnan(series.values).any()) for name, series in data.items()}
+        value, flags = np.zeros(data.size), np.zeros((3, data.size), bool)
+        errors, details = {}, {}
+        for position, state in enumerate(own):
+            flags[0, position] = True
+            if state is None:
+                continue
+            streams = {name: _one_replicate(series, position, gaps[name]) for name, series in data.items()}
+            last = float(data.last_tac[position])
+            single = Data(streams, data.year, data.first_year, last, state[1], data.unit, state[0])
+            try:
+                advice = function(single, **arguments)
+                if isinstance(advice, Advice):
+                    flags[:, position] = advice.converged, advice.survey, advice.unlimited
+                    advice, details = advice.value, dict(advice.details)
+                if advice is None or isinstance(advice, str | bytes):
+                    raise TypeError(f"{self.type} returned {advice!r}, not a number")
+                value[position] = advice if isinstance(advice, float) else np.asarray(advice, float).item()
+            except (Exception, SystemExit) as error:
+                empty = isinstance(error, IndexError) and "size 0" in str(error) and not all(map(len, data.values()))
+                if empty or isinstance(error, NoDataYet):
+                    value[position], flags[2, position] = np.nan_to_num(last), True
+                    data.memory["waited"] = True
+                else:
+                    errors[position], own[position] = traceback.format_exc(), None
+                    data.memory["error"] = error
+        return Advice(value, flags[0], flags[1], flags[2], details if data.size == 1 else {}, errors)
+
+
+class _Statistic(Measure):
+    function: ClassVar[Callable[..., Any]]
+
+    def per_replicate(self, outcome: Outcome) -> Floats:
+        function, arguments = type(self).function, _arguments(self)
+        singles = (replace(outcome, replicates=position) for position in range(outcome.size))
+        return np.array([float(function(single, **arguments)) for single in singles])

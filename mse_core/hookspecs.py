@@ -1,0 +1,103 @@
+"""Every hook that a plugin may implement.
+
+A plugin is a module whose functions carry these names and `@mse_core.hookimpl`. A package names it under the entry point
+group `mse_core`; a study names a local file under `plugins`.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    import typer
+
+    from mse_core.study.model import Study
+
+hookspec = pluggy.HookspecMarker("mse_core")
+hookimpl = pluggy.HookimplMarker("mse_core")
+
+
+@hookspec
+def mse_operating_models() -> Iterable[Any] | None:
+    """Return subclasses of `OperatingModel`."""
+
+
+@hookspec
+def mse_observation_models() -> Iterable[Any] | None:
+    """Return subclasses of `ObservationModel`."""
+
+
+@hookspec
+def mse_implementation_models() -> Iterable[Any] | None:
+    """Return subclasses of `ImplementationModel`."""
+
+
+@hookspec
+def mse_harvest_algorithms() -> Iterable[Any] | None:
+    """Return subclasses of `HarvestAlgorithm`, or functions marked `@harvest_rule`."""
+
+
+@hookspec
+def mse_assessments() -> Iterable[Any] | None:
+    """Return subclasses of `Assessment`."""
+
+
+@hookspec
+def mse_stock_recruit_functions() -> Iterable[Any] | None:
+    """Return subclasses of `StockRecruit`."""
+
+
+@hookspec
+def mse_link_functions() -> Iterable[Any] | None:
+    """Return subclasses of `Link`."""
+
+
+@hookspec
+def mse_measures() -> Iterable[Any] | None:
+    """Return subclasses of `Measure`, or functions marked `@measure`."""
+
+
+@hookspec
+def mse_ready_scenarios() -> Mapping[str, Callable[[Any], dict[str, Any]]] | None:
+    """Return scenarios that a study may `include`, by name as `set.scenario`.
+
+    Each function is given the study's base `Scenario` and returns the values to change.
+    """
+
+
+@hookspec
+def mse_library() -> Path | None:
+    """Return a folder of example files for `mse new`."""
+
+
+@hookspec
+def mse_commands(app: "typer.Typer") -> None:
+    """Add commands to `mse`. This runs for `mse --help`, so import heavy modules inside each command."""
+
+
+@hookspec
+def mse_run_started(study: "Study", directory: Path | None) -> None:
+    """A run is about to simulate."""
+
+
+@hookspec
+def mse_part_finished(scenario: str, algorithm: str, replicates: range) -> None:
+    """A range of replicates has been simulated and stored."""
+
+
+@hookspec
+def mse_run_finished(study: "Study", directory: Path | None, failed: int) -> None:
+    """The results are complete. `failed` counts the replicates that failed."""
+
+
+def plugin_manager() -> pluggy.PluginManager:
+    """A manager holding the installed plugins."""
+    import sys
+
+    manager = pluggy.PluginManager("mse_core")
+    manager.add_hookspecs(sys.modules[__name__])
+    manager.load_setuptools_entrypoints("mse_core")
+    manager.check_pending()
+    return manager

@@ -1,0 +1,13 @@
+"""Size limits, far above real use, past which input is refused at once."""
+
+REPLICATES = 1_000_000
+YEARS = 2_000
+AGES = 300
+STOCKS = 100
+SCENARIOS = 10_000
+TUNINGS = 2_000
+RUNS = 200_000  # scenarios times tunings
+FILE_BYTES = 50 * 2**20
+TABLE_CELLS = 2_000_000
+NESTING = 30
+MAGNITUDE = 1e50  # products of a few such numbers stay finite

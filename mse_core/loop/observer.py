@@ -1,0 +1,90 @@
+"""Collect a management unit's data as the years pass."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mse_core.arrays import Flags, Floats
+from mse_core.contracts.block import Block
+from mse_core.contracts.data import Series
+from mse_core.contracts.observation import ObservationModel
+from mse_core.contracts.operating import Truth, Unit
+
+
+def read_only(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class Stream:
+    """What one observation model has seen of one unit."""
+
+    def __init__(self, model: ObservationModel, truth: Truth, unit: Unit, block: Block) -> None:
+        self.model, self._truth, self._unit, self._block = model, truth, unit, block
+        self.after_fishing = model.after_fishing()
+        self._real = model.history.rows() if model.history else {}
+        self._simulated = set(model.schedule(block.frame))
+        self._years = read_only(np.array(model.years(block.frame), dtype=np.int64))
+        self._rows = {year: row for row, year in enumerate(self._years.tolist())}
+        self._info = model.info(unit)
+        self._stores: dict[str, Floats] = {}
+        self._views: dict[str, Floats] = {}
+        self._store("values", model.shape(unit))
+        for year, values in self._real.items():
+            for name, value in model.with_extras(values).items():
+                self._store(name, np.shape(value))[self._rows[year]] = value
+
+    def _store(self, name: str, shape: tuple[int, ...]) -> Floats:
+        if name not in self._stores:
+            self._stores[name] = np.full((len(self._years), self._block.size, *shape), np.nan)
+            self._views[name] = read_only(self._stores[name].swapaxes(0, 1))
+        return self._stores[name]
+
+    def observe(self, year: int, requested: Flags) -> Flags | bool:
+        """Make the year's observation, if one is due, and say in which replicates it was made."""
+        if year not in self._simulated or year not in self._rows:
+            return False
+        made = requested if self.model.awaits_request(year, self._block.frame) else True
+        for name, values in self.model.observe(self._truth, self._unit, year, self._block).items():
+            store = self._store(name, np.shape(values)[1:])
+            if year not in self._real or np.isnan(store[self._rows[year]]).all():
+                store[self._rows[year]] = values
+            if made is not True:
+                store[self._rows[year], ~requested] = np.nan
+        return made
+
+    def known_in(self, year: int) -> Series:
+        """The observations that can inform this year's advice."""
+        count = int(self._years.searchsorted(year - self.model.lag, "right"))
+        extras = {name: view[:, :count] for name, view in self._views.items()}
+        return Series(self.model.gives, self._years[:count], extras.pop("values"), extras, self._info)
+
+
+class Observer:
+    """The streams of one unit, and the calls for surveys that are still open."""
+
+    def __init__(self, models: Mapping[str, ObservationModel], truth: Truth, unit: Unit, block: Block) -> None:
+        self._streams = {name: Stream(model, truth, unit, block.within(name)) for name, model in models.items()}
+        self._open = {name: np.zeros(block.size, bool) for name in models}
+        self._size = block.size
+
+    def request(self, wanted: Flags) -> None:
+        for calls in self._open.values():
+            calls |= wanted
+
+    def observe(self, year: int, after_advice: bool, after_fishing: bool) -> Flags | bool:
+        """Make the observations of one moment in the year, and say in which replicates there was a survey."""
+        surveyed: Any = False
+        for name, stream in self._streams.items():
+            if (stream.model.lag > 0, stream.after_fishing) == (after_advice, after_fishing):
+                made = stream.observe(year, self._open[name])
+                if stream.model.is_survey:
+                    surveyed = surveyed | made
+                if stream.model.on_request and made is not False:
+                    self._open[name] = np.zeros(self._size, bool)
+        return surveyed
+
+    def known_in(self, year: int) -> dict[str, Series]:
+        return {name: stream.known_in(year) for name, stream in self._streams.items()}

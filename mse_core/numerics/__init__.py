@@ -1,0 +1,1 @@
+"""Fishery calculations shared by operating models, forecasts and reference points."""

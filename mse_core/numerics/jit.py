@@ -1,0 +1,68 @@
+"""Compile kernels with numba, and cache them safely."""
+
+import logging
+import os
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from platformdirs import user_cache_dir
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _digest(files: frozenset[str]) -> str:
+    return sha256(b"".join(Path(file).read_bytes() for file in sorted(files))).hexdigest()[:16]
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Numba notices a change in a kernel's own file, but not in the kernels that it calls. A cache folder named after
+    # all of those files prevents stale code, and works when the install folder is read-only.
+    called = [
+        value.source_files
+        for value in function.__globals__.values()
+        if hasattr(value, "py_func") and hasattr(value, "source_files")
+    ]
+    files = frozenset({__file__, function.__code__.co_filename}).union(*called)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled.source_files = files
+    config: Any = numba.config
+    usual = config.CACHE_DIR
+    try:
+        config.CACHE_DIR = os.path.join(usual or user_cache_dir("mse-core"), _digest(files))
+        compiled.enable_caching()
+    except (RuntimeError, OSError, AttributeError):
+        pass  # with no writable folder, each process compiles for itself
+    finally:
+        config.CACHE_DIR = usual
+    return cast(F, compiled)
+
+
+def kernel(function: F) -> F:
+    """Compile a function. Arithmetic is never reordered, so results do not depend on the size of a block."""
+    return _compile(function)
+
+
+def inline(function: F) -> F:
+    """Compile a small function into its callers, so that their loops can use vector instructions."""
+    return _compile(function, forceinline=True)
+
+
+class _Notice(event.Listener):
+    shown = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.shown and hasattr(compiling.data["dispatcher"], "source_files"):
+            self.shown = True
+            logging.getLogger("mse_core").info("Compiling kernels. This happens once; later runs start at once.")
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,83 @@
+"""Compute measures from results, without simulating."""
+
+import json
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mse_core.errors import InputError
+from mse_core.execution.folder import claimed
+from mse_core.execution.replaying import stored_study
+from mse_core.execution.running import as_study
+from mse_core.loop.engine import Simulated
+from mse_core.performance.scoring import score_run
+from mse_core.results.files import REPORT
+from mse_core.results.reading import open_performance, open_results
+from mse_core.results.schema import own_axes
+from mse_core.results.writing import ScoresWriter, write_table
+from mse_core.study.loader import build_study
+from mse_core.study.model import Run, Study
+
+_VALUES = 250_000
+
+
+def stored_parts(results: xr.Dataset, run: Run) -> Iterator[Simulated]:
+    axes = own_axes(run.scenario)
+    own = results.sel(scenario=run.scenario.name, algorithm=run.tuning.name)
+    own = own.sel(stock=list(axes["stock"]), unit=list(axes["unit"]))
+    names = [str(name) for name, array in own.items() if array.dims[-1] in ("stock", "unit")]
+    size = max(_VALUES // (len(axes["year"]) * len(axes["stock"])), 1)
+    for first in range(0, own.sizes["replicate"], size):
+        part = own.isel(replicate=slice(first, first + size))
+        failures = dict.fromkeys((first + np.flatnonzero(part.failed.values)).tolist(), "")
+        yield Simulated(range(first, first + part.sizes["replicate"]), {n: part[n].values for n in names}, failures)
+
+
+def _write(results: xr.Dataset, study: Study, writer: ScoresWriter) -> None:
+    replicates = range(results.sizes["replicate"])
+    for run in study.runs():
+        writer.add(run, score_run(stored_parts(results, run), run.scenario, study.measures, study.periods, replicates))
+    writer.finish(results.attrs | {"fingerprint": "", "replicates": np.int32(len(replicates))})
+
+
+def _rescored(results: xr.Dataset, directory: Path, study: Study | str | PathLike[str] | None) -> Study:
+    """The stored study, with the measures, periods and goals of another."""
+    if study is None:
+        return stored_study(results, directory)
+    new, stored = as_study(study), json.loads(results.attrs["study"])
+    free = ("measures", "periods", "goals", "plugins", "name", "description")
+    if changed := [
+        key for key in {**stored, **new.document} if key not in free and stored.get(key) != new.document.get(key)
+    ]:
+        kept = {key: value for key, value in stored.items() if key not in free}
+        if {"first_year", "years"} & set(changed):
+            raise InputError(new.path, "covers other years than the results")
+        document = kept | {key: new.document[key] for key in free if key in new.document}
+        new = build_study(document, new.path, new.plugins)
+    return new
+
+
+def score(results: xr.Dataset | str | PathLike[str], study: Study | str | PathLike[str] | None = None) -> xr.Dataset:
+    """The measures of some results, as `open_performance` gives them. Those in a folder replace its stored ones.
+
+    `study` gives other measures, periods and goals; the rest of it is not used.
+    """
+    if isinstance(results, xr.Dataset):
+        chosen = _rescored(results, Path.cwd(), study)
+        writer = ScoresWriter(chosen, None)
+        _write(results, chosen, writer)
+        return writer.sink.dataset()
+    from mse_core.reports.page import report
+
+    directory = Path(results)
+    with open_results(directory, load=False) as stored, claimed(directory):
+        chosen = _rescored(stored, directory, study)
+        with ScoresWriter(chosen, directory) as writer:
+            _write(stored, chosen, writer)
+        write_table(directory)
+        if (directory / REPORT).exists():
+            report(directory)
+    return open_performance(directory)

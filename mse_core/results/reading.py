@@ -1,0 +1,52 @@
+"""Open stored results. They are plain netCDF: nothing in them is run or unpickled."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import xarray as xr
+
+from mse_core.errors import InputError
+from mse_core.results.files import FORMAT_VERSION, PERFORMANCE, RESULTS
+
+#: Smaller files are read whole and closed, so that a later run can replace them on Windows too.
+_LOADED_BYTES = 100 * 2**20
+
+
+def attributes_of(path: Path, any_program: bool = False) -> dict[str, Any] | None:
+    """The attributes of a file of ours, or None if it is absent, damaged or someone else's."""
+    try:
+        with netCDF4.Dataset(path.absolute()) as file:
+            attributes = {name: file.getncattr(name) for name in file.ncattrs()}
+    except (OSError, RuntimeError, AttributeError):
+        return None
+    return attributes if any_program or attributes.get("program") == "mse-core" else None
+
+
+def _open(directory: str | PathLike[str], name: str, load: bool) -> xr.Dataset:
+    given = Path(directory)
+    path = given.with_name(name) if given.name in (RESULTS, PERFORMANCE) else given / name
+    if not path.is_file():
+        remedy = f"`mse score {given}` computes it" if path.with_name(RESULTS).is_file() else "`mse run` writes it"
+        raise InputError(given, f"holds no {name}; {remedy}")
+    attributes = attributes_of(path)
+    if attributes is None:
+        raise InputError(path, "is damaged, or was not written by mse-core; run the study again")
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise InputError(path, f"has format version {attributes['format_version']}; upgrade mse-core to read it")
+    dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False)
+    if load and path.stat().st_size < _LOADED_BYTES:
+        with dataset:
+            dataset.load()
+    return dataset
+
+
+def open_results(directory: str | PathLike[str], *, load: bool = True) -> xr.Dataset:
+    """The results in a folder. Large ones, or any with `load=False`, are read as they are used."""
+    return _open(directory, RESULTS, load)
+
+
+def open_performance(directory: str | PathLike[str]) -> xr.Dataset:
+    """The measures in a folder: `value` and `mc_se` by scenario, algorithm, stock, measure and period."""
+    return _open(directory, PERFORMANCE, True)

@@ -1,0 +1,88 @@
+"""Fill a dataset piece by piece, in a netCDF file or in memory."""
+
+from collections.abc import Mapping, Sequence
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+_CHUNK_VALUES = 2**16
+
+
+class MemorySink:
+    def __init__(self) -> None:
+        self.sizes: dict[str, int] = {}
+        self.attributes: dict[str, Any] = {}
+        self._coordinates: dict[str, Any] = {}
+        self._variables: dict[str, Any] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._variables
+
+    def coordinate(self, name: str, axis: str, values: Sequence[Any], **attributes: Any) -> None:
+        self.sizes[axis] = len(values)
+        self._coordinates[name] = axis, np.array(values), attributes
+
+    def create(self, name: str, axes: Sequence[str], dtype: Any, **attributes: Any) -> None:
+        array = np.full([self.sizes[axis] for axis in axes], np.nan if np.dtype(dtype).kind == "f" else 0, dtype)
+        self._variables[name] = tuple(axes), array, attributes
+
+    def put(self, name: str, index: tuple[Any, ...], values: Any) -> None:
+        self._variables[name][1][index] = values
+
+    def close(self, attributes: Mapping[str, Any]) -> None:
+        self.attributes = dict(attributes)
+
+    def dataset(self) -> xr.Dataset:
+        return xr.Dataset(self._variables, self._coordinates, self.attributes)
+
+
+class FileSink(MemorySink):
+    """Each chunk belongs to one scenario and algorithm, so that writing and reading a run touch nothing else."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._file = netCDF4.Dataset(path, "w")
+
+    def coordinate(self, name: str, axis: str, values: Sequence[Any], **attributes: Any) -> None:
+        if axis not in self.sizes:
+            self.sizes[axis] = len(values)
+            self._file.createDimension(axis, len(values))
+        array = np.array(values)
+        text = array.dtype.kind == "U"
+        stored = self._file.createVariable(name, str if text else "i4" if array.dtype.kind in "ib" else "f8", (axis,))
+        stored[:] = array.astype(object) if text else array
+        stored.setncatts(attributes)
+        self._coordinates[name] = axis
+
+    def create(self, name: str, axes: Sequence[str], dtype: Any, **attributes: Any) -> None:
+        sizes, kind = [self.sizes[axis] for axis in axes], np.dtype(dtype).kind
+        chunk = [1, 1, *sizes[2:]]
+        if axes[2:3] == ("replicate",):
+            chunk[2] = -(-sizes[2] // -(-sizes[2] // max(_CHUNK_VALUES // prod(sizes[3:]), 1)))
+        stored: Any = self._file.createVariable(
+            name,
+            "i1" if kind == "b" else dtype,
+            axes,
+            chunksizes=chunk if len(axes) > 2 else None,
+            fill_value=np.nan if kind == "f" else False,
+        )
+        if len(axes) > 2:
+            stored.set_var_chunk_cache(2**21)
+        stored.set_auto_maskandscale(False)
+        extra = [other for other, axis in self._coordinates.items() if other != axis and axis in axes]
+        stored.setncatts(attributes | {"coordinates": " ".join(extra)} | ({"dtype": "bool"} if kind == "b" else {}))
+        self._variables[name] = stored
+
+    def put(self, name: str, index: tuple[Any, ...], values: Any) -> None:
+        self._variables[name][index] = values
+
+    def close(self, attributes: Mapping[str, Any]) -> None:
+        if self._file.isopen():
+            try:
+                self._file.setncatts(dict(attributes))
+            finally:
+                self._file.close()

@@ -1,0 +1,164 @@
+"""Validated settings: the base of every table in a study file, and of every component."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, model_validator
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from mse_core import limits
+from mse_core.errors import Problem, dotted, suggest
+
+if TYPE_CHECKING:
+    from mse_core.contracts.operating import Frame
+
+Faults = Iterator[tuple[str, str]]
+S = TypeVar("S", bound="Settings")
+
+
+def setting(default: Any, description: str, unit: str = "", **bounds: Any) -> Any:
+    """Declare a parameter. `...` as the default makes it required; bounds are pydantic's (`ge`, `gt`, `le`, `lt`)."""
+    return Field(default, description=description, json_schema_extra={"unit": unit} if unit else None, **bounds)
+
+
+class Settings(BaseModel):
+    """A frozen table of parameters. Unknown keys, NaN and text for numbers are refused."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, validate_default=True, defer_build=True
+    )
+
+    @classmethod
+    def raw_faults(cls, raw: Mapping[str, Any]) -> Faults:
+        """(key, message) for faults between keys that can be reported even when single keys are invalid."""
+        yield from ()
+
+    def faults(self) -> Faults:
+        """(key, message) for faults between keys, once each key is valid."""
+        yield from ()
+
+    def faults_in(self, frame: "Frame") -> Faults:
+        """(key, message) for faults against the rest of the study: its years, drivers and stocks."""
+        yield from ()
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @classmethod
+    def _parse(cls, raw: dict[str, Any], handler: Any, context: Any) -> Any:
+        found: list[tuple[tuple[str | int, ...], str]] = [((key,), text) for key, text in cls.raw_faults(raw)]
+        try:
+            settings = handler(raw)
+        except ValidationError as error:
+            found = [(detail["loc"], _explain(detail, cls)) for detail in error.errors()] + found
+        else:
+            found = found or [((key,), text) for key, text in _oversized(raw) or settings.faults()]
+        if found:
+            raise refusal(found)
+        return settings
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _validate(cls, raw: Any, handler: Any, info: ValidationInfo) -> Any:
+        if isinstance(raw, cls):
+            return raw
+        if not isinstance(raw, dict):
+            raise refusal([((), f"should be a table, not {brief(raw)}")])
+        return cls._parse(raw, handler, info.context)
+
+
+class Component(Settings):
+    """Settings chosen by `type` from the plugins of one `kind`."""
+
+    kind: ClassVar[str]
+    type: ClassVar[str] = ""
+    #: Rough microseconds per replicate and year. It only sizes the parts of a run.
+    cost: ClassVar[float] = 0.1
+
+    @classmethod
+    def _parse(cls, raw: dict[str, Any], handler: Any, context: Any) -> Any:
+        rest = {key: value for key, value in raw.items() if key != "type"}
+        if cls.type:
+            return super()._parse(rest if raw.get("type") == cls.type else raw, handler, context)
+        from mse_core.registry import installed
+
+        choices = (context or installed()).components[cls.kind]
+        name = raw.get("type")
+        if name is None:
+            raise refusal([(("type",), f"is required; {suggest('', choices)}")])
+        if not isinstance(name, str) or name not in choices:
+            raise refusal(
+                [(("type",), f"unknown {cls.kind.replace('_', ' ')} {brief(name)}; {suggest(name, choices)}")]
+            )
+        return choices[name].model_validate(rest, context=context)
+
+
+def _oversized(raw: dict[str, Any]) -> list[tuple[str, str]]:
+    def huge(value: Any) -> bool:
+        if isinstance(value, list):
+            return any(map(huge, value))
+        return isinstance(value, int | float) and abs(value) > (2**53 if isinstance(value, int) else limits.MAGNITUDE)
+
+    return [(key, "is too large a number") for key, value in raw.items() if huge(value)]
+
+
+def refusal(found: list[tuple[tuple[str | int, ...], str]]) -> ValidationError:
+    """A ValidationError whose locations pydantic nests under the key being validated."""
+    details = [
+        InitErrorDetails(type=PydanticCustomError("setting", "{text}", {"text": text}), loc=loc, input=None)
+        for loc, text in found
+    ]
+    return ValidationError.from_exception_data("settings", details)
+
+
+def brief(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def _explain(detail: ErrorDetails, model: type[Settings]) -> str:
+    if detail["type"] == "extra_forbidden":
+        return f"unknown key; {suggest(detail['loc'][-1], model.keys())}"
+    if detail["type"] == "missing":
+        return "is required"
+    if detail["type"] == "setting":
+        return detail["msg"]
+    text = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if detail["type"] == "literal_error" and isinstance(detail["input"], str):
+        choices = detail["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return f"unknown value {brief(detail['input'])}; {suggest(detail['input'], choices)}"
+    return f"{text}, not {brief(detail['input'])}"
+
+
+def parse(model: type[S], raw: Any, key: str, problems: list[Problem], registry: Any = None) -> S | None:
+    """Validate a table. On failure, add what is wrong to `problems` and return None."""
+    try:
+        return model.model_validate(raw, context=registry)
+    except ValidationError as error:
+        problems.extend(Problem(dotted(key, *detail["loc"]), detail["msg"]) for detail in error.errors())
+        return None
+
+
+def walk(value: Any, key: str = "") -> Iterator[tuple[str, Settings]]:
+    """Every Settings within `value`, with its dotted key."""
+    if isinstance(value, Settings):
+        yield key, value
+        for name, field in type(value).model_fields.items():
+            yield from walk(getattr(value, name), dotted(key, field.alias or name))
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from walk(item, dotted(key, name))
+    elif isinstance(value, list) and value and isinstance(value[0], Settings):
+        for position, item in enumerate(value):
+            yield from walk(item, dotted(key, position))
+
+
+def plain(value: Any) -> Any:
+    """Settings as JSON data, with the defaults filled in."""
+    if isinstance(value, Settings):
+        table = {field.alias or name: plain(getattr(value, name)) for name, field in type(value).model_fields.items()}
+        return {"type": value.type, **table} if isinstance(value, Component) else table
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value

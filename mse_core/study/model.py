@@ -1,0 +1,162 @@
+"""A validated study."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mse_core import limits
+from mse_core.contracts.harvest import HarvestAlgorithm
+from mse_core.contracts.measure import Measure
+from mse_core.contracts.observation import ObservationModel
+from mse_core.contracts.operating import Frame, ImplementationModel, Layout, OperatingModel
+from mse_core.drivers import Driver
+from mse_core.performance.constraints import Constraint
+from mse_core.settings import Faults, Settings, plain, setting
+from mse_core.study.plugins import Plugins
+
+
+class Goals(Settings):
+    """What `mse compare` and the report judge algorithms by."""
+
+    constraints: list[str] | None = setting(None, "Such as `risk3 <= 0.05`, which is the default where risk is scored")
+    maximise: str | None = setting(None, "The measure of utilisation; by default `mean_catch`")
+    measures: list[str] | None = setting(None, "The measures shown; by default a few from each axis", min_length=1)
+    period: str = setting("all", "The period that is judged")
+
+    def faults(self) -> Faults:
+        for position, text in enumerate(self.constraints or ()):
+            try:
+                Constraint.parse(text)
+            except ValueError as error:
+                yield f"constraints[{position}]", str(error)
+
+
+class Header(Settings):
+    """The plain keys at the top of a study file."""
+
+    name: str = setting("", "By default the file's name")
+    description: str = setting("", "Shown in the report")
+    seed: int = setting(1, "Fixes every random number", ge=0)
+    replicates: int = setting(100, "Simulated futures for each scenario and algorithm", ge=1, le=limits.REPLICATES)
+    first_year: int = setting(0, "The first year of management", ge=-100_000, le=100_000)
+    years: int = setting(..., "Length of management", "years", ge=1, le=limits.YEARS)
+    plugins: list[str] = setting([], "Python files with your own components, and any data files that they read")
+    include: list[str] = setting([], "Ready scenarios to add, by set or as `set.scenario`")
+    detail: list[str] = setting([], "Optional results: `age`, `length`, `season`, `fleet`, `unfished`")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """An algorithm with one value for each swept parameter. `by_unit` holds the units that differ."""
+
+    name: str
+    family: str
+    swept: Mapping[str, Any]
+    algorithm: HarvestAlgorithm
+    by_unit: Mapping[str, HarvestAlgorithm]
+    table: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One version of the truth, of the data and of how advice is followed."""
+
+    name: str
+    frame: Frame
+    layout: Layout
+    operating_model: OperatingModel
+    observations: Mapping[str, ObservationModel]
+    implementation: ImplementationModel | None
+    drivers: Mapping[str, Driver]
+    tunings: Mapping[str, Tuning]
+    tables: Mapping[str, Any]
+    weight: float = 1.0
+    description: str = ""
+
+    def observed_in(self, unit: str) -> dict[str, ObservationModel]:
+        return {name: model for name, model in self.observations.items() if model.units is None or unit in model.units}
+
+    @cached_property
+    def truth_settings(self) -> dict[str, Any]:
+        parts = {"operating_model": self.operating_model, "implementation": self.implementation}
+        return plain(parts | {"drivers": dict(self.drivers)})
+
+
+@dataclass(frozen=True)
+class Run:
+    """One scenario managed by one tuning."""
+
+    scenario: Scenario
+    tuning: Tuning
+    seed: int
+
+    @property
+    def frame(self) -> Frame:
+        return self.scenario.frame
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.scenario.name, self.tuning.name
+
+    @cached_property
+    def algorithms(self) -> dict[str, HarvestAlgorithm]:
+        return {unit: self.tuning.by_unit.get(unit, self.tuning.algorithm) for unit in self.scenario.layout.units}
+
+    def streams(self, unit: str) -> dict[str, ObservationModel]:
+        """The observation models whose data the algorithm reads in this unit."""
+        offered = self.scenario.observed_in(unit)
+        kinds = {name: model.gives for name, model in offered.items()}
+        read = {name for need in self.algorithms[unit].all_needs() for name in need.among(kinds)}
+        return {name: model for name, model in offered.items() if name in read}
+
+    def work(self) -> float:
+        """Rough seconds per replicate."""
+        each_year = self.scenario.operating_model.work() + sum(a.work() for a in self.algorithms.values())
+        return 1e-6 * each_year * (self.frame.years + self.scenario.layout.history_years)
+
+
+@dataclass(frozen=True)
+class Study:
+    """Scenarios, algorithms and measures, ready to run. `document` is the file with its data references filled in."""
+
+    path: Path
+    header: Header
+    scenarios: Mapping[str, Scenario]
+    periods: Mapping[str, tuple[int, int]]
+    measures: Mapping[str, Measure]
+    goals: Goals
+    plugins: Plugins = field(repr=False)
+    document: Mapping[str, Any] = field(repr=False)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.scenarios)} scenarios, {len(self.tunings)} algorithms, {self.replicates} replicates"
+        return f"<Study {self.name}: {size}>"
+
+    @property
+    def name(self) -> str:
+        return self.header.name or self.path.stem
+
+    @property
+    def replicates(self) -> int:
+        return self.header.replicates
+
+    @property
+    def years(self) -> range:
+        return range(self.header.first_year, self.header.first_year + self.header.years)
+
+    @property
+    def tunings(self) -> Mapping[str, Tuning]:
+        return next(iter(self.scenarios.values())).tunings
+
+    def runs(self) -> Iterator[Run]:
+        for scenario in self.scenarios.values():
+            yield from (Run(scenario, tuning, self.header.seed) for tuning in scenario.tunings.values())
+
+    def with_values(self, values: Mapping[str, Any]) -> "Study":
+        """A copy with some values changed, by dotted key."""
+        from mse_core.study.loader import build_study
+        from mse_core.study.tables import with_values
+
+        return build_study(with_values(self.document, values, self.path), self.path, self.plugins)

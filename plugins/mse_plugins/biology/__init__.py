@@ -1,0 +1,1 @@
+"""Stock-recruit and link functions, which nature and the manager may both use."""

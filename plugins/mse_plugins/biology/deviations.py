@@ -1,0 +1,28 @@
+"""Lognormal AR(1) deviations in recruitment (Gröger et al. 2007, eq. 24)."""
+
+import numpy as np
+
+from mse_core.arrays import Floats
+from mse_core.contracts.biology import StockRecruit
+from mse_core.contracts.block import Block
+
+
+class Deviations:
+    """Call `next` once for each year after the first, in order."""
+
+    def __init__(self, curve: StockRecruit, block: Block) -> None:
+        self._random = block.random
+        self._sigma, self._correlation = curve.noise(block)
+        variance = np.square(self._sigma) / (1 - np.square(self._correlation))
+        self._correction = variance / 2 if curve.bias_correct else 0.0
+        self._noisy = bool(np.any(self._sigma))
+        self._last = np.full(block.size, curve.last_deviation or 0.0)
+        if curve.last_deviation is None and self._noisy and np.any(self._correlation):
+            self._last = np.sqrt(variance) * block.random.normal("start", None)
+
+    def next(self, year: int) -> Floats:
+        """The year's multiplier."""
+        self._last = self._correlation * self._last
+        if self._noisy:
+            self._last += self._sigma * self._random.normal("deviation", year)
+        return np.exp(self._last - self._correction)

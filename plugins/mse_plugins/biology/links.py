@@ -1,0 +1,101 @@
+"""Link functions: multipliers on a parameter that follow the environment (Skagen et al. 2013)."""
+
+from collections.abc import Callable
+from math import prod
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import expit
+
+from mse_core.arrays import Floats
+from mse_core.contracts.biology import Link
+from mse_core.contracts.operating import Frame
+from mse_core.errors import suggest
+from mse_core.settings import Faults, setting
+
+Drivers = Callable[[str], Floats]
+
+
+class _OfDriver(Link):
+    driver: str = setting(..., "The name of one of the study's drivers")
+
+    def faults_in(self, frame: Frame) -> Faults:
+        if self.driver not in frame.drivers:
+            yield "driver", f"unknown driver '{self.driver}'; {suggest(self.driver, frame.drivers)}"
+
+
+class ScaledLogistic(_OfDriver):
+    """`low + (high - low) / (1 + exp(-4 slope (x - midpoint)))` (eq. 8)."""
+
+    type: ClassVar[str] = "scaled_logistic"
+
+    midpoint: float = setting(..., "The driver's value halfway between low and high")
+    slope: float = setting(..., "Slope of the unscaled curve at the midpoint")
+    low: float = setting(0.0, "The multiplier at one end", ge=0)
+    high: float = setting(1.0, "The multiplier at the other", ge=0)
+
+    def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
+        return self.low + (self.high - self.low) * expit(4 * self.slope * (driver(self.driver) - self.midpoint))
+
+
+class AsymmetricBell(_OfDriver):
+    """`height exp(-(|x - optimum| / width) ^ power)`, with one width on each side of the optimum (eq. 9)."""
+
+    type: ClassVar[str] = "asymmetric_bell"
+
+    optimum: float = setting(0.0, "The best value of the driver, at `reference_length`")
+    width_below: float = setting(..., "Width below the optimum", gt=0)
+    width_above: float = setting(..., "Width above it", gt=0)
+    power: float = setting(2.0, "Larger values flatten the top", gt=0, le=50)
+    height: float = setting(1.0, "The multiplier at the optimum", ge=0)
+    optimum_per_length: float = setting(0.0, "Change in the optimum with each unit of a fish's length (eq. 10)")
+    reference_length: float = setting(0.0, "The length at which `optimum` holds", "length", ge=0)
+
+    def uses_length(self) -> bool:
+        return self.optimum_per_length != 0
+
+    def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
+        gap = driver(self.driver) - self.optimum
+        if length is not None and self.uses_length():
+            gap = gap - self.optimum_per_length * (length - self.reference_length)
+        distance = np.minimum(np.maximum(gap / self.width_above, gap / -self.width_below), 1e6)
+        return self.height * np.exp(-(distance**self.power))
+
+
+class Threshold(_OfDriver):
+    """One multiplier below a value of the driver, and another from it up."""
+
+    type: ClassVar[str] = "threshold"
+
+    at: float = setting(..., "The driver's value at the change")
+    below: float = setting(0.0, "The multiplier below it", ge=0)
+    above: float = setting(1.0, "The multiplier from it up", ge=0)
+
+    def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
+        return np.where(driver(self.driver) < self.at, self.below, self.above)
+
+
+class LogLinear(_OfDriver):
+    """`exp(slope (x - reference))` (Gröger et al. 2007, eq. 11)."""
+
+    type: ClassVar[str] = "log_linear"
+
+    slope: float = setting(..., "Change in the log of the parameter for each unit of the driver")
+    reference: float = setting(0.0, "The driver's value at which the multiplier is 1")
+
+    def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
+        return np.exp(np.minimum(self.slope * (driver(self.driver) - self.reference), 100.0))
+
+
+class Product(Link):
+    """The product of other links (eq. 10)."""
+
+    type: ClassVar[str] = "product"
+
+    of: list[Link] = setting(..., "The links to multiply", min_length=1)
+
+    def uses_length(self) -> bool:
+        return any(link.uses_length() for link in self.of)
+
+    def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
+        return np.asarray(prod(link.multiplier(driver, length) for link in self.of))

@@ -1,0 +1,76 @@
+"""Offer the built-in components. Modules are imported only when a hook is called."""
+
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from mse_core.hookspecs import hookimpl
+
+
+def _offered(package: str, kind: str) -> list[Any]:
+    from mse_core.registry import defined_in
+
+    home = import_module(f"mse_plugins.{package}")
+    modules = [import_module(f"{home.__name__}.{found.name}") for found in pkgutil.iter_modules(home.__path__)]
+    return [component for component in defined_in(*modules) if component.kind == kind]
+
+
+@hookimpl
+def mse_operating_models() -> list[Any]:
+    return _offered("operating", "operating_model")
+
+
+@hookimpl
+def mse_observation_models() -> list[Any]:
+    return _offered("observation", "observation_model")
+
+
+@hookimpl
+def mse_implementation_models() -> list[Any]:
+    return _offered("implementation", "implementation_model")
+
+
+@hookimpl
+def mse_harvest_algorithms() -> list[Any]:
+    return _offered("harvest", "harvest_algorithm")
+
+
+@hookimpl
+def mse_assessments() -> list[Any]:
+    return _offered("assessment", "assessment")
+
+
+@hookimpl
+def mse_stock_recruit_functions() -> list[Any]:
+    return _offered("biology", "stock_recruit_function")
+
+
+@hookimpl
+def mse_link_functions() -> list[Any]:
+    return _offered("biology", "link_function")
+
+
+@hookimpl
+def mse_measures() -> list[Any]:
+    return _offered("measures", "measure")
+
+
+@hookimpl
+def mse_ready_scenarios() -> dict[str, Any]:
+    from mse_plugins.robustness import SCENARIOS
+
+    return SCENARIOS
+
+
+@hookimpl
+def mse_library() -> Path:
+    shipped = Path(__file__).with_name("scenarios")
+    return shipped if shipped.is_dir() else Path(__file__).parents[2] / "scenarios"
+
+
+@hookimpl
+def mse_commands(app: Any) -> None:
+    from mse_plugins.commands import add_to
+
+    add_to(app)

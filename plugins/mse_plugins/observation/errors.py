@@ -1,0 +1,68 @@
+"""The errors that observation models share."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from mse_core.arrays import Floats
+from mse_core.contracts.block import Block
+from mse_core.contracts.observation import ObservationModel
+from mse_core.numerics.jit import kernel
+from mse_core.random import autoregress, lognormal_factor
+from mse_core.settings import Faults, setting
+from mse_core.varying import NonNegative
+
+
+class Biased(ObservationModel):
+    bias: NonNegative = setting(1.0, "Multiplier that the manager does not know of")
+    bias_trend: float = setting(
+        0.0, "Compound yearly change in the bias, from the first year of management", gt=-1, le=1
+    )
+
+    def bias_in(self, year: int, block: Block) -> Floats:
+        """As (replicate or 1)."""
+        growth = np.exp(min(np.log1p(self.bias_trend) * max(year - block.frame.first_year, 0), 100.0))
+        return self.bias.at(block, "bias", year)[:, 0] * growth
+
+
+class Noisy(Biased):
+    cv: float | list[float] = setting(0.0, "CV of the errors, whose mean is 1; for a vector of data, one or a list")
+    distribution: Literal["lognormal", "normal"] = setting("lognormal", "Normal errors can give negative data")
+    autocorrelation: float = setting(0.0, "Of the errors, from one observation to the next", gt=-1, lt=1)
+
+    def faults(self) -> Faults:
+        yield from super().faults()
+        if not (np.size(self.cv) and np.all(np.abs(np.subtract(self.cv, 5)) <= 5)):
+            yield "cv", "should be from 0 to 10"
+
+    def faults_for(self, unit: Any) -> Faults:
+        if isinstance(self.cv, list) and (len(self.cv),) != self.shape(unit)[-1:]:
+            yield "cv", f"has {len(self.cv)} values; it should have {(self.shape(unit) or (1,))[-1]}, or be a number"
+
+    def error(self, name: str, year: int, block: Block, *shape: int) -> Any:
+        """Multipliers with shape (replicate, *shape), or 1 if there is no noise."""
+        if not np.any(self.cv):
+            return 1.0
+        draws = block.random.normal(name, year, *shape)
+        if self.autocorrelation:
+            draws = block.memory[name] = autoregress(block.memory.get(name), draws, self.autocorrelation)
+        cv = np.asarray(self.cv)
+        return 1 + cv * draws if self.distribution == "normal" else lognormal_factor(draws, cv)
+
+    def seen(self, true: Floats, year: int, block: Block, name: str = "error") -> Floats:
+        bias = self.bias_in(year, block).reshape(-1, *[1] * (true.ndim - 1))
+        return true * bias * self.error(name, year, block, *true.shape[1:])
+
+
+@kernel
+def _count(cumulative: Floats, draws: Floats) -> Floats:
+    counts = np.zeros_like(cumulative)
+    for i in range(len(counts)):
+        for draw in draws[i] if cumulative[i, -1] > 0 else draws[i, :0]:
+            counts[i, np.searchsorted(cumulative[i], draw * cumulative[i, -1])] += 1
+    return counts
+
+
+def sampled(numbers: Floats, size: int, year: int, block: Block) -> Floats:
+    """A multinomial sample of `size` fish from numbers by (replicate, class); no fish where there are none."""
+    return _count(np.maximum(numbers, 0.0).cumsum(axis=1), block.random.uniform("sample", year, size))

@@ -1,0 +1,216 @@
+"""An age-structured stock, year by year."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from mse_core.arrays import Floats, dense, ratio
+from mse_core.contracts.block import Block
+from mse_core.numerics.catch import grow_older, total
+from mse_plugins.biology.deviations import Deviations
+from mse_plugins.operating.age_biology import Biology
+from mse_plugins.operating.age_stock import AgeStock
+from mse_plugins.operating.stock import Stock, Wish
+
+
+class AgeDynamics(Stock):
+    def __init__(self, settings: AgeStock, block: Block) -> None:
+        super().__init__(block, settings.ages.count)
+        self.settings, self.ages, self.duration = settings, settings.ages, settings.ages.duration
+        self.biology = Biology(settings, block)
+        self._deviations = Deviations(settings.recruitment, self.biology.recruiting)
+        self._start = block.frame.first_year - (settings.history.years if settings.history else 0)
+        self._spawned: dict[int, Floats] = {}
+        self._terms: dict[int, Any] = {}
+        self._first_predation: Any = 0.0
+        self._first_factor: Any = 1.0
+        self._last_f, self._multiplier = self.zeros, np.ones(block.size)
+        self._spawners: tuple[Any, Any, Any] = None, None, None
+        #: The fleets' joint selectivity, where it differs from the stock's.
+        self.pattern: Floats | None = None
+        self.first_pattern: Floats | None = None
+        self.biology.recruiting.memory["spr0"] = self.biology.per_recruit().ssb_per_recruit(0.0)
+
+    def _replayed(self, name: str) -> Floats | None:
+        rows = getattr(self.settings.assessed, name, None) if self.year < self._start else None
+        return rows and dense(np.array(rows[self.year - self._start])[:, None], *self.zeros.shape)
+
+    def _rows(self, name: str) -> Floats:
+        replayed = self._replayed(name)
+        return self.biology.rows(name, self.year) if replayed is None else replayed
+
+    def advance(self, year: int) -> None:
+        settings = self.settings
+        if year > self.block.frame.start_year:
+            self._spawned[year - 1], self._last_f = self.ssb(), self.f
+            self._spawned.pop(year - 2 - settings.lag, None)
+        self.year, self.awaits_spawning = year, False
+        self.weight, self.maturity, self.m = (
+            self._rows("weight"),
+            self._rows("maturity"),
+            self._rows("natural_mortality"),
+        )
+        self.catch_weight = self._rows("catch_weight") if settings.catch_weight or year < self._start else self.weight
+        self.selectivity = self.biology.rows("selectivity", year)
+        if year > self._start:
+            self.numbers = grow_older(self.survivors, settings.plus_group is True)
+            self._recruit()
+        elif settings.initial_f and year == self._start:
+            self.numbers = self.biology.equilibrium_numbers(settings.initial_f.at(self.block, "initial_f", None)[:, 0])
+        else:
+            self.numbers = np.array(self._rows("numbers"))
+
+    def _recruit(self) -> None:
+        settings, year = self.settings, self.year
+        known = settings.history.recruits or [] if settings.history else []
+        if year - self._start <= len(known):
+            self.numbers[0] = known[year - self._start - 1]
+            return
+        self._multiplier = self._deviations.next(year)
+        self.awaits_spawning = settings.lag == 0
+        if settings.lag:
+            first, spawned = self.block.frame.start_year, year - settings.lag
+            ssb = self._spawned.get(spawned)
+            if ssb is None:
+                ssb = (
+                    dense(settings.past_ssb[spawned - first], self.size) if settings.past_ssb else self._spawned[first]
+                )
+            self._add_recruits(ssb, self._terms.get(max(spawned, first), 1.0))
+
+    def _add_recruits(self, ssb: Floats, factor: Any) -> None:
+        expected = self.settings.recruitment.recruits(ssb[:, None], self.year, self.biology.recruiting)[:, 0]
+        self.numbers[0] = expected * self._multiplier * factor
+
+    def interact(self, stocks: Mapping[str, Stock]) -> None:
+        settings, first = self.settings, self.year == self.block.frame.start_year
+        if settings.predation:
+            eaten = sum(
+                rate.at(self.block, f"predation.{name}", self.year).T * stocks[name].get("biomass", 0.0)
+                for name, rate in settings.predation.items()
+            )
+            self.m = self.m + eaten * (self.year >= self._start)
+            self._first_predation = np.transpose(eaten) if first else self._first_predation
+        if terms := settings.recruitment.covariates:
+            young = sum(c * stocks[name].get("biomass", 0.0) for name, c in terms.items() if name in stocks)
+            weather = sum(c * self.block.driver(name, self.year) for name, c in terms.items() if name not in stocks)
+            self._terms[self.year] = np.exp(np.minimum(young + weather, 100.0))
+            self._first_factor = np.exp(np.minimum(young, 100.0)) if first else self._first_factor
+        if self.awaits_spawning:
+            self.respawn()  # on last year's F, until this year's is known
+            self.awaits_spawning = bool(np.any(self.ages.f_before_spawning))
+
+    def respawn(self) -> None:
+        self._add_recruits(self.ssb(), self._terms.get(self.year, 1.0))
+
+    def _mature_weight(self) -> Floats:
+        if self._spawners[0] is not self.weight or self._spawners[1] is not self.maturity:
+            self._spawners = self.weight, self.maturity, self.weight * self.maturity
+        return self._spawners[2]
+
+    def ssb(self) -> Floats:
+        alive = (
+            self.numbers if self.ages.spawns_at_start else self.numbers * self.ages.to_spawning(self.f.T, self.m.T).T
+        )
+        return total(np.ascontiguousarray(alive), self._mature_weight())
+
+    def past(self) -> Wish:
+        if self.year >= self._start and self.settings.history:
+            return self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
+        return Wish("f", self.ages.fbar(self._rows("f").T))
+
+    def take(self, f: Floats, level: Floats) -> None:
+        super().take(self._rows("f") if self.year < self._start and level.any() else f, level)
+
+    def catchability(self) -> Floats:
+        return self.settings.catchability.at(self.block, "catchability", self.year)[:, 0]
+
+    def level_of(self, selectivity: Floats) -> Floats | float:
+        return 1.0 if self.ages.fbar_ages is None else self.ages.fbar(selectivity.T)
+
+    @cached_property
+    def references(self) -> dict[str, Floats]:
+        settings, biology = self.settings, self.biology
+        pattern = None if self.first_pattern is None else self.first_pattern.T
+        alone = pattern is None and not (biology.differs or settings.predation or settings.recruitment.covariates)
+        if alone and "_references" in settings.__dict__:
+            return {name: np.full(self.size, value) for name, value in settings.__dict__["_references"].items()}
+        per_recruit = biology.per_recruit(pattern, self._first_predation, None if alone else self.size)
+        points = biology.references(per_recruit, self._first_factor)
+        if alone:
+            settings.__dict__["_references"] = {name: values[0] for name, values in points.items()}
+        return points
+
+    def at_length(self, numbers: Floats) -> Floats:
+        """Numbers by length class, as (replicate, class), with normal lengths at each age."""
+        middles, mean = np.array(self.settings.lengths), self.biology.values("length", self.year)[..., None]
+        below = ndtr(ratio((middles[:-1] + middles[1:]) / 2 - mean, mean * self.settings.length_cv, np.inf))
+        shares = np.diff(below, prepend=0.0, append=1.0)
+        return sum(numbers[age][:, None] * shares[:, age] for age in range(self.ages.count))  # type: ignore[return-value]
+
+    def landed_weight(self) -> Floats:
+        if not (self.settings.landed or self.settings.landings_weight):
+            return self.catch_weight
+        return self.biology.rows("landed", self.year) * self.biology.rows("landings_weight", self.year)
+
+    def get(self, name: str, timing: float) -> Floats:
+        numbers = self.numbers * np.exp(-(self.f + self.m) * timing) if timing else self.numbers
+        match name:
+            case "biomass":
+                return total(numbers, self.weight)
+            case "ssb":
+                return total(numbers, self._mature_weight())
+            case "exploitable_biomass":
+                return total(numbers, self.catch_weight * (self.selectivity if self.pattern is None else self.pattern))
+            case "recruitment":
+                return numbers[0].copy()
+            case "recruitment_level":
+                at = (
+                    self.settings.recruitment.recruits(self.references["ssb0"][:, None], year, self.biology.recruiting)
+                    for year in (self.year, None)
+                )
+                return ratio(*at)[:, 0]
+            case "condition_level":
+                return ratio(
+                    total(numbers, self.weight),
+                    total(numbers, dense(self.biology.values("weight", None).T, *numbers.shape)),
+                    1.0,
+                )
+        by_age = {
+            "numbers": numbers,
+            "weight": self.weight,
+            "catch_weight": self.catch_weight,
+            "maturity": self.maturity,
+            "natural_mortality": self.m,
+            "selectivity": self.selectivity if self.pattern is None else self.pattern,
+            "last_f": self._last_f,
+        }
+        return dense(by_age[name].T) if name in by_age else self.references[name]
+
+    def outcome(self) -> dict[str, Floats]:
+        out = {
+            "ssb": self.ssb(),
+            "biomass": total(self.numbers, self.weight),
+            "recruitment": self.numbers[0],
+            "catch": self.catch,
+            "fishing_mortality": self.level,
+        }
+        if self.settings.landed:
+            out["landings"] = total(self.caught, self.landed_weight())
+        if "age" in self.block.frame.detail:
+            by_age = {
+                "numbers": self.numbers,
+                "f": self.f,
+                "catch": self.caught,
+                "weight": self.weight,
+                "maturity": self.maturity,
+            }
+            out |= {f"{name}_at_age": rows.T for name, rows in by_age.items()}
+        return out
+
+    def summary(self) -> dict[str, Floats]:
+        points = {name: values for name, values in self.references.items() if name != "biomass0"}
+        limit = {} if self.settings.ssb_limit is None else {"ssb_limit": np.full(self.size, self.settings.ssb_limit)}
+        return points | limit | {"ssb_end": self.get("ssb", 0.0)}

@@ -1,0 +1,100 @@
+"""A stock described by its biomass alone."""
+
+from typing import Literal
+
+import numpy as np
+
+from mse_core.arrays import Floats, dense
+from mse_core.contracts.block import Block
+from mse_core.contracts.operating import Unit
+from mse_core.numerics.production import Production
+from mse_core.random import autoregress
+from mse_core.settings import Faults, Settings, setting
+from mse_core.varying import NonNegative, Positive
+from mse_plugins.operating.stock import BULK, History, Stock, Wish
+
+
+class ProductionParameters(Settings):
+    r: Positive = setting(..., "Intrinsic rate of growth", "1/year")
+    capacity: Positive = setting(..., "Carrying capacity, K", "biomass")
+    shape: Positive = setting(1.0, "Pella-Tomlinson shape p; 1 is Schaefer's model, and near 0 is Fox's")
+    depletion: NonNegative = setting(1.0, "Biomass over K at the start of the first simulated year")
+    sigma: float = setting(0.0, "S.d. of the yearly lognormal noise on biomass, which has mean 1", ge=0, le=5)
+    autocorrelation: float = setting(0.0, "Of that noise", gt=-1, lt=1)
+    catchability: Positive = setting(1.0, "F for each unit of effort, where no fleet is named")
+    ssb_limit: float | None = setting(None, "The limit for risk measures", "biomass", ge=0)
+    history: History | None = setting(None, "Simulated fishing before management")
+
+    @property
+    def history_years(self) -> int:
+        return self.history.years if self.history else 0
+
+    def unit(self, fleets: tuple[str, ...]) -> Unit:
+        return Unit(BULK | {"production", "last_f"}, None, fleets)
+
+    def faults(self) -> Faults:
+        if self.history and self.history.recruits:
+            yield "history.recruits", "a production model has no recruits"
+
+
+class ProductionStock(ProductionParameters):
+    """A surplus-production stock among age-structured ones (Gröger et al. 2007, eq. 25)."""
+
+    type: Literal["surplus_production"] = setting(..., "Marks this kind of stock")
+
+
+class ProductionDynamics(Stock):
+    def __init__(self, settings: ProductionParameters, block: Block) -> None:
+        super().__init__(block, 1)
+        self.as_one_row()
+        self.settings, self._last_f = settings, self.zeros
+        self._noise: Floats | None = None
+        self._base = self._curve = self._production(None)
+        self.numbers = (settings.depletion.at(block, "depletion", None)[:, 0] * self._base.capacity)[None]
+
+    def _production(self, year: int | None) -> Production:
+        values = (getattr(self.settings, name).at(self.block, name, year)[:, 0] for name in Production._fields)
+        return Production(*(dense(value, self.size) for value in values))
+
+    def advance(self, year: int) -> None:
+        if year > self.year:
+            biomass, sigma = self._curve.next_biomass(self.numbers[0], self.catch), self.settings.sigma
+            if sigma:
+                self._noise = autoregress(
+                    self._noise, self.block.random.normal("noise", year), self.settings.autocorrelation
+                )
+                biomass = biomass * np.exp(sigma * self._noise - sigma**2 / 2)
+            self.numbers, self._last_f = biomass[None], self.f
+        self.year, self._curve = year, self._production(year)
+
+    def past(self) -> Wish:
+        assert self.settings.history
+        return self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
+
+    def catchability(self) -> Floats:
+        return self.settings.catchability.at(self.block, "catchability", self.year)[:, 0]
+
+    def get(self, name: str, timing: float) -> Floats:
+        biomass = self.numbers[0]
+        if name in ("biomass", "ssb", "exploitable_biomass"):
+            return biomass + timing * (self._curve.next_biomass(biomass, self.catch) - biomass) if timing else biomass
+        if name in ("production", "last_f"):
+            return np.stack(self._curve, axis=1) if name == "production" else self._last_f.T
+        return self.summary()["ssb0" if name == "biomass0" else name]
+
+    def outcome(self) -> dict[str, Floats]:
+        biomass = self.numbers[0]
+        results = biomass, biomass, np.maximum(self._curve.growth(biomass), 0.0), self.catch, self.level
+        return dict(zip(("ssb", "biomass", "recruitment", "catch", "fishing_mortality"), results, strict=True))
+
+    def summary(self) -> dict[str, Floats]:
+        base, limit = self._base, self.settings.ssb_limit
+        points = {
+            "ssb0": base.capacity,
+            "ssb_msy": base.biomass_msy(),
+            "f_msy": base.f_msy(),
+            "msy": base.growth(base.biomass_msy()),
+        }
+        return (
+            points | {"ssb_end": self.numbers[0]} | ({} if limit is None else {"ssb_limit": np.full(self.size, limit)})
+        )
