@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Array types and small helpers."""
 
 from typing import Any, TypeAlias
 
@@ -21,3 +21,11 @@ def dense(values: Any, *shape: int) -> Floats:
     out = np.empty(shape or np.shape(values))
     out[...] = values
     return out
+
+
+def known_mean(values: Any, axis: int = 1) -> Floats:
+    """The mean of the values that are not NaN; NaN where there are none. It adds in order, whatever the layout."""
+    seen = ~np.isnan(values)
+    if not values.shape[axis]:
+        return seen.sum(axis=axis) * np.nan
+    return ratio(np.where(seen, values, 0.0).cumsum(axis=axis).take(-1, axis), seen.sum(axis=axis), np.nan)

@@ -45,6 +45,11 @@ class Step(Settings):
 
     year: int = setting(..., "The first year of the new level")
     factor: float = setting(..., "The multiplier from then on", ge=0)
+    alternate: int | None = setting(None, "Switch between the two levels this often", "years", ge=1)
+
+    def at(self, year: int) -> float:
+        back = self.alternate and (year - self.year) // self.alternate % 2
+        return 1.0 if year < self.year or back else self.factor
 
 
 class Cycle(Settings):
@@ -143,8 +148,8 @@ class Varying(Settings):
     def change(self, block: Block, name: str, year: int) -> float | Floats:
         """The year's multiplier, apart from the link."""
         factor: Any = self.trend.at(year, block.frame) if self.trend else 1.0
-        if self.step and year >= self.step.year:
-            factor *= self.step.factor
+        if self.step:
+            factor *= self.step.at(year)
         if self.cycle and year >= block.frame.first_year:
             factor *= 1 + self.cycle.at(year - block.frame.first_year)
         return factor * block.random.lognormal(f"{name}.annual", year, self.annual_cv, 1) if self.annual_cv else factor

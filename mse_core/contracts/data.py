@@ -11,6 +11,10 @@ from mse_core.errors import suggest
 from mse_core.random import Random
 
 
+class DataError(ValueError):
+    """Data that an algorithm cannot use. On real data, it is reported as bad input."""
+
+
 @dataclass(frozen=True)
 class Series:
     """One data stream, oldest year first.
@@ -42,6 +46,18 @@ class Series:
         out[:, wanted] = source[:, held]
         return out
 
+    def unbroken(self, first: int | None = None) -> tuple[Ints, Floats]:
+        """The years from `first` on, and their values. Raises DataError if any is missing."""
+        start = 0 if first is None else int(np.searchsorted(self.years, first))
+        years, values = self.years[start:], self.values[:, start:]
+        if len(years) and (years[-1] - years[0] >= len(years) or np.isnan(values).any()):
+            whole = years[~np.isnan(values).reshape(len(values), len(years), -1).any(axis=(0, 2))]
+            gaps = ", ".join(map(str, np.setdiff1d(np.arange(years[0], years[-1] + 1), whole)[:10]))
+            raise DataError(
+                f"the {self.kind.replace('_', ' ')} data are missing in {gaps}; write 0 where there was none"
+            )
+        return years, values
+
     def latest(self, count: int = 1) -> tuple[Floats, Floats]:
         """The years and values of each replicate's last `count` observations of an index, padded in front with NaN."""
         recent = self.values[:, -count:]
@@ -68,6 +84,8 @@ class Need:
     years: int = 1
     optional: bool = False
     many: bool = False
+    #: Whether it needs an observation in every year.
+    annual: bool = False
 
     def among(self, kinds: Mapping[str, str]) -> list[str]:
         """The names that meet this need, given each stream's kind. Raises LookupError with the reason."""

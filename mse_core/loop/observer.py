@@ -28,7 +28,7 @@ class Stream:
         self._simulated = set(model.schedule(block.frame))
         self._years = read_only(np.array(model.years(block.frame), dtype=np.int64))
         self._rows = {year: row for row, year in enumerate(self._years.tolist())}
-        self._info = model.info(unit)
+        self._info = model.info(unit) | {"lag": model.lag}
         self._stores: dict[str, Floats] = {}
         self._views: dict[str, Floats] = {}
         self._store("values", model.shape(unit))

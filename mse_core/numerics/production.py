@@ -28,5 +28,14 @@ class Production(NamedTuple):
         """The F that holds the stock at this share of K."""
         return -np.log1p(-np.minimum(self.r / self.shape * (1 - depletion**self.shape), 1 - 1e-9))
 
+    def f01(self) -> Floats:
+        """F at which the slope of yield in the harvest rate is a tenth of its slope at zero."""
+        low, high = self.biomass_msy() / self.capacity, 1.0
+        for _ in range(50):
+            d = (low + high) / 2
+            steep = d - (1 - d**self.shape) * d ** (1 - self.shape) / self.shape > 0.1
+            low, high = np.where(steep, low, d), np.where(steep, d, high)
+        return self.f_at_depletion(low)
+
     def f_msy(self) -> Floats:
         return self.f_at_depletion(self.biomass_msy() / self.capacity)

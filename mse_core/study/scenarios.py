@@ -128,6 +128,9 @@ def _check_tuning(tuning: Tuning, frame: Frame, observations: Mapping[str, Any],
             if need.key == "cascade" and unit and frame.layout and frame.layout.units[unit].areas:  # noqa: SIM102
                 if not any(seen[name].by_area for name in names):
                     problems.append(Problem(dotted(key, "cascade"), "needs a survey that sees each area"))
+            for name in names if need.annual else ():
+                if seen[name].every > 1 or seen[name].on_request:
+                    problems.append(Problem(dotted(key, need.key), f"needs '{name}' to be observed every year"))
             counts = [sum(y + seen[n].lag <= frame.last_year for y in seen[n].years(frame)) for n in names]
             if frame.layout and counts and not need.optional and max(counts) < need.years:
                 text = f"needs {need.years} observations of '{names[0]}', but only {max(counts)} ever arrive"

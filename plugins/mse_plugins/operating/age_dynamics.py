@@ -27,7 +27,7 @@ class AgeDynamics(Stock):
         self._terms: dict[int, Any] = {}
         self._first_predation: Any = 0.0
         self._first_factor: Any = 1.0
-        self._last_f, self._multiplier = self.zeros, np.ones(block.size)
+        self._last_f, self._multiplier = self.zeros + np.nan, np.ones(block.size)
         self._spawners: tuple[Any, Any, Any] = None, None, None
         #: The fleets' joint selectivity, where it differs from the stock's.
         self.pattern: Floats | None = None

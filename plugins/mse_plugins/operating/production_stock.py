@@ -47,7 +47,7 @@ class ProductionDynamics(Stock):
     def __init__(self, settings: ProductionParameters, block: Block) -> None:
         super().__init__(block, 1)
         self.as_one_row()
-        self.settings, self._last_f = settings, self.zeros
+        self.settings, self._last_f = settings, self.zeros + np.nan
         self._noise: Floats | None = None
         self._base = self._curve = self._production(None)
         self.numbers = (settings.depletion.at(block, "depletion", None)[:, 0] * self._base.capacity)[None]

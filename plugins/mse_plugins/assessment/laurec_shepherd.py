@@ -1,0 +1,143 @@
+"""Tune a VPA to the fleets' efforts (Laurec and Shepherd 1983; Pelletier and Laurec 1992, eqs. A.4 and A.5)."""
+
+import numpy as np
+
+from mse_core.arrays import Flags, Floats
+from mse_core.numerics.elementary import exp, fma, log
+from mse_core.numerics.jit import inline, kernel
+from mse_core.numerics.least_squares import sum_of_products
+from mse_plugins.assessment.cohorts import (
+    COMBINED,
+    LEAST_F,
+    MOST_F,
+    OLDEST,
+    complete,
+    fished_years,
+    last_true_age,
+    reconstruct,
+)
+
+_TOLERANCE, _ITERATIONS = 1e-8, 80
+
+
+@inline
+def _fleet_terms(catch: Floats, by_fleet: Floats, effort: Floats, first: int) -> Floats:
+    """Whether each (year, fleet, age) is used, and its log catchability less log F."""
+    terms = np.zeros((2, len(catch), by_fleet.shape[1], catch.shape[1]))
+    for y in range(first, len(catch)):
+        for fleet in range(by_fleet.shape[1]):
+            own, whole, used, offset = by_fleet[y, fleet], catch[y], terms[0, y, fleet], terms[1, y, fleet]
+            for a in range(whole.size if effort[y, fleet] > 0 else 0):
+                seen = (own[a] > 0) & (whole[a] > 0)
+                used[a], offset[a] = 1.0 if seen else 0.0, log(own[a] / (whole[a] * effort[y, fleet]) if seen else 1.0)
+    return terms
+
+
+@inline
+def _predict(f: Floats, terms: Floats, first: int, logs: Floats, sums: Floats, predicted: Floats) -> None:
+    """The last year's log F by age: each fleet's mean catchability times its effort, weighted by inverse variance."""
+    last, flat_f, flat_logs = len(f) - 1, f.ravel(), logs.ravel()
+    for cell in range(flat_f.size):
+        flat_logs[cell] = log(flat_f[cell] if flat_f[cell] > 0 else 1.0)
+    sums[:] = 0.0
+    for fleet in range(terms.shape[2]):
+        count, first_moment, second_moment = sums[0, fleet], sums[1, fleet], sums[2, fleet]
+        for y in range(first, last):
+            for a in range(f.shape[1]):
+                log_q = terms[0, y, fleet, a] * (logs[y, a] + terms[1, y, fleet, a])
+                count[a] += terms[0, y, fleet, a]
+                first_moment[a] += log_q
+                second_moment[a] = fma(log_q, log_q, second_moment[a])
+    for a in range(predicted.size):
+        weighed = weights = 0.0
+        for fleet in range(terms.shape[2]):
+            seen = sums[0, fleet, a]
+            if seen >= 2 and terms[0, last, fleet, a]:
+                mean = sums[1, fleet, a] / seen
+                variance = max(sums[2, fleet, a] / seen - mean * mean, 0.0) * (seen + 1) / (seen - 1) + 1e-6
+                weighed, weights = weighed + (mean - terms[1, last, fleet, a]) / variance, weights + 1 / variance
+        if weights:
+            predicted[a] = weighed / weights
+        else:  # no fleet informs this age, so it keeps its recent F
+            predicted[a] = np.log(max(f[max(last - 3, 0) : last, a].mean(), LEAST_F)) if last else np.log(0.2)
+
+
+@kernel
+def _tune(
+    catch: Floats, m: Floats, by_fleet: Floats, effort: Floats, window: int, rules: Floats, n: Floats, f: Floats
+) -> bool:
+    """Find the terminal F that predicts itself. Broyden's method speeds up the plain iteration, which crawls at low F."""
+    size, first = last_true_age(catch, rules) + (rules[OLDEST] == COMBINED), max(len(catch) - window, 0)
+    terms, half = _fleet_terms(catch, by_fleet, effort, first), np.exp(m / 2)
+    logs, sums, last_f = np.empty_like(f), np.empty((3, by_fleet.shape[1], f.shape[1])), np.zeros(f.shape[1])
+    work, inverse = np.zeros((5, size)), np.eye(size)
+    x, gap, earlier_gap, step, mapped = work[0], work[1], work[2], work[3], work[4]
+    x[:], best = np.log(0.4), np.inf
+    for iteration in range(_ITERATIONS):
+        for a in range(size):
+            last_f[a] = exp(x[a])
+        reconstruct(catch, m, half, last_f, False, rules, n, f)
+        _predict(f, terms, first, logs, sums, gap)
+        largest, inside = 0.0, True
+        for a in range(size):
+            held = min(max(gap[a], np.log(LEAST_F) - 5), np.log(MOST_F))
+            inside &= held == gap[a]
+            gap[a] = held - x[a]
+            largest, earlier_gap[a] = max(largest, abs(gap[a])), gap[a] - earlier_gap[a]
+        if largest < _TOLERANCE:
+            return inside
+        if iteration < 2 or largest > 4 * best:
+            inverse[:], best = np.eye(size), largest
+        else:
+            length = sum_of_products(earlier_gap, earlier_gap) + 1e-300
+            for a in range(size):
+                mapped[a] = (step[a] + sum_of_products(inverse[a], earlier_gap)) / length
+                for b in range(size):
+                    inverse[a, b] -= mapped[a] * earlier_gap[b]
+        best, longest = min(best, largest), 0.0
+        for a in range(size):
+            step[a] = sum_of_products(inverse[a], gap)
+            longest = max(longest, abs(step[a]))
+        for a in range(size):
+            step[a] /= max(longest / max(largest, 0.5), 1.0)
+            x[a], earlier_gap[a] = x[a] + step[a], gap[a]
+    return False
+
+
+@kernel
+def tuned(
+    catch: Floats, m: Floats, by_fleet: Floats, effort: Floats, window: int, rules: Floats
+) -> tuple[Floats, Floats, Flags]:
+    """Numbers, F and convergence for a block. Catches by fleet are (replicate, year, fleet, age)."""
+    size, years, ages = catch.shape
+    n, f, converged = np.zeros((size, years + 1, ages)), np.zeros(catch.shape), np.zeros(size, np.bool_)
+    for i in range(size):
+        used = fished_years(catch[i])
+        if used > 0:
+            converged[i] = _tune(
+                catch[i, :used], m[i, :used], by_fleet[i], effort[i], window, rules, n[i, : used + 1], f[i, :used]
+            )
+        complete(m[i], rules, n[i], f[i])
+    return n, f, converged
+
+
+@kernel
+def untuned(catch: Floats, m: Floats, last_f: Floats, rules: Floats) -> tuple[Floats, Floats, Flags]:
+    size, years, ages = catch.shape
+    n, f, converged = np.zeros((size, years + 1, ages)), np.zeros(catch.shape), np.zeros(size, np.bool_)
+    for i in range(size):
+        used = fished_years(catch[i])
+        if used > 0:
+            reconstruct(
+                catch[i, :used],
+                m[i, :used],
+                np.exp(m[i, :used] / 2),
+                last_f,
+                False,
+                rules,
+                n[i, : used + 1],
+                f[i, :used],
+            )
+        complete(m[i], rules, n[i], f[i])
+        converged[i] = used > 0
+    return n, f, converged

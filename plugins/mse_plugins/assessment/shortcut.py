@@ -1,0 +1,52 @@
+"""The shortcut in place of an assessment."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from mse_core.arrays import dense
+from mse_core.contracts.data import Data, DataError, Need
+from mse_core.contracts.estimate import Assessment, StockEstimate
+from mse_core.numerics.production import Production
+from mse_core.settings import setting
+from mse_plugins.assessment.production import biomass_estimate
+
+_BIOLOGY = ("weight", "catch_weight", "maturity", "natural_mortality")
+
+
+class Shortcut(Assessment):
+    """Takes the latest estimate from a `stock_estimate` stream as it is."""
+
+    type: ClassVar[str] = "shortcut"
+    cost: ClassVar[float] = 0.5
+
+    data: str | None = setting(None, "The stream, if there are several")
+
+    def needs(self) -> list[Need]:
+        return [Need("data", ("stock_estimate",), self.data)]
+
+    def assess(self, data: Data) -> StockEstimate:
+        series = data.one(self.needs()[0])
+        latest = {name: values[:, -1] for name, values in series.extras.items()}
+        if missing := [
+            name for name in ("last_f", *(() if "production" in latest else _BIOLOGY)) if name not in latest
+        ]:
+            raise DataError(f"the stock estimate lacks {', '.join(missing)}")
+        year, past_f, converged = int(series.years[-1]), series.extras["last_f"], np.ones(data.size, bool)
+        if "production" in latest:
+            return biomass_estimate(
+                year, series.values[..., 0], past_f[..., 0], Production(*dense(latest["production"].T)), converged
+            )
+        references = {name: latest[name] for name in ("ssb0", "ssb_msy", "f_msy") if name in latest}
+        state = series.values[:, -1], series.values[:, :-1], past_f
+        biology = {name: latest[name] for name in _BIOLOGY}
+        selectivity = latest.get("selectivity")
+        return StockEstimate(
+            year,
+            series.info["ages"],
+            *state,
+            **biology,
+            converged=converged,
+            selectivity=selectivity,
+            references=references,
+        )  # type: ignore[arg-type]

@@ -1,0 +1,82 @@
+"""Virtual population analysis."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mse_core.arrays import dense
+from mse_core.contracts.data import Data, DataError, Need
+from mse_core.contracts.estimate import StockEstimate
+from mse_core.settings import Faults, setting
+from mse_plugins.assessment.laurec_shepherd import tuned, untuned
+from mse_plugins.assessment.sequential import Sequential, Tables
+
+__all__ = ["Vpa", "vpa"]
+
+
+class Vpa(Sequential):
+    """A VPA whose terminal F is tuned to each fleet's catch and effort by the method of Laurec and Shepherd.
+
+    Negative catches count as zero. Zero catches are left out of the tuning, and their cohorts are carried through them.
+    """
+
+    type: ClassVar[str] = "vpa"
+    cost: ClassVar[float] = 120.0
+
+    effort: str | None = setting(None, "The stream of effort, if there are several")
+    tuning_years: int | None = setting(None, "Tune on only this many recent years; by default all", ge=3)
+    terminal_f: float | list[float] | None = setting(None, "A fixed F in the last year, in place of tuning", "1/year")
+
+    def needs(self) -> list[Need]:
+        return super().needs() + [Need("effort", ("effort",), self.effort, years=3)] * (self.terminal_f is None)
+
+    def by_age(self) -> dict[str, Any]:
+        return super().by_age() | {"terminal_f": self.terminal_f}
+
+    def faults(self) -> Faults:
+        if self.terminal_f is not None and not np.all(np.greater(self.terminal_f, 0)):
+            yield "terminal_f", "should be above 0"
+
+    def assess(self, data: Data) -> StockEstimate:
+        ages, years, catch, m = self.inputs(data)
+        if self.terminal_f is not None:
+            return self.estimate(
+                data, ages, years, m, untuned(catch, m, dense(self.terminal_f, ages.count), self.rules(ages))
+            )
+        catches, _, efforts = (data.one(need) for need in self.needs())
+        effort = efforts.on(years).reshape(data.size, len(years), -1)
+        if "by_fleet" in catches.extras:
+            by_fleet = dense(catches.extras["by_fleet"][:, -len(years) :])
+        else:  # with only the total catch, the fleets count as one
+            by_fleet, effort = catch[:, :, None], effort.sum(axis=2, keepdims=True)
+        if by_fleet.shape[2] != effort.shape[2]:
+            raise DataError(f"there are catches for {by_fleet.shape[2]} fleets, but efforts for {effort.shape[2]}")
+        n, f, converged = tuned(catch, m, dense(by_fleet), effort, self.tuning_years or len(years), self.rules(ages))
+        return self.estimate(data, ages, years, m, (n, f, converged & (effort[:, -1] >= 0).any(axis=1)))
+
+
+def vpa(
+    catch: Any, natural_mortality: Any, *, fleet_catch: Any = None, effort: Any = None, **options: Any
+) -> StockEstimate:
+    """Run a VPA on tables by year and age. The estimate has one replicate; `to_dataset()` gives its N and F.
+
+    To tune it, give a list of `fleet_catch` tables and a list of `effort` series, one for each fleet; otherwise give
+    `terminal_f`. `options` are the parameters of `vpa`, and `plus_group`, `first_age`, `first_year`, `fbar_ages`,
+    `weight`, `catch_weight` and `maturity`.
+    """
+    tables = Tables(catch, natural_mortality, options)
+    if (effort is None) == (options.get("terminal_f") is None):
+        raise DataError("give either terminal_f or effort")
+    if effort is not None:
+        series = [
+            e.reindex(year=tables.years) if hasattr(e, "coords") else e
+            for e in ([effort] if np.ndim(effort[0]) == 0 else effort)
+        ]
+        if any(np.shape(own) != tables.years.shape for own in series):
+            raise DataError(f"each fleet's effort should have {len(tables.years)} years")
+        tables.add("effort", dense(np.transpose(series))[None])
+    if fleet_catch is not None:
+        by_fleet = np.stack([tables.table("fleet_catch", own) for own in fleet_catch], axis=2)
+        tables.streams["catch_at_age"] = replace(tables.streams["catch_at_age"], extras={"by_fleet": by_fleet})
+    return tables.assessed(Vpa)

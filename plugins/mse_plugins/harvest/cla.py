@@ -1,0 +1,228 @@
+"""The IWC's Catch Limit Algorithm (Cooke 1999)."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mse_core.arrays import Flags, Floats, Ints, dense, ratio
+from mse_core.contracts.data import Data, DataError, Need, Series
+from mse_core.contracts.harvest import Advice, HarvestAlgorithm
+from mse_core.errors import InputError, Problem
+from mse_core.settings import Faults, Settings, parse, setting
+from mse_plugins.harvest import cla_data
+from mse_plugins.harvest.cla_data import Index, Reduced, reduce_indices
+from mse_plugins.harvest.cla_quantile import limits, quadrature
+
+__all__ = ["Cla", "Index", "Reduced", "catch_limit", "catch_limit_reduced", "reduce_indices"]
+
+
+class Catchability(Settings):
+    """A lognormal prior on an index's catchability."""
+
+    median: float = setting(1.0, "Its median", gt=0)
+    log_sd: float = setting(..., "S.d. of its log; 0 if it is known", ge=0)
+
+
+class Cla(HarvestAlgorithm):
+    """A percentile of the posterior of `slope mu (D - protection_level) P`, under a production model fitted to the
+    catches and abundance estimates.
+
+    The limit is zero until there is an estimate, and for good after an absolute estimate of zero.
+    """
+
+    type: ClassVar[str] = "cla"
+    cost: ClassVar[float] = 12.0
+
+    percentile: float = setting(0.402, "Of the posterior of the control law, as a share", gt=0, lt=1)
+    slope: float = setting(3.0, "Of the control law", ge=0)
+    protection_level: float = setting(0.54, "Depletion below which the law gives no catch", ge=0, lt=1)
+    likelihood_weight: float = setting(1 / 16, "The power to which the likelihood is raised", gt=0, le=1)
+    productivity_prior: list[float] = setting(
+        [0.0, 0.05], "Bounds of the uniform prior on the MSY rate, mu", min_length=2, max_length=2
+    )
+    depletion_prior: list[float] = setting(
+        [0.0, 1.0], "Bounds of that on present depletion, D", min_length=2, max_length=2
+    )
+    bias_prior: list[float] = setting(
+        [0.0, 1.6667], "Bounds of that on the bias of the estimates", min_length=2, max_length=2
+    )
+    cycle: int = setting(5, "Without a new estimate, the limit is recalculated this often", "years", ge=1)
+    phase_out_after: int = setting(8, "The age of the last estimate beyond which the limit is cut", "years", ge=0)
+    phase_out_rate: float = setting(0.2, "The share of the limit that each further year removes", ge=0, le=1)
+    survey_after: int | None = setting(None, "Call for a survey when the last estimate is this old", "years", ge=1)
+    survey_after_if_closed: int | None = setting(None, "The same, while the limit is zero", "years", ge=1)
+    data: str | list[str] | None = setting(
+        None, "The indices to use; by default all. Each is absolute or relative as its stream says"
+    )
+    catchability: dict[str, Catchability] = setting({}, "By index: a prior on its catchability instead")
+    catch: str | None = setting(None, "The stream of catches, if there are several")
+
+    def faults(self) -> Faults:
+        yield from super().faults()
+        for name, most in (("productivity_prior", 0.35), ("depletion_prior", 1.0), ("bias_prior", 100.0)):
+            low, high = getattr(self, name)
+            if not 0 <= low < high <= most:
+                yield name, f"should be a lower and a higher bound within 0 to {most:g}"
+        if self.data == []:
+            yield "data", "should name at least one index"
+
+    def _index_needs(self) -> list[Need]:
+        names = [self.data] if isinstance(self.data, str) else self.data
+        return [Need("data", ("index",), name, years=0, many=True) for name in names or [None]]  # type: ignore[list-item]
+
+    def _catch_need(self) -> Need:
+        return Need("catch", ("catch",), self.catch, years=0, annual=True)
+
+    def needs(self) -> list[Need]:
+        priors = [Need(f"catchability.{name}", ("index",), name, years=0) for name in self.catchability]
+        return [self._catch_need(), *self._index_needs(), *priors]
+
+    def limits(
+        self, catch: Floats, horizon: Ints, years: Ints, information: Floats, score: Floats
+    ) -> tuple[Floats, Flags]:
+        """Limits for a block, with years counted from the first catch. `score` is H y."""
+        column = information.sum(axis=-1)
+        precision = column.sum(axis=-1)
+        absolute = precision > 1e-9 * np.trace(information, axis1=1, axis2=2)
+        # Working in units of the typical estimate makes the result scale exactly with the data.
+        unit = np.where(absolute, np.exp(ratio(score.sum(axis=-1), precision) * absolute), catch.sum(axis=1))
+        unit = np.where(unit > 0, unit, 1.0)
+        weight, priors = self.likelihood_weight, (*self.productivity_prior, *self.depletion_prior, *self.bias_prior)
+        settings = np.array([self.percentile, self.slope, self.protection_level, *priors])
+        centred = weight * information, weight * (score - column * np.log(unit)[:, None])
+        found, resolved = limits(
+            dense(catch / unit[:, None]), horizon, np.maximum(years, 0), *centred, settings, quadrature()
+        )
+        return found * unit * (absolute | catch.any(axis=1)), resolved
+
+    def _prior(self, name: str, series: Series) -> tuple[float, float]:
+        if given := self.catchability.get(name):
+            return np.log(given.median), given.log_sd
+        return 0.0, 0.0 if series.info.get("absolute", True) else np.inf
+
+    def _recalculate(self, data: Data, indices: Mapping[str, Series], rows: Ints, when: Ints) -> tuple[Floats, Flags]:
+        """The limits of some replicates, from the data that they had in the years `when`."""
+        years, catch = data.one(self._catch_need()).unbroken()
+        start, stop = (years[0], years[-1] + 1) if len(years) else (data.year, data.year)
+        parts = []
+        for name, series in indices.items():
+            (log_q, sd), values = self._prior(name, series), series.values[rows]
+            used = (values > 0) & (series.years + self._wait(series) <= when[:, None])
+            kept = used.any(axis=0)
+            values, used = values[:, kept], used[:, kept]
+            if "log_covariance" in series.info:
+                own = cla_data.information_of(
+                    series.info["log_covariance"][np.ix_(*[np.flatnonzero(kept)] * 2)], kept.sum()
+                )[None]
+            elif "log_variance" in series.extras:
+                precision = 1 / np.maximum(series.extras["log_variance"][rows][:, kept], cla_data.LEAST_VARIANCE)
+                own = np.where(used, precision, 0.0)[:, :, None] * np.eye(kept.sum())
+            else:
+                raise DataError(f"the index '{name}' needs a cv, a log_variance or a log_covariance")
+            logs = np.log(np.where(used, values, 1.0)) - log_q
+            parts.append((series.years[kept] - start, logs, cla_data.without_catchability(own, sd)))
+        horizon = np.clip(when - start - (data.year - stop), 0, None)
+        known = np.maximum(catch[rows], 0.0) * (np.arange(len(years)) < horizon[:, None])
+        return self.limits(known, horizon, *cla_data.pooled(parts))
+
+    def _wait(self, series: Series) -> int:
+        return series.info.get("lag", 1) + self.management_lag
+
+    def advise(self, data: Data) -> Advice:
+        memory = data.memory
+        if "indices" not in memory:
+            kinds = {name: series.kind for name, series in data.items()}
+            names = [name for need in self._index_needs() for name in need.among(kinds)]
+            memory.update(
+                indices=list(dict.fromkeys([*names, *self.catchability])), when=np.full((2, data.size), np.inf)
+            )
+            memory.update(limit=np.zeros(data.size), resolved=np.ones(data.size, bool))
+        indices = {name: data[name] for name in memory["indices"]}
+        leading = [s for name, s in indices.items() if self._prior(name, s)[1] < np.inf] or list(indices.values())
+        last = arrival = np.full(data.size, -np.inf)
+        closed = np.zeros(data.size, bool)
+        for series in leading:
+            newest = series.latest()[0][:, 0]
+            last, arrival = np.fmax(last, newest), np.fmax(arrival, newest + self._wait(series))
+            closed |= (series.values <= 0).any(axis=1)
+        arrival = np.clip(arrival, data.first_year, data.year).astype(np.int64)
+        when = arrival + (data.year - arrival) // self.cycle * self.cycle
+        live = np.isfinite(last) & ~closed
+        if len(due := np.flatnonzero(live & (memory["when"] != [when, last]).any(axis=0))):
+            memory["limit"][due], memory["resolved"][due] = self._recalculate(data, indices, due, when[due])
+            memory["when"][:, due] = when[due], last[due]
+        age = np.minimum(data.year - last, 1e9)
+        limit, kept = memory["limit"] * live, np.clip(1 - self.phase_out_rate * (age - self.phase_out_after), 0.0, 1.0)
+        wait = np.where(
+            limit > 0, self.survey_after or np.inf, self.survey_after_if_closed or self.survey_after or np.inf
+        )
+        details = {"limit": limit, "phase_out": kept, "last_estimate_year": last, "calculated_for": when}
+        return Advice(limit * kept, memory["resolved"].copy(), age >= wait, details=details)
+
+
+def _configured(settings: Mapping[str, Any]) -> Cla:
+    problems: list[Problem] = []
+    plain = {name: np.asarray(value).tolist() for name, value in settings.items()}
+    if algorithm := parse(Cla, plain, "", problems):
+        return algorithm
+    raise InputError("catch_limit", problems)
+
+
+def _history(catch: Any, years: Ints) -> Floats:
+    history = cla_data.numbers("catch", catch)
+    if (history < 0).any():
+        raise DataError("catch should not be negative")
+    if (years > len(history)).any():
+        raise DataError(f"survey years count from the first catch, so none can be after {len(history)}")
+    return history
+
+
+def catch_limit_reduced(
+    catch: Any, reduced: Reduced, percentile: float = 0.402, slope: float = 3.0, **settings: Any
+) -> float:
+    """The limit from a series of log estimates and its information matrix, as `reduce_indices` gives them."""
+    algorithm = _configured({"percentile": percentile, "slope": slope, **settings})
+    years = cla_data.whole_years("years", reduced.years)
+    logs = cla_data.numbers("log_estimate", reduced.log_estimate, years.shape)
+    information = cla_data.numbers("information", reduced.information, years.shape * 2)
+    cla_data.symmetric_roots("information", information)
+    history = _history(catch, years)
+    if not len(years):
+        return 0.0
+    limit, resolved = algorithm.limits(
+        history[None], np.array([len(history)]), *cla_data.pooled([(years, logs[None], information[None])])
+    )
+    if not resolved[0]:
+        raise DataError("the posterior cannot be resolved for so long a history at so high a productivity")
+    return float(limit[0])
+
+
+def catch_limit(
+    catch: Any,
+    survey_year: Any,
+    estimate: Any,
+    log_covariance: Any,
+    percentile: float = 0.402,
+    slope: float = 3.0,
+    **settings: Any,
+) -> float:
+    """The limit for the year after the last catch. Survey years count from the first catch, which is year 0.
+
+    `log_covariance` is a matrix, or the variances alone. `settings` are any other parameters of `cla`. With no estimate,
+    or any estimate of zero, the limit is 0. With no catch, it is that after a negligible catch in the last year.
+    Raises ValueError for input that has no meaning, such as a covariance that is not positive semi-definite.
+    """
+    years = cla_data.whole_years("survey_year", survey_year)
+    estimates = cla_data.numbers("estimate", estimate, years.shape)
+    information = cla_data.information_of(log_covariance if len(years) else [], len(years))
+    if (estimates < 0).any():
+        raise DataError("estimate should not be negative")
+    limit = catch_limit_reduced(
+        catch,
+        Reduced(years, np.log(np.where(estimates > 0, estimates, 1.0)), information),
+        percentile,
+        slope,
+        **settings,
+    )
+    return limit if estimates.all() else 0.0

@@ -1,0 +1,236 @@
+"""The quantile of the control law under the Catch Limit Algorithm's posterior."""
+
+from functools import cache
+
+import numpy as np
+
+from mse_core.arrays import Flags, Floats, Ints
+from mse_core.numerics.elementary import exp, log
+from mse_core.numerics.jit import inline, kernel
+from mse_plugins.harvest.cla_posterior import (
+    DEPLETION,
+    MARGIN,
+    RESIDUAL,
+    SMOOTH,
+    coarse_grid,
+    exhaustion,
+    integrate_bias,
+    refined,
+)
+
+#: Positions in the vector of settings.
+PERCENTILE, SLOPE, PROTECTION, MU_LOW, MU_HIGH, D_LOW, D_HIGH, BIAS_LOW, BIAS_HIGH = range(9)
+#: Turns the MSY rate into the r of eq. 1.
+R_PER_MU = 1.4184
+#: Rows of the table, which is (row, productivity, node): the density, the mass above, depletion, and L / (slope mu).
+_DENSITY, _ABOVE, _D, _LAW = range(4)
+_COARSE_STEP, _LEAST_DEPLETION = 0.45, 0.008
+_SHARPEST = 0.28
+RULE_SIZES = (12, 16, 24, 32, 48, 64, 96, 144)
+
+
+@cache
+def quadrature() -> Floats:
+    """Gauss-Legendre nodes on (0, 1) and their weights, as (rule, 2, node), crowded towards low productivity."""
+    rules = np.zeros((len(RULE_SIZES), 2, RULE_SIZES[-1]))
+    for rule, size in zip(rules, RULE_SIZES, strict=True):
+        nodes, weights = np.polynomial.legendre.leggauss(size)
+        s = (nodes + 1) / 2
+        rule[:, :size] = s * s * (1.5 - 0.5 * s), weights / 2 * s * (3 - 1.5 * s)
+    return rules
+
+
+@kernel
+def _tabulate(
+    fine: Floats, count: int, exhausted: Floats, first: Floats, step: Floats, settings: Floats
+) -> tuple[Floats, Floats]:
+    """The table, and for each productivity the mass below the grid and the rate at which the density falls above it."""
+    rates, phases = exhausted.size, fine.shape[1]
+    nodes = (count - MARGIN) * phases
+    table, ends = np.empty((4, rates, nodes)), np.empty((2, rates))
+    top = -np.inf
+    for i in range(rates):
+        density, logs, d = table[_DENSITY, i], table[_ABOVE, i], table[_D, i]
+        for phase in range(phases):
+            for j in range(count - MARGIN):
+                node, at = np.uint64(j * phases + phase), np.uint64(i * count + j)
+                density[node], logs[node], d[node] = (
+                    fine[RESIDUAL, phase, at],
+                    fine[SMOOTH, phase, at],
+                    fine[DEPLETION, phase, at],
+                )
+        if settings[D_LOW] > 0 or settings[D_HIGH] < 1:  # keep what the prior excludes from swamping the rest
+            for node in range(nodes):
+                if d[min(node + 3, nodes - 1)] < settings[D_LOW] or (
+                    settings[D_HIGH] < 1 and d[max(node - 3, 0)] > settings[D_HIGH]
+                ):
+                    logs[node] = -np.inf
+        for node in range(0, nodes, 2):  # near enough to the top to scale by
+            top = logs[node] if logs[node] > top else top
+    for i in range(rates):
+        f, above, d, law = table[_DENSITY, i], table[_ABOVE, i], table[_D, i], table[_LAW, i]
+        h, start, least = step[i] / phases, first[i] + 2 * step[i], 1 / exhausted[i]
+        excess, factor, protection = least * exp(start), exp(h), settings[PROTECTION]
+        for node in range(nodes):
+            scaled = above[node] - top
+            f[node] *= exp(scaled if scaled > -600 else -600.0) * h
+        for node in range(nodes):
+            law[node] = (d[node] - protection) * d[node] * (least + excess)
+            excess *= factor
+        ends[0, i] = f[0] / max(log(f[1] / f[0]), 0.2 * h)
+        ends[1, i] = max(log(f[-2] / f[-1]), 0.2 * h) / h
+        above[-1] = f[-1] / (ends[1, i] * h)
+        above[-2] = mass = above[-1] + 0.5 * (f[-1] + f[-2])
+        for node in range(nodes - 3, 0, -1):
+            mass += (13 * (f[node] + f[node + 1]) - f[node - 1] - f[node + 2]) * (1 / 24)
+            above[node] = mass
+        above[0] = mass + 0.5 * (f[0] + f[1])
+    return table, ends
+
+
+@inline
+def _mass_above(table: Floats, ends: Floats, i: int, row: int, level: float) -> float:
+    """The mass of one productivity where a rising row of the table is above `level`, by local cubics."""
+    y, f, above = table[row, i], table[_DENSITY, i], table[_ABOVE, i]
+    if level <= y[0]:
+        return above[0] + (ends[0, i] * (1 - level / y[0]) if row == _D else 0.0)
+    if level >= y[-1]:
+        return (
+            above[-1]
+            * (((1 - level) / (1 - y[-1]) if row == _D else y[-1] / level) if y[-1] != level else 1.0) ** ends[1, i]
+        )
+    low, high = 0, y.size - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if y[middle] <= level else (low, middle)
+    rise = y[high] - y[low]
+    t = (level - y[low]) / rise
+    if 0 < low < y.size - 2:
+        left, right = y[low - 1] - 2 * y[low] + y[high], y[low] - 2 * y[high] + y[high + 1]
+        linear = t
+        for _ in range(2):
+            t = min(max(linear + t * (1 - t) * (left * (2 - t) + right * (1 + t)) / (6 * rise), 0.0), 1.0)
+    between = above[low] - above[high]
+    return above[low] - t * t * (3 - 2 * t) * between - t * (1 - t) * (f[low] * (1 - t) - f[high] * t)
+
+
+@inline
+def _excess(table: Floats, ends: Floats, bounds: Floats, mu: Floats, weight: Floats, level: float) -> float:
+    """The mass within the prior on depletion where `mu (D - protection) P` is above `level`."""
+    mass = 0.0
+    for i in range(mu.size):
+        above = _mass_above(table, ends, i, _LAW, level / mu[i])
+        mass += weight[i] * max(min(above, bounds[0, i]) - bounds[1, i], 0.0)
+    return mass
+
+
+@kernel
+def _quantile(table: Floats, ends: Floats, mu: Floats, weight: Floats, settings: Floats) -> tuple[float, float, float]:
+    """The limit, and the shares of the posterior that lie below and above the grid."""
+    bounds = np.zeros((2, mu.size))
+    whole = below = beyond = scale = 0.0
+    for i in range(mu.size):
+        bounds[0, i] = _mass_above(table, ends, i, _D, settings[D_LOW])
+        bounds[1, i] = _mass_above(table, ends, i, _D, settings[D_HIGH]) if settings[D_HIGH] < 1 else 0.0
+        whole += weight[i] * (bounds[0, i] - bounds[1, i])
+        below, beyond = below + weight[i] * ends[0, i], beyond + weight[i] * table[_ABOVE, i, -1]
+        scale = max(scale, mu[i] * table[_LAW, i, -1])
+    wanted = (1 - settings[PERCENTILE]) * whole
+    gap_low = _excess(table, ends, bounds, mu, weight, 0.0) - wanted
+    if not (gap_low > 0 and scale > 0):
+        return 0.0, 0.0, beyond / whole
+    low, high = 0.0, scale / 128
+    gap_high = _excess(table, ends, bounds, mu, weight, high) - wanted
+    while gap_high > 0 and high < 1e200:
+        low, gap_low, high = high, gap_high, 8 * high
+        gap_high = _excess(table, ends, bounds, mu, weight, high) - wanted
+    for _ in range(100):  # false position, in Anderson and Björck's form
+        trial = (low * gap_high - high * gap_low) / (gap_high - gap_low)
+        gap = _excess(table, ends, bounds, mu, weight, trial) - wanted
+        if gap * gap_high < 0:
+            low, gap_low = high, gap_high
+        else:
+            gap_low *= 1 - gap / gap_high if abs(gap) < abs(gap_high) else 0.5
+        high, gap_high = trial, gap
+        if abs(gap) < 1e-9 * whole:
+            break
+    return settings[SLOPE] * high, below / whole, beyond / whole
+
+
+@inline
+def _too_coarse(table: Floats, ends: Floats, mu: Floats, weight: Floats, level: float) -> bool:
+    """Whether one productivity holds much of the posterior, or the share above the limit bends sharply at one."""
+    whole = largest = sharpest = earlier = rise = 0.0
+    for i in range(mu.size):
+        whole += weight[i] * table[_ABOVE, i, 0]
+    for i in range(mu.size):
+        held, share = (
+            weight[i] * table[_ABOVE, i, 0] / whole,
+            _mass_above(table, ends, i, _LAW, level / mu[i]) / table[_ABOVE, i, 0],
+        )
+        largest = max(largest, held)
+        sharpest = max(sharpest, abs(share - earlier - rise) * (i > 1 and held > 0.02))
+        earlier, rise = share, share - earlier
+    return largest > 0.27 or sharpest > _SHARPEST
+
+
+@kernel
+def _limit(
+    catch: Floats, years: Ints, information: Floats, score: Floats, settings: Floats, rules: Floats
+) -> tuple[float, bool]:
+    """The limit in units of the typical estimate, and whether the grid resolved the posterior."""
+    sharpness = np.sqrt(np.trace(information) + 1.0)
+    phases = min(max(int(np.ceil(_COARSE_STEP * sharpness)), 2), 200)
+    rule, further_down, further_up = 0, 0.0, 0.0
+    while rule < len(RULE_SIZES) - 1 and RULE_SIZES[rule] < 2.5 * sharpness:
+        rule += 1
+    for _ in range(20):
+        size = RULE_SIZES[rule]
+        mu = settings[MU_LOW] + (settings[MU_HIGH] - settings[MU_LOW]) * rules[rule, 0, :size]
+        exhausted, steepness = exhaustion(catch, R_PER_MU * mu)
+        first, step, widest, resolved = np.empty(size), np.empty(size), 0.0, True
+        for i in range(size):
+            first[i] = log(_LEAST_DEPLETION / steepness[i]) - further_down
+            resolved &= steepness[i] < 1e12  # beyond this, K has too few digits to tell the depletions apart
+            first[i] = max(first[i], -31.0)
+            step[i] = max(log(exhausted[i] / settings[BIAS_HIGH]), 0.0) + 4.0 + further_up - first[i]
+            widest = max(widest, step[i])
+        count = int(widest / _COARSE_STEP) + 1 + MARGIN
+        for i in range(size):
+            step[i] /= count - MARGIN
+            first[i] -= 2 * step[i]
+        fine = refined(
+            coarse_grid(catch, years, information, score, R_PER_MU * mu, exhausted, first, step, count), phases
+        )
+        integrate_bias(
+            fine[RESIDUAL].ravel(), fine[SMOOTH].ravel(), information.sum(), settings[BIAS_LOW], settings[BIAS_HIGH]
+        )
+        table, ends = _tabulate(fine, count, exhausted, first, step, settings)
+        weight = rules[rule, 1, :size].copy()
+        limit, below, beyond = _quantile(table, ends, mu, weight, settings)
+        if beyond > 0.004:
+            further_up += 3.0
+        elif below > 0.015 and further_down < 6:
+            further_down += 3.0
+        elif rule < len(RULE_SIZES) - 1 and _too_coarse(table, ends, mu, weight, limit / max(settings[SLOPE], 1e-300)):
+            rule += 1
+        else:
+            return limit, resolved
+    return limit, False
+
+
+@kernel
+def limits(
+    catch: Floats, horizon: Ints, years: Ints, information: Floats, score: Floats, settings: Floats, rules: Floats
+) -> tuple[Floats, Flags]:
+    """Each replicate's limit, from its first `horizon` catches. Catches and estimates are in the same unit, near 1."""
+    out, resolved = np.zeros(horizon.size), np.ones(horizon.size, np.bool_)
+    for i in range(horizon.size):
+        own = catch[i, : horizon[i]].copy()
+        if not own.size or own.max() < 1e-12:  # the prior on depletion needs some catch to give K a scale
+            own = np.zeros(max(own.size, 1))
+            own[-1] = 1e-6
+        used = np.nonzero(np.diag(information[i]) > 0)[0]
+        known = np.ascontiguousarray(information[i][used][:, used])
+        out[i], resolved[i] = _limit(own, np.minimum(years[used], own.size), known, score[i][used], settings, rules)
+    return out, resolved

@@ -1,0 +1,66 @@
+"""Rules that set F by the estimated SSB."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mse_core.arrays import ratio
+from mse_core.contracts.data import Data, DataError
+from mse_core.contracts.harvest import Advice
+from mse_core.numerics.forecast import Forecast
+from mse_core.settings import Faults, setting
+from mse_plugins.harvest.assessed import Assessed
+
+
+class _BySsb(Assessed):
+    f_target: float = setting(..., "F from the trigger up", "1/year", ge=0, le=20)
+    limits_lapse: bool = setting(True, "Whether limits on TAC change lapse below the trigger")
+
+    def along_line(self, data: Data, forecast: Forecast, f_min: float, limit: Any, trigger: Any) -> Advice:
+        if np.isnan(forecast.estimate.maturity).any():
+            raise DataError("this rule needs the maturity at age, with the weights")
+        ssb = forecast.ssb(np.nan_to_num(forecast.f_status_quo))
+        f = f_min + (self.f_target - f_min) * np.clip(ratio(ssb - limit, trigger - limit, ssb >= trigger), 0.0, 1.0)
+        return self.advice(data, forecast, forecast.catch_at(f), unlimited=self.limits_lapse and ssb < trigger, f=f)
+
+
+class IcesAdviceRule(_BySsb):
+    """`F = f_target min(1, SSB / trigger)`, turned into a TAC by a short-term forecast.
+
+    SSB is that of the year of advice, at spawning time under status quo F.
+    """
+
+    type: ClassVar[str] = "ices_advice_rule"
+
+    trigger: float = setting(..., "MSY Btrigger", "biomass", ge=0)
+
+    def advise(self, data: Data) -> Advice:
+        return self.along_line(data, self.forecast(data), 0.0, 0.0, self.trigger)
+
+
+class HockeyStickRule(_BySsb):
+    """`f_min` up to a limit of SSB, then a straight line to `f_target` at a trigger. By default, the 40-10 rule."""
+
+    type: ClassVar[str] = "hockey_stick_rule"
+
+    f_min: float = setting(0.0, "F up to the limit", "1/year", ge=0, le=20)
+    limit: float = setting(0.1, "The limit", ge=0)
+    trigger: float = setting(0.4, "The trigger", ge=0)
+    relative: bool = setting(True, "Whether those two are shares of the unfished SSB, rather than biomass")
+    unfished_ssb: float | None = setting(
+        None, "By default the assessment's, or else mean recruits times the unfished SSB per recruit", "biomass", gt=0
+    )
+
+    def faults(self) -> Faults:
+        yield from super().faults()
+        if self.limit > self.trigger:
+            yield "limit", "is above the trigger"
+        if self.relative and self.trigger > 2:
+            yield "trigger", "is a share of the unfished SSB; for a biomass, set relative = false"
+
+    def advise(self, data: Data) -> Advice:
+        forecast = self.forecast(data)
+        scale: Any = (self.unfished_ssb or forecast.estimate.references.get("ssb0")) if self.relative else 1.0
+        if scale is None:
+            scale = self.mean_recruits(forecast.estimate) * forecast.per_recruit.ssb_per_recruit(0.0)
+        return self.along_line(data, forecast, self.f_min, self.limit * scale, self.trigger * scale)
