@@ -37,6 +37,7 @@ class Driver(Settings):
     autocorrelation: float = setting(0.0, "Of that noise", gt=-1, lt=1)
     shifts: list[Shift] = setting([], "Regime shifts in known years")
     regimes: Regimes | None = setting(None, "Regime shifts at random")
+    scale: float = setting(1.0, "Multiplies the whole series")
 
     def faults_in(self, frame: Frame) -> Faults:
         first = frame.first_year if self.first_year is None else self.first_year
@@ -65,4 +66,4 @@ class Driver(Settings):
                 switch = (random.uniform("switch", year) * self.regimes.duration < 1) & (column > 0)
                 regime = (regime + switch * (1 + random.pick("regime", year, count - 1))) % count
                 out[:, column] += np.array(self.regimes.levels)[regime]
-        return out
+        return out * self.scale
