@@ -159,14 +159,21 @@ class Varying(Settings):
             yield "link", "depends on length, which this operating model does not have"
 
 
+def _within(settings: Any) -> list[Varying]:
+    kept = vars(settings) if isinstance(settings, Settings) else {}
+    if "_varying" not in kept:
+        kept["_varying"] = [part for _, part in walk(settings) if isinstance(part, Varying)]
+    return kept["_varying"]
+
+
 def all_steady(settings: Any) -> bool:
     """Whether no parameter within these settings changes over time."""
-    return all(part.steady for _, part in walk(settings) if isinstance(part, Varying))
+    return all(part.steady for part in _within(settings))
 
 
 def any_drawn(settings: Any) -> bool:
     """Whether any parameter within these settings differs between replicates."""
-    return any(part.drawn for _, part in walk(settings) if isinstance(part, Varying))
+    return any(part.drawn for part in _within(settings))
 
 
 def _alternatives(raw: Any) -> Iterator[tuple[Location, Any]]:

@@ -49,8 +49,13 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a small function into its callers, so that their loops can use vector instructions."""
-    return _compile(function, forceinline=True)
+    """Compile a small function into its callers, so that their loops can use vector instructions. It must be `lean`."""
+    return _compile(function, forceinline=True, _nrt=False)
+
+
+def lean(function: F) -> F:
+    """Compile a function that creates no arrays. Its slices are then free, where otherwise each counts references."""
+    return _compile(function, _nrt=False)
 
 
 class _Notice(event.Listener):

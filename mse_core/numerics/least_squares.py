@@ -3,10 +3,10 @@
 import numpy as np
 
 from mse_core.arrays import Floats
-from mse_core.numerics.jit import kernel
+from mse_core.numerics.jit import kernel, lean
 
 
-@kernel
+@lean
 def sum_of_products(first: Floats, second: Floats) -> float:
     out = 0.0
     for i in range(first.size):

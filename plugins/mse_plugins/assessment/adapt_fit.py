@@ -5,7 +5,7 @@ import numpy as np
 from mse_core.arrays import Flags, Floats
 from mse_core.numerics.catch import exposure
 from mse_core.numerics.elementary import exp, log
-from mse_core.numerics.jit import inline, kernel
+from mse_core.numerics.jit import inline, kernel, lean
 from mse_core.numerics.least_squares import damped_step, sum_of_products
 from mse_plugins.assessment.cohorts import complete, fished_years, last_true_age, reconstruct, survivors_at
 
@@ -14,7 +14,7 @@ YOUNGEST, ELDEST, TIMING, IN_WEIGHT = range(4)
 _REACH = 9.0
 
 
-@kernel
+@lean
 def _residuals(
     x: Floats,
     free: np.ndarray,

@@ -8,7 +8,7 @@ import numpy as np
 from mse_core.arrays import Floats
 from mse_core.numerics.catch import exposure
 from mse_core.numerics.elementary import exp, fma, log
-from mse_core.numerics.jit import inline, kernel
+from mse_core.numerics.jit import inline, lean
 
 #: Positions in the vector of rules.
 POPE, OLDEST, FIRST, LAST, RATIO, WEIGHTED, FIXED_F, PLUS_RATIO = range(8)
@@ -39,12 +39,16 @@ def _year_back(catch: Floats, m: Floats, half: Floats, later: Floats, pope: bool
             n[a] = (later[a] * half[a] + catch[a]) * half[a] if later[a] > 0 else 0.0
             f[a] = np.log1p(catch[a] / (later[a] * half[a])) if later[a] > 0 else 0.0
         return
+    for a in range(later.size):  # short loops with few arrays, so that each is vectorised
+        n[a] = catch[a] / later[a] if later[a] > 0 else 0.0
     for a in range(later.size):
-        per_survivor = catch[a] / later[a]
-        rate = _halley(_halley(log(1 + per_survivor / half[a]), m[a], per_survivor), m[a], per_survivor)
-        fished = (later[a] > 0) & (catch[a] > 0)
-        f[a] = rate if fished else 0.0
-        n[a] = later[a] + catch[a] * (1 + m[a] / rate) if fished else later[a] * half[a] * half[a]
+        f[a] = log(1 + n[a] / half[a])
+    for _ in range(2):
+        for a in range(later.size):
+            f[a] = _halley(f[a], m[a], n[a])
+    for a in range(later.size):
+        fished, unfished = later[a] * (1 + n[a] * (1 + m[a] / f[a])), later[a] * half[a] * half[a]
+        n[a] = fished if n[a] > 0 else unfished
 
 
 @inline
@@ -83,7 +87,7 @@ def _survivors_per_catch(rate: float, m: float, pope: bool) -> float:
     return survival / (rate * mean)
 
 
-@kernel
+@lean
 def _combined(catch: Floats, m: Floats, survivors: float, rules: Floats, n: Floats, f: Floats) -> None:
     """F on the last true age and the plus group, such that the survivors of both make next year's plus group."""
     a, ratio, pope = catch.size - 2, rules[PLUS_RATIO], rules[POPE] > 0
@@ -134,7 +138,7 @@ def _terminal_year(
             _start(catch, m, y, a, max(last_f[a] * scale, 1e-12), False, n, f)
 
 
-@kernel
+@lean
 def reconstruct(
     catch: Floats, m: Floats, half: Floats, last_f: Floats, relative: bool, rules: Floats, n: Floats, f: Floats
 ) -> None:
@@ -147,7 +151,7 @@ def reconstruct(
     years, top, pope, kind = len(catch), last_true_age(catch, rules), rules[POPE] > 0, rules[OLDEST]
     for y in range(years - 1, -1, -1):
         _year_back(catch[y], m[y], half[y], n[y + 1, 1 : top + 1], pope, n[y], f[y])
-        f[y, top:] = 0.0
+        f[y, top] = f[y, -1] = 0.0
         given = y == years - 1 and not relative
         if y == years - 1:
             _terminal_year(catch, m, last_f, relative, rules, n, f)
@@ -176,7 +180,7 @@ def survivors_at(a: int, m: Floats, rules: Floats, n: Floats, f: Floats) -> floa
     return alive + n[a] * exp(-f[a] - m[a]) if a == m.size - 1 and rules[OLDEST] > CAUGHT_OUT else alive
 
 
-@kernel
+@lean
 def complete(m: Floats, rules: Floats, n: Floats, f: Floats) -> None:
     """Carry cohorts through their years without catch. One with no catch at all has the geometric mean recruitment."""
     logs = count = 0.0
@@ -195,6 +199,6 @@ def complete(m: Floats, rules: Floats, n: Floats, f: Floats) -> None:
 def fished_years(catch: Floats) -> int:
     """The number of years up to the last with any catch. Later ones say nothing about the stock."""
     years = len(catch)
-    while years and not catch[years - 1].max() > 0:
+    while years > 0 and not catch[years - 1].sum() > 0:
         years -= 1
     return years

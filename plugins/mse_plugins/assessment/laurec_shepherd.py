@@ -17,45 +17,59 @@ from mse_plugins.assessment.cohorts import (
     reconstruct,
 )
 
-_TOLERANCE, _ITERATIONS = 1e-8, 80
+_TOLERANCE, _ITERATIONS = 3e-7, 80
 
 
-@inline
-def _fleet_terms(catch: Floats, by_fleet: Floats, effort: Floats, first: int) -> Floats:
-    """Whether each (year, fleet, age) is used, and its log catchability less log F."""
-    terms = np.zeros((2, len(catch), by_fleet.shape[1], catch.shape[1]))
-    for y in range(first, len(catch)):
+@kernel
+def _half_year_factors(m: Floats) -> Floats:
+    half = np.empty_like(m)
+    rates, factors = m.ravel(), half.ravel()
+    for cell in range(rates.size):
+        factors[cell] = exp(rates[cell] / 2)
+    return half
+
+
+@kernel
+def _fleet_terms(catch: Floats, by_fleet: Floats, effort: Floats, size: int) -> Floats:
+    """By year, then fleet and age together: whether each is used, and its log catchability less log F."""
+    terms = np.empty((2, len(catch), by_fleet.shape[1] * size))
+    for y in range(len(catch)):
         for fleet in range(by_fleet.shape[1]):
-            own, whole, used, offset = by_fleet[y, fleet], catch[y], terms[0, y, fleet], terms[1, y, fleet]
-            for a in range(whole.size if effort[y, fleet] > 0 else 0):
-                seen = (own[a] > 0) & (whole[a] > 0)
-                used[a], offset[a] = 1.0 if seen else 0.0, log(own[a] / (whole[a] * effort[y, fleet]) if seen else 1.0)
+            for a in range(size):
+                seen = (by_fleet[y, fleet, a] > 0) & (catch[y, a] > 0) & (effort[y, fleet] > 0)
+                terms[1, y, np.uint64(fleet * size + a)] = (
+                    by_fleet[y, fleet, a] / (catch[y, a] * effort[y, fleet]) if seen else 0.0
+                )
+    used, offset = terms[0].ravel(), terms[1].ravel()
+    for cell in range(used.size):
+        used[cell], offset[cell] = 1.0 if offset[cell] > 0 else 0.0, log(offset[cell] + 1e-300)
     return terms
 
 
 @inline
 def _predict(f: Floats, terms: Floats, first: int, logs: Floats, sums: Floats, predicted: Floats) -> None:
     """The last year's log F by age: each fleet's mean catchability times its effort, weighted by inverse variance."""
-    last, flat_f, flat_logs = len(f) - 1, f.ravel(), logs.ravel()
-    for cell in range(flat_f.size):
-        flat_logs[cell] = log(flat_f[cell] if flat_f[cell] > 0 else 1.0)
-    sums[:] = 0.0
-    for fleet in range(terms.shape[2]):
-        count, first_moment, second_moment = sums[0, fleet], sums[1, fleet], sums[2, fleet]
+    last, size, width = len(f) - 1, predicted.size, terms.shape[2]
+    for y in range(first, last):
+        for a in range(size):
+            logs[y, a] = log(f[y, a] + 1e-300)
+    count, first_moment, second_moment = sums[0], sums[1], sums[2]
+    first_moment[:], second_moment[:] = 0.0, 0.0
+    for start in range(0, width, size):
+        own = slice(start, start + size)
         for y in range(first, last):
-            for a in range(f.shape[1]):
-                log_q = terms[0, y, fleet, a] * (logs[y, a] + terms[1, y, fleet, a])
-                count[a] += terms[0, y, fleet, a]
-                first_moment[a] += log_q
-                second_moment[a] = fma(log_q, log_q, second_moment[a])
-    for a in range(predicted.size):
+            used, offset, moment, squares = terms[0, y, own], terms[1, y, own], first_moment[own], second_moment[own]
+            for a in range(size):
+                log_q = used[a] * (logs[y, a] + offset[a])
+                moment[a], squares[a] = moment[a] + log_q, fma(log_q, log_q, squares[a])
+    for a in range(size):
         weighed = weights = 0.0
-        for fleet in range(terms.shape[2]):
-            seen = sums[0, fleet, a]
-            if seen >= 2 and terms[0, last, fleet, a]:
-                mean = sums[1, fleet, a] / seen
-                variance = max(sums[2, fleet, a] / seen - mean * mean, 0.0) * (seen + 1) / (seen - 1) + 1e-6
-                weighed, weights = weighed + (mean - terms[1, last, fleet, a]) / variance, weights + 1 / variance
+        for cell in range(a, width, size):
+            seen = count[cell]
+            if seen >= 2 and terms[0, last, cell]:
+                mean = first_moment[cell] / seen
+                variance = max(second_moment[cell] / seen - mean * mean, 0.0) * (seen + 1) / (seen - 1) + 1e-6
+                weighed, weights = weighed + (mean - terms[1, last, cell]) / variance, weights + 1 / variance
         if weights:
             predicted[a] = weighed / weights
         else:  # no fleet informs this age, so it keeps its recent F
@@ -68,8 +82,11 @@ def _tune(
 ) -> bool:
     """Find the terminal F that predicts itself. Broyden's method speeds up the plain iteration, which crawls at low F."""
     size, first = last_true_age(catch, rules) + (rules[OLDEST] == COMBINED), max(len(catch) - window, 0)
-    terms, half = _fleet_terms(catch, by_fleet, effort, first), np.exp(m / 2)
-    logs, sums, last_f = np.empty_like(f), np.empty((3, by_fleet.shape[1], f.shape[1])), np.zeros(f.shape[1])
+    terms, half = _fleet_terms(catch, by_fleet, effort, size), _half_year_factors(m)
+    logs, sums, last_f = np.empty_like(f), np.zeros((3, terms.shape[2])), np.zeros(f.shape[1])
+    for y in range(first, len(catch) - 1):
+        for cell in range(terms.shape[2]):
+            sums[0, cell] += terms[0, y, cell]
     work, inverse = np.zeros((5, size)), np.eye(size)
     x, gap, earlier_gap, step, mapped = work[0], work[1], work[2], work[3], work[4]
     x[:], best = np.log(0.4), np.inf
@@ -131,7 +148,7 @@ def untuned(catch: Floats, m: Floats, last_f: Floats, rules: Floats) -> tuple[Fl
             reconstruct(
                 catch[i, :used],
                 m[i, :used],
-                np.exp(m[i, :used] / 2),
+                _half_year_factors(m[i, :used]),
                 last_f,
                 False,
                 rules,

@@ -4,7 +4,7 @@ import numpy as np
 
 from mse_core.arrays import Flags, Floats
 from mse_core.numerics.elementary import exp, log
-from mse_core.numerics.jit import kernel
+from mse_core.numerics.jit import kernel, lean
 from mse_core.numerics.least_squares import damped_step, sum_of_products
 
 #: Positions in the vector of settings.
@@ -13,7 +13,7 @@ SHAPE, DEPLETION, R_LOW, R_HIGH, R_MEDIAN, R_WEIGHT = range(6)
 _LARGEST_K = 1e5
 
 
-@kernel
+@lean
 def _residuals(
     x: Floats, catch: Floats, seen: Floats, about: Floats, settings: Floats, path: Floats, out: Floats
 ) -> float:

@@ -85,7 +85,7 @@ class Sequential(Assessment):
         if self.natural_mortality is None and "natural_mortality" not in weights.extras:
             raise DataError("natural_mortality is given neither with the weights nor in the assessment")
         m = nearest(weights, years, "natural_mortality") if self.natural_mortality is None else self.natural_mortality
-        return catches.info["ages"], years, dense(np.maximum(catch, 0.0)), dense(m, *catch.shape)
+        return catches.info["ages"], years, np.maximum(catch, 0.0, order="C"), dense(m, *catch.shape)
 
     def estimate(
         self, data: Data, ages: Ages, years: Ints, m: Floats, fit: tuple[Floats, Floats, Flags], **diagnostics: Floats

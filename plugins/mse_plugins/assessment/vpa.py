@@ -47,7 +47,7 @@ class Vpa(Sequential):
         catches, _, efforts = (data.one(need) for need in self.needs())
         effort = efforts.on(years).reshape(data.size, len(years), -1)
         if "by_fleet" in catches.extras:
-            by_fleet = dense(catches.extras["by_fleet"][:, -len(years) :])
+            by_fleet = catches.extras["by_fleet"][:, -len(years) :]
         else:  # with only the total catch, the fleets count as one
             by_fleet, effort = catch[:, :, None], effort.sum(axis=2, keepdims=True)
         if by_fleet.shape[2] != effort.shape[2]:

@@ -8,8 +8,8 @@ import numpy as np
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.block import Block
 from mse_core.numerics.reference_points import PerRecruit
-from mse_core.varying import all_steady, any_drawn
-from mse_plugins.operating.age_stock import AgeStock
+from mse_core.varying import any_drawn
+from mse_plugins.operating.age_stock import VECTORS, AgeStock
 
 _FALLBACK = {"catch_weight": "weight", "landings_weight": "catch_weight"}
 
@@ -21,7 +21,7 @@ class Biology:
         self.settings, self.block = settings, block
         self.recruiting = block.within("recruitment")
         self._kept: dict[str, Floats] = {}
-        self._steady = {name: all_steady(value) for name, value in settings}
+        self._steady = {name: getattr(getattr(settings, name), "steady", True) for name in VECTORS}
         self._steady["selectivity"] &= self._steady["length"] or not settings.gear
         for name, other in _FALLBACK.items():
             self._steady[name] &= getattr(settings, name) is not None or self._steady[other]
