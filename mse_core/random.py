@@ -19,6 +19,9 @@ class Random:
     a draw does not depend on the block that asks for it. `year=None` draws once per replicate.
     """
 
+    #: Whether its draws are not random, but all at their medians.
+    typical = False
+
     def __init__(self, seed: int, replicates: range, prefix: str = "") -> None:
         self.seed = seed
         self.replicates = replicates
@@ -27,7 +30,7 @@ class Random:
 
     def within(self, name: str) -> "Random":
         """The same draws under a longer name, so that two components never share a stream."""
-        return Random(self.seed, self.replicates, f"{self._prefix}{name}/")
+        return type(self)(self.seed, self.replicates, f"{self._prefix}{name}/")
 
     def only(self, position: int) -> "Random":
         """The draws of one replicate of the block."""
@@ -59,6 +62,15 @@ class Random:
     def pick(self, name: str, year: int | None, count: int) -> np.ndarray:
         """One of `count` positions for each replicate."""
         return (self.uniform(name, year) * count).astype(np.int64)
+
+
+class Typical(Random):
+    """The middle of every distribution, for a plan's one expected future."""
+
+    typical = True
+
+    def uniform(self, name: str, year: int | None, *shape: int) -> Floats:
+        return np.full((len(self.replicates), *shape), 0.5)
 
 
 def lognormal_factor(deviates: Floats, cv: float | Floats) -> Floats:

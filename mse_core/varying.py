@@ -135,6 +135,8 @@ class Varying(Settings):
 
     def _base(self, block: Block, name: str, year: int | None) -> Floats:
         rows = self.rows
+        if block.random.typical and not self.by_year:
+            return self.nominal()[None]
         if self.uniform:
             return rows[0] + block.random.uniform(name, None, 1) * (rows[1] - rows[0])
         if self.choice:

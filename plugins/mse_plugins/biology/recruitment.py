@@ -143,7 +143,11 @@ class Resampled(Curve):
 
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
         values = np.array(self.values)
-        level = values.mean() if year is None else values[block.random.pick("past", year, len(values))]
+        level = (
+            values.mean()
+            if year is None or block.random.typical
+            else values[block.random.pick("past", year, len(values))]
+        )
         return shapes.HOCKEY_STICK, level, self._value("breakpoint", year, block), 0.0
 
 

@@ -28,6 +28,8 @@ class AgeDynamics(Stock):
         self._first_predation: Any = 0.0
         self._first_factor: Any = 1.0
         self._last_f, self._multiplier = self.zeros + np.nan, np.ones(block.size)
+        #: This year's recruits over those of the curve.
+        self.deviation = np.ones(block.size)
         self._spawners: tuple[Any, Any, Any] = None, None, None
         #: The fleets' joint selectivity, where it differs from the stock's.
         self.pattern: Floats | None = None
@@ -82,7 +84,8 @@ class AgeDynamics(Stock):
 
     def _add_recruits(self, ssb: Floats, factor: Any) -> None:
         expected = self.settings.recruitment.recruits(ssb[:, None], self.year, self.biology.recruiting)[:, 0]
-        self.numbers[0] = expected * self._multiplier * factor
+        self.deviation = self._multiplier * factor
+        self.numbers[0] = expected * self.deviation
 
     def interact(self, stocks: Mapping[str, Stock]) -> None:
         settings, first = self.settings, self.year == self.block.frame.start_year

@@ -49,6 +49,7 @@ class ProductionDynamics(Stock):
         self.as_one_row()
         self.settings, self._last_f = settings, self.zeros + np.nan
         self._noise: Floats | None = None
+        self.deviation = np.ones(block.size)
         self._base = self._curve = self._production(None)
         self.numbers = (settings.depletion.at(block, "depletion", None)[:, 0] * self._base.capacity)[None]
 
@@ -63,8 +64,8 @@ class ProductionDynamics(Stock):
                 self._noise = autoregress(
                     self._noise, self.block.random.normal("noise", year), self.settings.autocorrelation
                 )
-                biomass = biomass * np.exp(sigma * self._noise - sigma**2 / 2)
-            self.numbers, self._last_f = biomass[None], self.f
+                self.deviation = np.exp(sigma * self._noise - sigma**2 / 2)
+            self.numbers, self._last_f = (biomass * self.deviation)[None], self.f
         self.year, self._curve = year, self._production(year)
 
     def past(self) -> Wish:

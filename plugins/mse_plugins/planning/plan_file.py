@@ -1,0 +1,152 @@
+"""A plan file, and the outlooks of its stocks."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse_core import limits
+from mse_core.arrays import Floats, dense
+from mse_core.contracts.block import Block
+from mse_core.contracts.operating import Frame, Order
+from mse_core.drivers import Driver
+from mse_core.errors import InputError, Problem, dotted
+from mse_core.random import Random
+from mse_core.settings import Faults, parse, setting
+from mse_core.study.document import Changes, read_document
+from mse_core.study.scenarios import check_in, table_at
+from mse_core.study.tables import merged
+from mse_plugins.biology.recruitment import Curve
+from mse_plugins.operating.age_dynamics import AgeDynamics
+from mse_plugins.operating.age_stock import AgeStock
+from mse_plugins.operating.age_structured import AgeStructured, AnyStock
+from mse_plugins.operating.fishery import Fishery
+from mse_plugins.operating.fleets import Fleets
+from mse_plugins.planning.aims import LONGEST_PLAN, Aims
+from mse_plugins.planning.projection import PRODUCTION, Outlook
+
+
+class PlanFile(Aims):
+    """The keys of a file for `mse plan`. Tables under `cases` each change some of them."""
+
+    name: str = setting("", "By default the file's name")
+    first_year: int = setting(
+        ..., "The year of the starting numbers, and the first that is fished", ge=-100_000, le=100_000
+    )
+    years: int = setting(
+        ..., "The horizon: targets are for the start of the year after these", "years", ge=1, le=LONGEST_PLAN
+    )
+    stocks: dict[str, AnyStock] = setting(..., "As in `age_structured`", min_length=1, max_length=limits.STOCKS)
+    drivers: dict[str, Driver] = setting({}, "As in a study")
+    max_increase: float | None = setting(None, "Greatest yearly rise in each stock's TAC, as a share", ge=0)
+    max_decrease: float | None = setting(None, "Greatest yearly fall", ge=0, le=1)
+    last_tac: dict[str, float] = setting(
+        {}, "By stock: the TAC before the plan, which the first is then held to", "catch"
+    )
+    replicates: int = setting(1000, "Futures for the risk, if anything is random", ge=1, le=100_000)
+    seed: int = setting(1, "Fixes the random numbers", ge=0)
+    foresight: bool = setting(
+        False, "Plan for each future knowing its recruitment, as the paper does; otherwise one plan meets them all"
+    )
+    numbers_bias: float = setting(1.0, "The true starting numbers over those stated", gt=0)
+    implementation_bias: float = setting(1.0, "The F that is applied over the F that is planned", ge=0)
+    implementation_cv: float = setting(0.0, "CV of yearly lognormal noise on each fishery's F", ge=0, le=10)
+    biomass_unit: str = setting("t", "For labels")
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.first_year, self.years, self._model().layout(), tuple(self.drivers))
+
+    def _model(self) -> AgeStructured:
+        return AgeStructured.model_validate({"stocks": {name: self.stocks[name] for name in self.targets}})
+
+    def faults(self) -> Faults:
+        yield from self.aim_faults(
+            {name: s.ages.count if isinstance(s, AgeStock) else 1 for name, s in self.stocks.items()}
+        )
+        for name, target in self.targets.items():
+            if target.year is not None and not self.first_year < target.year <= self.first_year + self.years:
+                yield f"targets.{name}.year", f"should be from {self.first_year + 1} to {self.first_year + self.years}"
+        for name, tac in self.last_tac.items():
+            if name not in self.stocks or tac < 0:
+                yield f"last_tac.{name}", "should name a stock, and not be negative"
+        for name, stock in self.stocks.items():
+            if stock.history_years:
+                yield f"stocks.{name}.history", "a plan starts from its numbers, and has no history"
+            if isinstance(stock, AgeStock):
+                if stock.predation or not set(stock.recruitment.covariates) <= set(self.drivers):
+                    yield (
+                        f"stocks.{name}",
+                        "in a plan, stocks cannot prey on each other, and covariates must be drivers",
+                    )
+                if not isinstance(stock.recruitment, Curve):
+                    yield f"stocks.{name}.recruitment.type", "a plan needs one of the built-in functions"
+
+    def outlooks(self, random: Random) -> list[list[Outlook]]:
+        """By replicate and stock. They are read from the operating model, so that a plan meets the same futures."""
+        frame = self.frame
+        drivers = {
+            name: driver.series(frame, random.within(f"drivers/{name}")) for name, driver in self.drivers.items()
+        }
+        block = Block(frame, random.within("operating_model"), drivers)
+        stocks = self._model().dynamics(block)
+        fishery = Fishery(stocks, Fleets({}, "first", stocks, block), block)
+        years: dict[str, list[tuple[Floats, ...]]] = {name: [] for name in stocks}
+        for year in range(self.first_year, frame.last_year + 2):
+            fishery.begin_year(year)
+            for name, stock in stocks.items():
+                years[name].append((dense(stock.numbers.T), *_year_of(stock, self.targets[name].price)))
+            fishery.fish(Order("f", np.zeros((block.size, len(stocks)))))
+        columns = []
+        for name, rows in years.items():
+            numbers, biology, curves = (np.stack(part, axis=1) for part in zip(*rows, strict=True))
+            own = self.stocks[name]
+            spawned = (
+                np.array([np.nan] * own.lag + (own.past_ssb or []))[-own.lag :][: own.lag]
+                if isinstance(own, AgeStock)
+                else np.empty(0)
+            )
+            plus = getattr(own, "plus_group", False) is True
+            columns.append(
+                [
+                    Outlook(dense(n[0]), dense(b), dense(c), spawned, plus)
+                    for n, b, c in zip(numbers, biology, curves, strict=True)
+                ]
+            )
+        return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _year_of(stock: Any, price: Any) -> tuple[Floats, Floats]:
+    """This year's biology as (replicate, row, age), and its curve."""
+    if isinstance(stock, AgeDynamics):
+        recruitment: Any = stock.settings.recruitment
+        curve = recruitment.curves(stock.year, stock.biology.recruiting, stock.size)
+        weight, maturity, before = (
+            stock.weight.T,
+            stock.maturity.T,
+            (stock.ages.f_before_spawning, stock.ages.m_before_spawning),
+        )
+    else:
+        curve = np.column_stack([np.full(stock.size, PRODUCTION), stock.get("production", 0.0)])
+        weight, maturity, before = 1.0, 1.0, (0.0, 0.0)
+    caught = stock.catch_weight.T
+    sold = (stock.landed_weight().T if isinstance(stock, AgeDynamics) else caught) * price
+    rows = np.broadcast_arrays(stock.selectivity.T, stock.m.T, weight, maturity, caught, sold, *before, stock.duration)
+    return np.stack(rows, axis=1), np.column_stack([curve, stock.deviation])
+
+
+def read_plan(path: Path, changes: Changes = ()) -> dict[str, PlanFile]:
+    """The file's cases, by name. A file without any has one, `base`."""
+    document, problems, cases = read_document(path, changes), list[Problem](), {}
+    base = {key: value for key, value in document.items() if key != "cases"}
+    shared: list[Problem] = []
+    parse(PlanFile, base, "", shared)
+    for name, own in (table_at(document, "cases", problems) or {"base": {}}).items():
+        found: list[Problem] = []
+        if case := parse(PlanFile, merged(base, own, lambda _: set()), "", found):
+            check_in(case.frame, case, "", found)
+            cases[name] = case
+        problems += [p if p in shared or not own else Problem(dotted("cases", name, p.key), p.message) for p in found]
+    if problems:
+        raise InputError(path, problems)
+    return cases
