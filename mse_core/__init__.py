@@ -11,7 +11,7 @@ _HOMES = {
     "InputError": "errors",
     "RunError": "errors",
     "Study": "study.model",
-    "advise": "advice",
+    "advise": "advice.advising",
     "check": "execution.pilot",
     "compare": "performance.comparison",
     "harvest_rule": "functions",

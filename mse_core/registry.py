@@ -65,6 +65,9 @@ class Registry:
                 source, f"another {component.kind.replace('_', ' ')} is named '{component.type}'; rename it"
             )
 
+    def keys_of(self, name: object) -> set[str]:
+        return set().union(*(component.keys() for component in self.named(name)))
+
     def named(self, name: object) -> list[type[Component]]:
         """The components of any kind with this type name."""
         return [found[name] for found in self.components.values() if isinstance(name, str) and name in found]

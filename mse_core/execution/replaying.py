@@ -29,6 +29,7 @@ class Replay:
 
     run: Run
     replicate: int
+    plugins: tuple[str, ...]
     rows: list[dict[str, Any]] = field(default_factory=list)
     #: The data that the algorithm was given, by year and unit.
     data: dict[int, Mapping[str, Mapping[str, Series]]] = field(default_factory=dict)
@@ -104,7 +105,9 @@ def replay(
             one.failed.item(),
         )
     world = study.scenarios[one.scenario.item()]
-    trace = Replay(Run(world, world.tunings[one.algorithm.item()], study.header.seed), one.replicate.item())
+    trace = Replay(
+        Run(world, world.tunings[one.algorithm.item()], study.header.seed), one.replicate.item(), study.plugins.listed
+    )
     try:
         done = simulate(trace.run, range(trace.replicate, trace.replicate + 1), trace._see)
     except Exception as error:

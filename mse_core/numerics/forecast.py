@@ -30,6 +30,8 @@ class Forecast:
         vectors = estimate.numbers, selectivity, estimate.natural_mortality, estimate.catch_weight
         self.numbers, self.selectivity, self._m, self._catch_weight = (dense(vector.T) for vector in vectors)
         self.numbers[0] = np.where(np.isnan(self.numbers[0]), recruits, self.numbers[0])
+        #: Numbers at the start of the year of the estimate.
+        self.first_numbers = self.numbers
         #: F in the year before `year`.
         self.last_f = ratio(known_mean(estimate.past_f[:, -1:]).sum(axis=1), dense(selectivity).sum(axis=1))
 

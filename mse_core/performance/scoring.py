@@ -87,6 +87,7 @@ def score_run(
         if scored[cell] and names[cell[1]] not in scores.errors:
             with scores.guarding(cell, names[cell[1]]):
                 scores.samples[cell] = measures[names[cell[1]]].combine(np.concatenate(pieces), resamples)
+    scores.skipped = {name: reason for name, reason in scores.skipped.items() if not scored[:, names.index(name)].any()}
     if len(replicates) - scores.failed > 1:
         scores.mc_se = standard_error(scores.samples[..., 1:])
     return scores

@@ -9,6 +9,7 @@ from typing import Any
 from mse_core import limits
 from mse_core.data.text import read_text
 from mse_core.errors import InputError, Problem, dotted
+from mse_core.study.references import aligned, resolve
 from mse_core.study.tables import with_values
 
 Changes = Mapping[str, Any] | Iterable[str]
@@ -65,16 +66,15 @@ def _filled(value: Any, key: str, depth: int, path: Path, problems: list[Problem
     if depth > limits.NESTING:
         raise InputError(path, f"is nested more than {limits.NESTING} deep")
     if isinstance(value, dict) and isinstance(value.get("file"), str):
-        from mse_core.data.references import resolve
-
         return resolve(value, key, path.parent, problems)
     if isinstance(value, dict):
-        return {name: _filled(item, dotted(key, name), depth + 1, path, problems) for name, item in value.items()}
-    if isinstance(value, list | tuple):
+        table = {name: _filled(item, dotted(key, name), depth + 1, path, problems) for name, item in value.items()}
+        return aligned(table, key, problems)
+    if isinstance(value, list | tuple) and not hasattr(value, "years"):
         return [_filled(item, key, depth + 1, path, problems) for item in value]
     if hasattr(value, "tolist"):
         return value.tolist()
-    if not isinstance(value, str | int | float | None):
+    if not isinstance(value, str | int | float | list | None):
         problems.append(Problem(key, f"should be a number or quoted text, not {value}"))
     return value
 

@@ -155,7 +155,7 @@ def _scenarios(
     plain = builder.scenario("base", base, shared)
     problems.extend(shared if header.include else ())
     tables = own | {
-        name: merged(table, own.get(name, {}), builder.keys_of)
+        name: merged(table, own.get(name, {}), registry.keys_of)
         for name, table in _included(header.include, plain, registry, problems).items()
     }
     points = grid_points(table_at(document, "grid", problems), len(tables), problems)
@@ -171,9 +171,9 @@ def _scenarios(
         about = parse(About, {k: changes[k] for k in About.keys() if k in changes}, key, problems) or About()  # noqa: SIM118
         changes = _changeable({k: v for k, v in changes.items() if k not in About.model_fields}, key, problems)
         for values, names in points:
-            changed = merged(base, changes, builder.keys_of)
+            changed = merged(base, changes, registry.keys_of)
             for keys, value in values.items():
-                changed = merged(changed, _changeable(nested(keys, value), "grid", problems), builder.keys_of)
+                changed = merged(changed, _changeable(nested(keys, value), "grid", problems), registry.keys_of)
             found: list[Problem] = []
             if scenario := builder.scenario(label(name, names), changed, found):
                 scenarios[scenario.name] = replace(scenario, weight=about.weight, description=about.description)

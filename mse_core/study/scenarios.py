@@ -39,9 +39,6 @@ class Builder:
         self._frame, self._registry = frame, registry
         self._seen: dict[tuple[int, str], tuple[Any, Any, list[Problem]]] = {}
 
-    def keys_of(self, name: Any) -> set[str]:
-        return {key for component in self._registry.named(name) for key in component.keys()}  # noqa: SIM118
-
     def _once(self, raw: Any, key: str, problems: list[Problem], build: Any) -> Any:
         if (id(raw), key) not in self._seen:
             found: list[Problem] = []
@@ -65,7 +62,7 @@ class Builder:
                 by_unit = {}
                 for unit, changes in algorithm.by_unit.items():
                     place = dotted(key, "by_unit", unit)
-                    own = parse(model, merged(tuned, changes, self.keys_of), place, problems, self._registry)
+                    own = parse(model, merged(tuned, changes, self._registry.keys_of), place, problems, self._registry)
                     if own and (own.advises != algorithm.advises or own.joint or algorithm.joint):
                         problems.append(Problem(place, "units must get the same kind of advice, each on its own"))
                     by_unit[unit] = own or algorithm

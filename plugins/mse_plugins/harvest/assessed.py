@@ -1,5 +1,6 @@
 """What rules built on an assessment share: the short-term forecast to the year of advice."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -12,10 +13,11 @@ from mse_core.contracts.harvest import Advice, HarvestAlgorithm
 from mse_core.contracts.operating import Frame, Unit
 from mse_core.errors import dotted
 from mse_core.numerics.forecast import Forecast
-from mse_core.settings import Faults, setting
+from mse_core.random import Random
+from mse_core.settings import Faults, Settings, setting
 
 
-class Assessed(HarvestAlgorithm):
+class Forecasting(Settings):
     assessment: Assessment = setting({"type": "shortcut"}, "The assessment")
     f_years: int = setting(3, "Selectivity and status quo F are the mean of this many years", ge=1)
     intermediate: Literal["status_quo", "tac"] = setting(
@@ -32,18 +34,11 @@ class Assessed(HarvestAlgorithm):
     def _forecast_need(self) -> Need:
         return Need("recruitment_forecast", ("recruitment",), self.recruitment_forecast, years=0, optional=True)
 
-    def needs(self) -> list[Need]:
+    def forecast_needs(self) -> list[Need]:
         return [
             *(replace(need, key=dotted("assessment", need.key)) for need in self.assessment.needs()),
             self._forecast_need(),
         ]
-
-    def work(self) -> float:
-        return self.cost + self.assessment.cost + 3
-
-    def faults_for(self, unit: Unit, frame: Frame) -> Faults:
-        yield from super().faults_for(unit, frame)
-        yield from ((dotted("assessment", key), text) for key, text in self.assessment.faults_for(unit))
 
     def mean_recruits(self, estimate: StockEstimate) -> Floats:
         past = np.concatenate([estimate.past_numbers[..., 0], estimate.numbers[:, :1]], axis=1)
@@ -54,24 +49,41 @@ class Assessed(HarvestAlgorithm):
             return known_mean(known)
         return np.exp(known_mean(np.log(np.maximum(known, 1e-300))))
 
-    def recruits(self, data: Data, year: int, mean: Floats) -> Floats:
-        for series in data.all(self._forecast_need()):
-            told = series.on(np.array([year]))[:, 0]
-            return np.where(np.isnan(told), mean, np.maximum(told, 0.0))
-        return mean
+    def drawn_forecast(self, data: Data, draw: Callable[..., Floats], random: Random) -> tuple[Forecast, Floats]:
+        """Assess the stock and carry it to the start of the year of advice. Also gives the recruits of the year after.
 
-    def forecast(self, data: Data) -> Forecast:
-        """Assess the stock, and carry it to the start of the year of advice."""
+        `draw(estimate, mean, year, random)` gives the recruits that no stream forecasts.
+        """
         estimate = self.assessment.assess(data)
-        mean = self.mean_recruits(estimate)
-        forecast = Forecast(estimate, self.f_years, self.recruits(data, estimate.year, mean))
+        mean, told = self.mean_recruits(estimate), data.all(self._forecast_need())
+
+        def recruits(year: int) -> Floats:
+            forecast = told[0].on(np.array([year]))[:, 0] if told else np.nan
+            return np.where(np.isnan(forecast), draw(estimate, mean, year, random), np.maximum(forecast, 0.0))
+
+        forecast = Forecast(estimate, self.f_years, recruits(estimate.year))
         while forecast.year < data.year:
             f = forecast.f_status_quo
             if self.intermediate == "tac" or np.isnan(f).any():
                 by_tac = forecast.f_for(np.nan_to_num(data.last_tac))
                 f = np.where(np.isnan(f) | ((self.intermediate == "tac") & ~np.isnan(data.last_tac)), by_tac, f)
-            forecast = forecast.after(f, self.recruits(data, forecast.year + 1, mean))
-        return forecast
+            forecast = forecast.after(f, recruits(forecast.year + 1))
+        return forecast, recruits(data.year + 1)
+
+    def forecast(self, data: Data) -> Forecast:
+        return self.drawn_forecast(data, lambda estimate, mean, *_: mean, data.random)[0]
+
+
+class Assessed(HarvestAlgorithm, Forecasting):
+    def needs(self) -> list[Need]:
+        return self.forecast_needs()
+
+    def work(self) -> float:
+        return self.cost + self.assessment.cost + 3
+
+    def faults_for(self, unit: Unit, frame: Frame) -> Faults:
+        yield from super().faults_for(unit, frame)
+        yield from ((dotted("assessment", key), text) for key, text in self.assessment.faults_for(unit))
 
     def advice(
         self, data: Data, forecast: Forecast, tac: Floats, sound: Any = True, unlimited: Any = False, **details: Any

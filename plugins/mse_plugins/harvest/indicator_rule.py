@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mse_core.contracts.data import Data, Need
+from mse_core.contracts.data import Data, DataError, Need
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm
 from mse_core.settings import Faults, Settings, setting
 
@@ -72,6 +72,13 @@ class IndicatorRule(HarvestAlgorithm):
         if self.catch and data.year > data.first_year and len(data[self.catch]):
             last = np.maximum(data[self.catch].values[:, -1], 0.0)
         tac = last * (1 + change)
+        if (
+            data.year > data.first_year
+            and not data.memory
+            and self.reopen_tac is None
+            and ((last == 0) & (change > 0)).any()
+        ):
+            raise DataError("the fishery would reopen, but its first TAC is not known; set reopen_tac")
         first = data.memory.setdefault("first_tac", tac)
         reopened = self.reopen_share * first if self.reopen_tac is None else self.reopen_tac
         return Advice(np.where((last == 0) & (change > 0), reopened, tac), details=classes | {"change": change})

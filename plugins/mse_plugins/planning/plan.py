@@ -186,6 +186,8 @@ def make_plan(case: PlanFile) -> Plan:
     notes += ["The search did not converge; the plan is feasible, but may not be the best."] * (
         not (solution.converged and peaks)
     )
+    if (case.max_increase is not None or case.max_decrease is not None) and solution.x.max(initial=0) < 1e-6:
+        notes.append("No fishing was found that keeps within the limits on TAC change; try the flexible strategy.")
     summary = {
         "strategy": case.strategy,
         "objective": solution.objective,

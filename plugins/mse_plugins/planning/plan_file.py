@@ -10,12 +10,11 @@ from mse_core.arrays import Floats, dense
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame, Order
 from mse_core.drivers import Driver
-from mse_core.errors import InputError, Problem, dotted
 from mse_core.random import Random
-from mse_core.settings import Faults, parse, setting
-from mse_core.study.document import Changes, read_document
-from mse_core.study.scenarios import check_in, table_at
-from mse_core.study.tables import merged
+from mse_core.settings import Faults, setting
+from mse_core.study.cases import read_cases
+from mse_core.study.document import Changes
+from mse_core.study.scenarios import check_in
 from mse_plugins.biology.recruitment import Curve
 from mse_plugins.operating.age_dynamics import AgeDynamics
 from mse_plugins.operating.age_stock import AgeStock
@@ -29,6 +28,7 @@ from mse_plugins.planning.projection import PRODUCTION, Outlook
 class PlanFile(Aims):
     """The keys of a file for `mse plan`. Tables under `cases` each change some of them."""
 
+    plugins: list[str] = setting([], "Python files with your own link functions")
     name: str = setting("", "By default the file's name")
     first_year: int = setting(
         ..., "The year of the starting numbers, and the first that is fished", ge=-100_000, le=100_000
@@ -136,17 +136,4 @@ def _year_of(stock: Any, price: Any) -> tuple[Floats, Floats]:
 
 
 def read_plan(path: Path, changes: Changes = ()) -> dict[str, PlanFile]:
-    """The file's cases, by name. A file without any has one, `base`."""
-    document, problems, cases = read_document(path, changes), list[Problem](), {}
-    base = {key: value for key, value in document.items() if key != "cases"}
-    shared: list[Problem] = []
-    parse(PlanFile, base, "", shared)
-    for name, own in (table_at(document, "cases", problems) or {"base": {}}).items():
-        found: list[Problem] = []
-        if case := parse(PlanFile, merged(base, own, lambda _: set()), "", found):
-            check_in(case.frame, case, "", found)
-            cases[name] = case
-        problems += [p if p in shared or not own else Problem(dotted("cases", name, p.key), p.message) for p in found]
-    if problems:
-        raise InputError(path, problems)
-    return cases
+    return read_cases(PlanFile, path, changes, lambda case, problems: check_in(case.frame, case, "", problems))

@@ -1,0 +1,1 @@
+"""Advice from real data."""

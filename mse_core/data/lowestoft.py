@@ -1,0 +1,228 @@
+"""The Lowestoft VPA formats: tables by year and age, tuning files and index files."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mse_core import limits
+from mse_core.arrays import Floats
+from mse_core.data.cells import MISSING_WORDS, fault, is_numeric, numbers, without_codes
+from mse_core.data.text import read_text
+from mse_core.errors import InputError
+
+#: What an index file lists, in order.
+INDEX_ROLES = (
+    *("landings", "catch", "catch_weight", "weight", "natural_mortality", "maturity"),
+    *("f_before_spawning", "m_before_spawning", "oldest_f", "terminal_f", "tuning"),
+)
+_FORMATS = {1: "a row for each year", 2: "one row by age", 3: "one value", 5: "one value for each year"}
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it holds data, as against a title or a fleet's name."""
+        leading = [is_numeric(cell) or cell.lower() in MISSING_WORDS for cell in self.cells[:3]]
+        return (
+            any(map(is_numeric, self.cells)) and leading[0] and sum(leading) >= min(len(leading), 2)
+            if self.cells
+            else False
+        )
+
+
+class _File:
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        texts = [
+            (number, text) for number, text in enumerate(read_text(self.path).split("\n"), 1) if text.strip(' \t,;"')
+        ]
+        if sum(len(text) for _, text in texts) > 10 * limits.TABLE_CELLS:
+            raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
+        bare = [re.split("[#!]", text)[0].replace('"', " ") for _, text in texts]
+        data = [text for text in bare[1:] if re.fullmatch(r"[-+\d\s.,;eEnNaA]+", text)]
+        self.separator = ";" if any(";" in text for text in data) else " "
+        commas = self.separator == " " and any(
+            re.search(r"^\s*\d{4},\s*\d{4}\b|,(\s|,|$)|,[^\s,]*,[^\s,]{1,2}\b|\.\d*,", t) for t in data
+        )
+        pattern = r"\s*;\s*|\s+" if self.separator == ";" else r"\s*,\s*|\s+" if commas else r" *\t *| +"
+        self.lines = [
+            Line(number, text.strip(' \t,;"'), re.split(pattern, own.strip(" \t;" + "," * commas)))
+            for (number, text), own in zip(texts, bare, strict=True)
+            if own.strip(" \t,;")
+        ]
+        if not self.lines:
+            raise InputError(path, "is empty")
+
+    def line(self, at: int, what: str) -> Line:
+        if at >= len(self.lines):
+            raise fault(self.path, self.lines[-1].number, f"the file ends before {what}")
+        return self.lines[at]
+
+    def whole(self, at: int, count: int, what: str) -> list[int]:
+        line = self.line(at, what)
+        found = [re.fullmatch(r"(-?\d{1,6})(\.0*)?\+?", cell) for cell in line.cells if cell][:count]
+        if len(found) < count or not all(found):
+            raise fault(self.path, line.number, f"should give {what}, not '{line.text[:40]}'")
+        return [int(match[1]) for match in found if match]
+
+    def span(self, at: int, axis: str) -> np.ndarray:
+        first, last = self.whole(at, 2, f"the first and last {axis}")
+        most = limits.AGES if axis == "age" else limits.YEARS
+        if not 0 <= last - first < most:
+            raise fault(
+                self.path,
+                self.lines[at].number,
+                f"the {axis}s {first} to {last} should run forward, and be at most {most}",
+            )
+        return np.arange(first, last + 1)
+
+    def after_titles(self) -> int:
+        """The position of the first line of numbers. The first line is a title, whatever it looks like."""
+        return next((at for at, line in enumerate(self.lines[:10]) if line.numeric and line.number > 1), 1)
+
+    def values(self, lines: list[Line], labels: np.ndarray, width: int, wanted: str) -> Floats:
+        """One row for each label. A row may wrap over several lines, start with its year, or have surplus columns."""
+        rows = [line.cells if len(line.cells) == width else [cell for cell in line.cells if cell] for line in lines]
+        cells = [(line.number, cell) for line, row in zip(lines, rows, strict=True) for cell in row]
+        if len(lines) == len(labels):
+            labelled = all(len(row) > width and row[0] == str(label) for row, label in zip(rows, labels, strict=True))
+            for line, row in zip(lines, rows, strict=True):
+                if len(row) < width or (len(row) != len(line.cells) and "" in line.cells[:width] and len(row) > width):
+                    raise fault(self.path, line.number, f"has {len(row)} values, but needs {width}")
+            cells = [
+                (line.number, cell)
+                for line, row in zip(lines, rows, strict=True)
+                for cell in row[labelled : labelled + width]
+            ]
+        elif len(cells) != len(labels) * width or (width > 1 and len(labels) > 1 and len(lines) % len(labels)):
+            number = lines[min(len(labels), len(lines) - 1)].number if lines else self.lines[-1].number
+            raise fault(
+                self.path,
+                number,
+                f"there are {len(lines)} rows of data, but the header calls for {len(labels)} ({wanted})",
+            )
+        return numbers(cells, self.path, self.separator).reshape(len(labels), width)
+
+
+def read_lowestoft(path: str | PathLike[str], *, repair: bool = False) -> xr.DataArray:
+    """A data file as a table by `year` and `age`. Formats 2, 3 and 5 are expanded to that shape.
+
+    NA, -1 and -9 give NaN. Columns past the declared ages are ignored. With `repair`, a wrong number of rows is
+    accepted if all of them are the same. The attributes are the `title`, the data `code` and the `format`.
+    """
+    file = _File(path)
+    start = file.after_titles()
+    code = file.whole(start, 2, "the sex and data codes")[1]
+    years, ages = file.span(start + 1, "year"), file.span(start + 2, "age")
+    (form,) = file.whole(start + 3, 1, "the format code")
+    if form not in _FORMATS:
+        raise fault(file.path, file.lines[start + 3].number, f"the format code {form} is not one of 1, 2, 3 and 5")
+    lines, labels = file.lines[start + 4 :], years if form in (1, 5) else years[:1]
+    while lines and not any(map(is_numeric, lines[-1].cells[:2])) and len(lines) > len(labels):
+        lines.pop()  # notes below the table
+    repaired = repair and len(lines) != len(labels) and len({tuple(line.cells) for line in lines}) == 1
+    wanted = f"format {form}, {_FORMATS[form]}" + f" from {years[0]} to {years[-1]}" * (form in (1, 5))
+    values = file.values(lines[:1] * len(labels) if repaired else lines, labels, len(ages) if form < 3 else 1, wanted)
+    if form > 2 and len(ages) > 1 and len(lines[0].cells) == len(ages) > 2 and len(set(lines[0].cells)) > 1:
+        raise fault(file.path, lines[0].number, f"has a value for each age, but the header says {wanted}")
+    about = {"title": file.lines[0].text if start else "", "code": code, "format": form, "repaired": int(repaired)}
+    return xr.DataArray(
+        without_codes(values) + np.zeros((len(years), len(ages))), {"year": years, "age": ages}, attrs=about
+    )
+
+
+def read_tuning(path: str | PathLike[str]) -> dict[str, xr.Dataset]:
+    """Each fleet of a tuning file: its `catch` by year and age, its `effort`, and their ratio, the `index`.
+
+    Negative values give NaN. The attribute `timing` is the start and end of its fishing, as shares of the year, and
+    `declared` is 0 for fleets beyond the number that the file's header gives.
+    """
+    file = _File(path)
+    at = file.after_titles()
+    declared, fleets = file.whole(at, 1, "the number of fleets plus 100")[0] - 100, dict[str, xr.Dataset]()
+    at += 1
+    while at < len(file.lines):
+        while at + 1 < len(file.lines) and not file.lines[at + 1].numeric:
+            at += 1  # remarks before a fleet's name
+        if at + 1 == len(file.lines) and fleets and not file.lines[at].numeric:
+            break
+        name, years = file.lines[at].text, file.span(at + 1, "year")
+        codes = file.line(at + 2, "the timing")
+        timing = numbers([(codes.number, cell) for cell in codes.cells if cell][2:4], file.path, ";")
+        if len(timing) < 2 or not ((timing >= 0) & (timing <= 1)).all():
+            raise fault(
+                file.path, codes.number, "should give the sex and effort codes, then a start and an end from 0 to 1"
+            )
+        ages, stop = file.span(at + 3, "age"), at + 4
+        while stop < len(file.lines) and (
+            file.lines[stop].numeric or len(file.lines[stop].cells) > len(ages) > 3 and stop < at + 4 + len(years)
+        ):
+            stop += 1
+        values = file.values(
+            file.lines[at + 4 : stop], years, len(ages) + 1, f"fleet '{name}', {years[0]} to {years[-1]}"
+        )
+        effort, catch = (
+            np.where(values[:, 0] > 0, values[:, 0], np.nan),
+            np.where(values[:, 1:] >= 0, values[:, 1:], np.nan),
+        )
+        variables = {
+            "catch": (("year", "age"), catch),
+            "effort": ("year", effort),
+            "index": (("year", "age"), catch / effort[:, None]),
+        }
+        about = {"timing": timing.tolist(), "declared": int(len(fleets) < declared or declared < 1)}
+        fleets[name if name not in fleets else f"{name} ({len(fleets) + 1})"] = xr.Dataset(
+            variables, {"year": years, "age": ages}, about
+        )
+        at = stop
+    if not fleets:
+        raise fault(file.path, file.lines[-1].number, "the file ends before its first fleet")
+    return fleets
+
+
+def read_index(path: str | PathLike[str]) -> dict[str, Path]:
+    """The files that an index file lists, by their role. Those beyond the standard ones are `extra_1` and so on.
+
+    Names are matched in any letter case. An index that begins with the catch at age, not the landings, is recognised.
+    """
+    file = _File(path)
+    start = file.after_titles()
+    file.whole(start, 1, "the sex code")
+    beside = {other.name.lower(): other for other in file.path.parent.iterdir()}
+    listed = []
+    for line in file.lines[start + 1 :]:
+        if line.numeric:
+            raise fault(file.path, line.number, f"should name a file, not '{line.text[:40]}'")
+        name = line.text.replace("\\", "/")
+        listed.append(beside.get(name.split("/")[-1].lower(), file.path.parent / name) if name.strip("*") else None)
+    if not any(listed):
+        raise fault(file.path, file.lines[-1].number, "lists no files")
+    try:
+        skipped = int(listed[0] is not None and read_lowestoft(listed[0]).attrs["code"] == 2)
+    except InputError:
+        skipped = 0
+    roles = [*INDEX_ROLES[skipped:], *(f"extra_{number}" for number in range(1, len(listed) + 1))]
+    return {role: own for role, own in zip(roles, listed, strict=False) if own}
+
+
+def kind_of(path: Path) -> str | None:
+    """`table`, `tuning` or `index`, by the shape of a file's header; None if it is no Lowestoft file."""
+    try:
+        file = _File(path)
+        start = file.after_titles()
+        first, following = file.whole(start, 1, "")[0], file.line(start + 1, "")
+    except InputError:
+        return None
+    if sum(map(is_numeric, file.lines[start].cells)) > 2 and len(file.lines[start].cells) == len(
+        file.line(len(file.lines) - 1, "").cells
+    ):
+        return None
+    return "table" if following.numeric else "tuning" if first > 100 else "index"

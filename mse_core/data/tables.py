@@ -1,0 +1,190 @@
+"""Wide and long tables by year and age."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse_core import limits
+from mse_core.arrays import Floats
+from mse_core.data.cells import fault, without_codes
+from mse_core.data.sheets import AGE, YEAR, Sheet, read_sheet
+from mse_core.errors import suggest
+
+_LABEL = re.compile(r"(?:ages?|a|x|years?|y)?[ _.-]?(\d{1,6})(?:[.,]0+)?\s*(\+|\.|_?plus|\+?\s*gp)?")
+_PLUS_WORDS = ("+gp", "+", "plus", "gp", "plusgroup", "plus group")
+_DESCRIBING = ("slot", "unit", "units", "season", "area", "iter", "")
+
+
+def _labels(sheet: Sheet, cells: Sequence[tuple[int, str]], axis: str) -> tuple[list[int], bool]:
+    """Years or ages, and whether the oldest is marked as a plus group."""
+    values, plus = [], set()
+    for line, text in cells:
+        found = _LABEL.fullmatch(text.lower())
+        if axis == "age" and values and text.lower() in _PLUS_WORDS:
+            values.append(values[-1] + 1)
+        elif found and not (axis == "year" and found[2]):
+            values.append(int(found[1]) * (-1 if text.startswith("-") else 1))
+        else:
+            raise fault(sheet.path, line, f"'{text[:40]}' is not {'a year' if axis == 'year' else 'an age'}")
+        plus |= {values[-1]} if not found or found[2] else set()
+    if plus - {max(values)}:
+        raise fault(
+            sheet.path, cells[values.index(min(plus))][0], f"age {min(plus)} is a plus group, but is not the oldest"
+        )
+    if max(values) - min(values) >= (most := limits.AGES if axis == "age" else 5 * limits.YEARS):
+        raise fault(
+            sheet.path, cells[0][0], f"the {axis}s run from {min(values)} to {max(values)}; the limit is {most} {axis}s"
+        )
+    return values, bool(plus)
+
+
+def _gridded(sheet: Sheet, values: Floats, keys: Mapping[str, Sequence[tuple[int, str]]]) -> xr.DataArray:
+    """Values with a label on each axis, on unbroken ranges of years and ages."""
+    labels = {axis: _labels(sheet, cells, axis) for axis, cells in sorted(keys.items(), reverse=True)}
+    axes = {axis: np.arange(min(own), max(own) + 1) for axis, (own, _) in labels.items()}
+    index, seen = tuple(np.subtract(own, min(own)) for own, _ in labels.values()), {}
+    for at, cell in enumerate(zip(*(own for own, _ in labels.values()), strict=True)):
+        line = max(cells[at][0] for cells in keys.values())
+        if cell in seen:
+            rows = [dict(sheet.rows).get(number, []) for number in (seen[cell], line)]
+            differing = [n for n, a, b in zip(sheet.header, *rows, strict=False) if a != b and n in _DESCRIBING and n]
+            hint = f"; choose one {differing[0]} with `where`" if differing else ""
+            raise fault(
+                sheet.path,
+                line,
+                f"{', '.join(f'{a} {v}' for a, v in zip(axes, cell, strict=True))} appears twice{hint}",
+            )
+        seen[cell] = line
+    grid = np.full([len(own) for own in axes.values()], np.nan)
+    grid[index] = values.ravel()
+    return xr.DataArray(grid, axes, attrs={"plus_group": int(labels["age"][1])} if "age" in labels else {})
+
+
+def _value_column(sheet: Sheet, taken: Sequence[int], column: str | None) -> int:
+    if column is not None:
+        return sheet.position(column)
+    named = [at for at, name in enumerate(sheet.header) if name in ("data", "value")]
+    others = named or [
+        at
+        for at, name in enumerate(sheet.header)
+        if at not in taken and name not in _DESCRIBING and sheet.is_numeric(at)
+    ]
+    if len(others) != 1:
+        raise fault(
+            sheet.path, sheet.line, f"name the values with `column`; {suggest('', [sheet.header[at] for at in others])}"
+        )
+    return others[0]
+
+
+def _year_like(texts: Sequence[str]) -> bool:
+    return all((found := _LABEL.fullmatch(text.lower())) and int(found[1]) >= 1000 for text in texts)
+
+
+def selected(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
+    for name, value in where.items():
+        at = sheet.position(name)
+        rows = [row for row in sheet.rows if row[1][at].lower() == str(value).lower()]
+        if not rows:
+            raise fault(
+                sheet.path,
+                sheet.line,
+                f"no row has {name} = '{value}'; {suggest(value, dict.fromkeys(r[at] for _, r in sheet.rows))}",
+            )
+        sheet = replace(sheet, rows=rows)
+    return sheet
+
+
+def is_labelled(sheet: Sheet) -> bool:
+    """Whether the table has years or ages, in a column or along its header."""
+    named = sheet.find(YEAR) is not None or sheet.find(AGE) is not None
+    return named or (
+        len(sheet.header) > 1 and all(_LABEL.fullmatch(name) or name in _PLUS_WORDS for name in sheet.header[1:])
+    )
+
+
+def table_of(sheet: Sheet, column: str | None = None) -> xr.DataArray:
+    columns = {axis: at for axis, pattern in (("year", YEAR), ("age", AGE)) if (at := sheet.find(pattern)) is not None}
+    if len(columns) == 2 and all(cells[columns["age"]].lower() == "all" for _, cells in sheet.rows):
+        column = sheet.header[_value_column(sheet, list(columns.values()), column)]
+        del columns["age"]
+    first = max(columns.values(), default=0) + 1
+    across = list(range(first, len(sheet.header)))
+    wide = (
+        len(columns) < 2
+        and across
+        and all(_LABEL.fullmatch(sheet.header[at]) or sheet.header[at] in _PLUS_WORDS for at in across)
+    )
+    if (
+        len(columns) < 2
+        and not wide
+        and column is None
+        and sum(bool(_LABEL.fullmatch(sheet.header[at])) for at in across) > 1
+    ):
+        _labels(sheet, [(sheet.line, sheet.header[at]) for at in across], "age")  # names the heading at fault
+    if not wide:
+        if not columns:
+            raise fault(sheet.path, sheet.line, "the header should name a year or an age column, or list the ages")
+        keys = {axis: [(line, cells[at]) for line, cells in sheet.rows] for axis, at in columns.items()}
+        return _gridded(sheet, sheet.numbers([_value_column(sheet, list(columns.values()), column)]), keys)
+    top = "year" if "age" in columns or _year_like(sheet.header[first:]) else "age"
+    if not columns and _LABEL.fullmatch(sheet.header[0]):
+        raise fault(sheet.path, sheet.line, "the table needs a header, and a first column of years")
+    if not columns and column is not None:  # rows with names
+        sheet = selected(sheet, {sheet.header[0]: column})
+        return _gridded(
+            sheet, sheet.numbers(across), {top: [(line, sheet.header[at]) for line, _ in sheet.rows for at in across]}
+        )
+    keys = {
+        top: [(sheet.line, sheet.header[at]) for _ in sheet.rows for at in across],
+        "age" if top == "year" else "year": [(line, cells[first - 1]) for line, cells in sheet.rows for _ in across],
+    }
+    for axis, cells in keys.items():  # a bare + follows the age before it, so it is spelt out once
+        own = list(dict.fromkeys(cells))
+        values, plus = _labels(sheet, own, axis)
+        spelt = {
+            cell: f"{value}{'+' * (plus and value == max(values))}" for cell, value in zip(own, values, strict=True)
+        }
+        keys[axis] = [(cell[0], spelt[cell]) for cell in cells]
+    table = _gridded(sheet, sheet.numbers(across), keys)
+    return (
+        table
+        if column is None
+        else table.sel(
+            {top: _labels(sheet, [(sheet.line, sheet.header[sheet.position(column)])], top)[0][0]}, drop=True
+        )
+    )
+
+
+def read_table(
+    path: str | PathLike[str],
+    column: str | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    missing: Sequence[float] | None = None,
+) -> xr.DataArray:
+    """A CSV, TSV or xlsx table, wide or long, by `year` and `age` or by one of them. Missing values are NaN.
+
+    `column` names the values where there are several, and `where` keeps the rows with these values in these columns.
+    `missing` lists the numbers that stand for a missing value; by default -1, -9, -99, -999 and -9999. The attribute
+    `plus_group` is 1 if the oldest age is written like `6+`.
+    """
+    table = table_of(selected(read_sheet(Path(path), sheet), where or {}), column)
+    return table.copy(data=without_codes(table.values, missing))
+
+
+def slots_of(sheet: Sheet) -> dict[str, xr.DataArray]:
+    slots = dict.fromkeys(cells[sheet.position("slot")].lower() for _, cells in sheet.rows)
+    tables = {slot: table_of(selected(sheet, {"slot": slot})) for slot in slots}
+    return {slot: table.copy(data=without_codes(table.values)) for slot, table in tables.items()}
+
+
+def read_flstock(path: str | PathLike[str]) -> dict[str, xr.DataArray]:
+    """Each slot of an FLStock that was saved as a long table by `as.data.frame`."""
+    return slots_of(read_sheet(Path(path)))

@@ -1,0 +1,140 @@
+"""References to data files, which may stand for any vector, series or table of a study."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse_core.errors import InputError, Problem, dotted, suggest
+from mse_core.settings import Faults, Settings, parse, setting
+
+_SERIES = re.compile(r"(^|\.)(drivers\.[^.]+|history|data\.[^.]+)$")
+_STREAM = re.compile(r"^(cases\.[^.]+\.)?(units\.[^.]+\.)?data\.[^.]+$")
+_STOCK = re.compile(r"(^|\.)stocks\.[^.]+$")
+
+
+class Reference(Settings):
+    """A table that names a `file` is replaced by the values in it."""
+
+    file: str = setting(..., "A CSV, TSV, xlsx or Lowestoft file, relative to this one")
+    column: str | int | None = setting(None, "The column of values, where there are several; or a tuning file's fleet")
+    where: dict[str, str | int] = setting({}, 'Keep the rows with these values, such as `{ slot = "m" }`')
+    sheet: str | None = setting(None, "The sheet of a workbook")
+    year: int | None = setting(None, "Take this one year")
+    years: list[int] | None = setting(None, "Or these first and last years", min_length=2, max_length=2)
+    ages: list[int] | None = setting(None, "Take these first and last ages", min_length=2, max_length=2)
+    mean: bool = setting(False, "Average over the years")
+    scale: float = setting(1.0, "Multiplies the values")
+    missing: list[float] | None = setting(
+        None, "The numbers that stand for a missing value; by default -1, -9, -99 and so on"
+    )
+
+    def faults(self) -> Faults:
+        if self.year is not None and self.years:
+            yield "year", "cannot be given with years"
+
+
+class Labelled(list):
+    """Values from a file, with the years and ages that they are for."""
+
+    years: range | None = None
+    ages: range | None = None
+
+
+def _read(reference: Reference, path: Path) -> Any:
+    import xarray as xr
+
+    from mse_core.data import lowestoft, tables
+    from mse_core.data.cells import fault, is_numeric, without_codes
+    from mse_core.data.sheets import read_sheet
+
+    column = None if reference.column is None else str(reference.column)
+    kind = None if path.suffix.lower() in (".csv", ".tsv", ".xlsx") else lowestoft.kind_of(path)
+    if kind == "table":
+        table = lowestoft.read_lowestoft(path)
+        return table.isel(age=0, drop=True) if table.attrs["format"] == 5 else table
+    if kind == "tuning":
+        fleets = lowestoft.read_tuning(path)
+        if column not in fleets and (column or len(fleets) > 1):
+            raise InputError(path, f"name a fleet with `column`; {suggest(column or '', fleets)}")
+        return fleets[column or next(iter(fleets))]["index"]
+    sheet = tables.selected(read_sheet(path, reference.sheet), reference.where)
+    if tables.is_labelled(sheet):
+        table = tables.table_of(sheet, column)
+        return table.copy(data=without_codes(table.values, reference.missing))
+    if column is None and (len(sheet.header) > 1 or is_numeric(sheet.header[0])):
+        raise fault(path, sheet.line, f"needs a header, and `column` to name the values; {suggest('', sheet.header)}")
+    at = sheet.position(column) if column else 0
+    if not sheet.is_numeric(at):
+        return [cells[at] for _, cells in sheet.rows]
+    return xr.DataArray(without_codes(sheet.numbers([at])[:, 0], reference.missing), dims="row")
+
+
+def _chosen(reference: Reference, table: Any, path: Path) -> Any:
+    years = reference.years if reference.year is None else [reference.year] * 2
+    for axis, span in (("year", years), ("age", reference.ages)):
+        if span and axis not in table.dims:
+            raise InputError(path, f"has no {axis}s to choose from")
+        if span and not table[axis][0] <= span[0] <= span[1] <= table[axis][-1]:
+            raise InputError(
+                path, f"has {axis}s {int(table[axis][0])} to {int(table[axis][-1])}, not {span[0]} to {span[1]}"
+            )
+        table = table.sel({axis: slice(*span)}) if span else table
+    if reference.mean and "year" not in table.dims:
+        raise InputError(path, "has no years to average over")
+    return table
+
+
+def resolve(raw: dict[str, Any], key: str, folder: Path, problems: list[Problem]) -> Any:
+    if not (reference := parse(Reference, raw, key, problems)):
+        return None
+    path = folder / reference.file.replace("\\", "/")
+    try:
+        table = _read(reference, path)
+        if isinstance(table, list):
+            return table
+        table = _chosen(reference, table, path) * reference.scale
+        gaps_allowed = _STREAM.match(key.rpartition(".")[0]) or key.endswith("history.values")
+        if not gaps_allowed and table.isnull().any():
+            where = zip(table.dims, np.argwhere(table.isnull().values)[0], strict=True)
+            place = ", ".join(f"{axis} {int(table[axis][at]) + (axis == 'row')}" for axis, at in where)
+            raise InputError(path, f"has no value for {place}; if -1 or -9 is a real value there, set `missing = []`")
+    except InputError as error:
+        problems.extend(Problem(key, line) for line in str(error).splitlines())
+        return None
+    table = table.mean("year") if "year" in table.dims and (reference.mean or reference.year is not None) else table
+    if not table.ndim:
+        return float(table)
+    values = Labelled((table.fillna(-1.0) if key.endswith("history.values") else table).values.tolist())
+    values.years, values.ages = (
+        range(int(table[a][0]), int(table[a][-1]) + 1) if a in table.dims else None for a in ("year", "age")
+    )
+    return values
+
+
+def aligned(table: dict[str, Any], key: str, problems: list[Problem]) -> dict[str, Any]:
+    """Give a series the first year and age of its file, and refuse tables whose labels disagree."""
+    labelled = {name: value for name, value in table.items() if isinstance(value, Labelled)}
+    for axis, applies in (
+        ("year", _SERIES.search(key) and "values" in table),
+        ("age", _STREAM.match(key) or _STOCK.search(key)),
+    ):
+        for name, values in labelled.items() if applies else ():
+            own = getattr(values, f"{axis}s")
+            inherited = (
+                key.startswith(("scenarios.", "grid.", "cases.")) and _STOCK.search(key) and "first_age" not in table
+            )
+            if (
+                own is not None
+                and not inherited
+                and "years" not in table
+                and table.setdefault(f"first_{axis}", own[0]) != own[0]
+            ):
+                problems.append(
+                    Problem(
+                        dotted(key, name),
+                        f"its file starts at {axis} {own[0]}, but first_{axis} is {table[f'first_{axis}']}",
+                    )
+                )
+    return table
