@@ -27,9 +27,6 @@ def run(
 ) -> None:
     """Run or resume a study."""
     from mse_core.execution.running import run as run_study
-    from mse_core.performance.views import overview
-    from mse_core.results.reading import open_performance
-    from mse_core.results.tables import performance_rows
     from mse_core.study.loader import load_study
 
     directory = common.default_output(output, file)
@@ -37,6 +34,16 @@ def run(
         study = load_study(file, changes or ())
         options = {"time_limit": time_limit, "retry_failed": retry_failed, "report": report, "progress": True}
         run_study(study, directory, workers=workers, scheduler=scheduler, **options).close()  # type: ignore[arg-type]
+    print(f"Wrote results.nc, performance.csv{' and report.html' * report} to {directory}", file=sys.stderr)
+    show_performance(directory, as_json)
+
+
+def show_performance(directory: Path, as_json: bool) -> None:
+    """Print the measures, and exit with 1 if anything failed."""
+    from mse_core.performance.views import overview
+    from mse_core.results.reading import open_performance
+    from mse_core.results.tables import performance_rows
+
     with open_performance(directory) as performance:
         failed, warnings = int(performance.attrs["failed_replicates"]), json.loads(performance.attrs["warnings"])
         if as_json:
@@ -46,8 +53,9 @@ def run(
         else:
             table, period = overview(performance)
             more = f"; the first {_TERMINAL_ROWS} of {len(table):,} rows" * (len(table) > _TERMINAL_ROWS)
-            print_frame(table.head(_TERMINAL_ROWS), f"{study.name}, {period} (value ± Monte Carlo s.e.){more}")
-            print(f"Wrote results.nc, performance.csv{' and report.html' * report} to {directory}")
+            print_frame(
+                table.head(_TERMINAL_ROWS), f"{performance.attrs['title']}, {period} (value ± Monte Carlo s.e.){more}"
+            )
         warn(warnings)
         if failed:
             first = json.loads(performance.attrs["failures"])[0]

@@ -1,0 +1,245 @@
+"""Figures drawn from the replicates of one scenario and stock."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mse_core.arrays import Floats, ratio
+from mse_core.errors import InputError
+from mse_core.figures.style import COLOURS, legend, look, panels, styled, wrapped
+from mse_core.performance.selection import Source, known
+from mse_core.results.reading import open_results
+
+#: Figures use at most this many replicates, so that memory stays bounded.
+MOST_REPLICATES = 5000
+_NAMES = ("ssb", "catch", "fishing_mortality", "ssb_end", "ssb0", "ssb0_end", "ssb_limit", "ssb_msy", "f_msy")
+_LABELS = {"ssb": "Spawning stock", "catch": "Catch", "fishing_mortality": "Fishing mortality"}
+
+
+@dataclass(frozen=True)
+class Runs:
+    """By algorithm and variable, the replicates that did not fail."""
+
+    title: str
+    years: Floats
+    units: dict[str, str]
+    arrays: dict[str, dict[str, Floats]]
+
+    @classmethod
+    def of(
+        cls,
+        results: "Source | Runs",
+        scenario: str | None,
+        algorithms: Sequence[str] | None,
+        stock: str | None,
+        most: int = 30,
+    ) -> "Runs":
+        if isinstance(results, Runs):
+            return results
+        with ExitStack() as stack:
+            data: Any = (
+                results if hasattr(results, "data_vars") else stack.enter_context(open_results(results, load=False))
+            )  # type: ignore[arg-type]
+            labels = {axis: data[axis].values.tolist() for axis in ("scenario", "algorithm", "stock")}
+            scenario = known(scenario or labels["scenario"][0], labels["scenario"], "scenario")
+            own = data.sel(scenario=scenario).isel(replicate=slice(MOST_REPLICATES))
+            present = own.ssb0.isel(replicate=slice(20)).notnull().any(["algorithm", "replicate"]).values
+            stock = known(stock or labels["stock"][present.argmax()], labels["stock"], "stock")
+            arrays = {}
+            for name in algorithms or labels["algorithm"][:most]:
+                run = own.sel(algorithm=known(name, labels["algorithm"], "algorithm"), stock=stock)
+                good = ~run.failed.values
+                found = {key: run[key].values[good] for key in _NAMES if key in run}
+                if good.any() and np.isfinite(found["ssb"]).any():
+                    arrays[name] = {key: values for key, values in found.items() if np.isfinite(values).any()}
+            if not arrays:
+                raise InputError("figure", f"there are no finished replicates of '{stock}' in '{scenario}'")
+            return cls(f"{stock}, {scenario}", data.year.values, {key: data[key].units for key in _LABELS}, arrays)
+
+    def having(self, *names: str) -> Iterator[tuple[int, str, dict[str, Floats]]]:
+        for number, (algorithm, arrays) in enumerate(self.arrays.items()):
+            if missing := [name for name in names if name not in arrays]:
+                raise InputError("figure", f"needs {missing[0]}, which these results do not have")
+            yield number, algorithm, arrays
+
+
+@styled
+def trajectories(
+    results: Source | Runs,
+    scenario: str | None = None,
+    algorithms: Sequence[str] | None = None,
+    stock: str | None = None,
+    variables: Sequence[str] = ("ssb", "catch"),
+    singles: int = 3,
+) -> Figure:
+    """By year: the median, bands for the middle 50% and 90% of replicates, and a few single ones."""
+    runs = Runs.of(results, scenario, algorithms, stock, 6)
+    size = 2.0 * len(runs.arrays) + 2.6, 2.0 * len(variables) + 0.7
+    figure, grid = panels(len(variables), len(runs.arrays), *size, years=True, sharex=True, sharey="row")
+    handles = {}
+    for row, name in zip(grid, variables, strict=True):
+        top = 0.0
+        for axes, (algorithm, arrays) in zip(row, runs.arrays.items(), strict=True):
+            low, lower, median, upper, high = np.percentile(
+                arrays[known(name, _LABELS, "variable")], [5, 25, 50, 75, 95], axis=0
+            )
+            handles["90% of futures"] = axes.fill_between(runs.years, low, high, color="#d3e6f3", linewidth=0)
+            handles["50% of futures"] = axes.fill_between(runs.years, lower, upper, color="#97c3e0", linewidth=0)
+            for path in arrays[name][:singles]:
+                handles["single futures"] = axes.plot(runs.years, path, color="#555555", linewidth=0.5)[0]
+            handles["median"] = axes.plot(
+                runs.years, median, color=COLOURS[0], linewidth=2, marker="o" * (len(median) == 1)
+            )[0]
+            if name == "ssb" and "ssb_limit" in arrays:
+                top = max(top, np.median(arrays["ssb_limit"]))
+                handles["limit"] = axes.axhline(
+                    np.median(arrays["ssb_limit"]), color=COLOURS[1], linestyle="--", linewidth=1.2
+                )
+            top = max(top, high.max())
+            axes.set(
+                title=wrapped(algorithm) if name == variables[0] else "", xlabel="Year" if name == variables[-1] else ""
+            )
+        row[0].set(ylabel=f"{_LABELS[name]} ({runs.units[name]})", ylim=(0, 1.1 * top or 1))
+    figure.suptitle(runs.title)
+    legend(figure, handles)
+    return figure
+
+
+@styled
+def risk_by_year(
+    results: Source | Runs,
+    scenario: str | None = None,
+    algorithms: Sequence[str] | None = None,
+    stock: str | None = None,
+) -> Figure:
+    """The share of replicates with SSB below the stock's limit."""
+    runs, handles = Runs.of(results, scenario, algorithms, stock, 12), {}
+    figure, [[axes]] = panels(1, 1, 6.4, 3.3, years=True)
+    for number, algorithm, arrays in runs.having("ssb_limit"):
+        risk = 100 * (arrays["ssb"] < arrays["ssb_limit"][:, None]).mean(axis=0)
+        handles[algorithm] = axes.plot(
+            runs.years, risk, markersize=4, markevery=max(len(risk) // 8, 1), **look(number)
+        )[0]
+    axes.set(xlabel="Year", ylabel="Chance that the spawning stock\nis below its limit (%)", title=runs.title)
+    axes.set_ylim(0, max(axes.get_ylim()[1], 6))
+    legend(figure, handles)
+    return figure
+
+
+@styled
+def kobe(
+    results: Source | Runs,
+    scenario: str | None = None,
+    algorithms: Sequence[str] | None = None,
+    stock: str | None = None,
+) -> Figure:
+    """The median path of SSB and F against their MSY levels, with the middle 90% of replicates in the last year."""
+    runs, handles, right, top = Runs.of(results, scenario, algorithms, stock, 7), {}, 2.0, 1.5
+    figure, [[axes]] = panels(1, 1, 6.4, 3.6)
+    for number, algorithm, arrays in runs.having("ssb_msy", "f_msy"):
+        pairs = (
+            ratio(arrays[name], arrays[base][:, None])
+            for name, base in (("ssb", "ssb_msy"), ("fishing_mortality", "f_msy"))
+        )
+        x, y = (np.percentile(values, [5, 50, 95], axis=0) for values in pairs)
+        handles[algorithm] = axes.plot(x[1], y[1], linewidth=1, markevery=[-1], zorder=3, **look(number))[0]
+        axes.plot(
+            [*x[::2, -1], np.nan, x[1, -1], x[1, -1]],
+            [y[1, -1], y[1, -1], np.nan, *y[::2, -1]],
+            color=look(number)["color"],
+            alpha=0.45,
+        )
+        right, top = max(right, 1.15 * x[1].max(), 1.05 * x[2, -1]), max(top, 1.15 * y[1].max())
+    for across, up, colour in (((1, right), (0, 1), "#dcefe8"), ((0, 1), (1, top), "#f7dfcf")):
+        axes.fill_between(across, *up, color=colour, linewidth=0, zorder=0)
+    axes.text(
+        0.99, 0.02, "large stock, light fishing", transform=axes.transAxes, ha="right", fontsize=8, color="#444444"
+    )
+    axes.text(
+        0.01, 0.98, "small stock,\nheavy fishing", transform=axes.transAxes, va="top", fontsize=8, color="#444444"
+    )
+    axes.set(
+        xlim=(0, right),
+        ylim=(0, top),
+        xlabel="Spawning stock (times its MSY level)",
+        ylabel="Fishing mortality (times its MSY level)",
+        title=runs.title,
+    )
+    legend(figure, handles)
+    return figure
+
+
+def _per_replicate(runs: Runs, arrays: dict[str, Floats]) -> dict[str, Floats]:
+    catch, final = arrays["catch"], 100 * ratio(arrays["ssb_end"], arrays.get("ssb0_end", arrays["ssb0"]))
+    return {
+        f"Mean yearly catch ({runs.units['catch']})": catch.mean(axis=1),
+        "Final stock (% of unfished)": final,
+        "Lowest stock (% of unfished)": np.minimum(100 * ratio(arrays["ssb"].min(axis=1), arrays["ssb0"]), final),
+        "Yearly change in catch (%)": 100 * ratio(np.abs(np.diff(catch)).sum(axis=1), catch[:, :-1].sum(axis=1)),
+    }
+
+
+@styled
+def zeh(
+    results: Source | Runs,
+    scenario: str | None = None,
+    algorithms: Sequence[str] | None = None,
+    stock: str | None = None,
+) -> Figure:
+    """For each algorithm: the median, and the middle 50% and 90% of replicates, of catch, depletion and variability."""
+    runs = Runs.of(results, scenario, algorithms, stock)
+    figure, [row] = panels(1, 4, 10.6, 1.2 + 0.3 * len(runs.arrays), sharey=True)
+    statistics, places = [_per_replicate(runs, arrays) for arrays in runs.arrays.values()], np.arange(len(runs.arrays))
+    for axes, label in zip(row, statistics[0], strict=True):
+        low, lower, median, upper, high = np.transpose(
+            [np.percentile(own[label], [5, 25, 50, 75, 95]) for own in statistics]
+        )
+        axes.hlines(places, low, high, color=COLOURS[0], linewidth=1)
+        axes.hlines(places, lower, upper, color=COLOURS[0], linewidth=4)
+        axes.plot(median, places, "o", color="white", markeredgecolor="black", markersize=5)
+        axes.set(xlabel=label, xlim=(0, 1.05 * high.max() or 1))
+    row[0].set_yticks(places, [wrapped(name, 40) for name in runs.arrays])
+    row[0].set_ylim(len(places) - 0.5, -0.5)
+    figure.suptitle(runs.title)
+    return figure
+
+
+@styled
+def convergence(
+    results: Source | Runs,
+    scenario: str | None = None,
+    algorithms: Sequence[str] | None = None,
+    stock: str | None = None,
+) -> Figure:
+    """How mean catch and risk settle as replicates are added. The band is two standard errors each way."""
+    runs, handles = Runs.of(results, scenario, algorithms, stock, 7), {}
+    figure, [row] = panels(1, 2, 9.6, 3.3)
+    for number, algorithm, arrays in runs.having():
+        count, style = np.arange(1, len(arrays["ssb"]) + 1), look(number) | {"marker": ""}
+        second = (100.0 * (arrays["ssb"] < arrays["ssb_limit"][:, None])) if "ssb_limit" in arrays else arrays["ssb"]
+        labels = (
+            f"Mean yearly catch ({runs.units['catch']})",
+            "Risk in the worst year (%)" if "ssb_limit" in arrays else f"Mean spawning stock ({runs.units['ssb']})",
+        )
+        for axes, values, label in zip(row, (arrays["catch"], second), labels, strict=True):
+            values = values if label.startswith("Risk") else values.mean(axis=1, keepdims=True)
+            means, squares = (power.cumsum(axis=0) / count[:, None] for power in (values, values**2))
+            mean, square = (own[count - 1, means.argmax(axis=1)] for own in (means, squares))
+            error, shown = 2 * np.sqrt(np.maximum(square - mean**2, 0) / count), slice(min(9, len(count) // 5), None)
+            handles[algorithm] = axes.plot(count[shown], mean[shown], **style)[0]
+            axes.fill_between(
+                count[shown],
+                np.maximum(mean - error, 0)[shown],
+                (mean + error)[shown],
+                color=style["color"],
+                alpha=0.15,
+                linewidth=0,
+            )
+            axes.set(xlabel="Replicates", ylabel=label)
+    figure.suptitle(runs.title)
+    legend(figure, handles)
+    return figure

@@ -1,0 +1,105 @@
+"""The look that all figures share."""
+
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import wraps
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mse_core.errors import InputError
+from mse_core.results.files import replacing
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: Okabe and Ito's palette, which colour-blind readers can tell apart. Markers and dashes differ too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS, _DASHES = "osD^vPX*", ("-", "--", "-.", ":")
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a $ in a name stays a $
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#ececec",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mse",
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied|Attempting to set identical")
+        yield
+
+
+def styled(function: F) -> F:
+    @wraps(function)
+    def wrapper(*arguments: Any, **options: Any) -> Any:
+        with house_style():
+            return function(*arguments, **options)
+
+    return cast(F, wrapper)
+
+
+def look(number: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[number % 7],
+        "marker": _MARKERS[number % 8],
+        "linestyle": _DASHES[(number + number // 7) % 4],
+    }
+
+
+def _short(value: float, _: Any) -> str:
+    for size, letter in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= (1e4 if letter == "k" else size):
+            return f"{value / size:.5g}{letter}"
+    return f"{value:.5g}"
+
+
+def panels(
+    rows: int, columns: int, width: float, height: float, years: bool = False, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and its grid of axes; the size is in inches."""
+    figure = Figure((width, height), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
+    for axes in grid.flat:
+        axes.xaxis.set_major_locator(MaxNLocator(4 if columns > 2 else 6, integer=years, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(FuncFormatter(_short))
+        axes.xaxis.set_major_formatter(FuncFormatter((lambda year, _: f"{year:g}") if years else _short))
+    return figure, grid
+
+
+def wrapped(name: str, width: int = 26) -> str:
+    return (
+        textwrap.fill(textwrap.shorten(name.replace("[", " [") if len(name) > width else name, 4 * width), width)
+        or name[:width]
+    )
+
+
+def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
+    shown = dict(list(handles.items())[:24])
+    key = figure.legend(list(shown.values()), [" "] * len(shown), loc="outside right upper", fontsize=8.5)
+    for text, name in zip(key.get_texts(), shown, strict=True):  # set afterwards, since a leading _ would hide a name
+        text.set_text(wrapped(name))
+
+
+def save(figure: Figure, path: str | PathLike[str]) -> Path:
+    """Write a figure as PNG, SVG or PDF, by the file's ending."""
+    target = Path(path)
+    if target.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(target, "should end in .png, .svg or .pdf")
+    with house_style(), replacing(target) as temporary:
+        figure.savefig(temporary, format=target.suffix[1:].lower(), dpi=130)
+    return target

@@ -1,0 +1,191 @@
+"""Compare algorithms across scenarios."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse_core.arrays import Floats, ratio
+from mse_core.errors import InputError
+from mse_core.performance.constraints import Constraint
+from mse_core.performance.dominance import dominance, pareto
+from mse_core.performance.resampling import standard_error
+from mse_core.performance.selection import Selection, Source, constraints_of, known
+from mse_core.performance.views import COUNTS, goals_of, scored_measures, shown_measures, with_error
+from mse_core.results.files import replacing
+from mse_core.results.tables import frame_rows, markdown, write_csv
+
+TABLES = {
+    "summary": "Algorithms, best first",
+    "constraints": "Constraints, in each algorithm's worst scenario",
+    "weighted": "Weighted over scenarios",
+    "worst": "Worst case over scenarios",
+    "by_scenario": "By scenario",
+    "differences": "Paired differences from the reference",
+    "dominance": "Dominance at equal utilisation",
+    "precision": "Replicates needed",
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`tables` holds a long DataFrame for each name in TABLES; each is also an attribute."""
+
+    tables: Mapping[str, pd.DataFrame]
+    selection: Selection
+    constraints_used: Sequence[Constraint]
+    maximise: str
+    measures: Sequence[str]
+    #: The measures that the Pareto set and dominance are judged on.
+    axes: Sequence[str]
+    #: Of those that meet the constraints, the best on `maximise`.
+    best: str | None
+    reference: str
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in TABLES:
+            raise AttributeError(name)
+        return self.tables[name]
+
+    def readable(self, name: str) -> pd.DataFrame:
+        """A table for reading: one column for each measure, with its error."""
+        table = self.tables[name]
+        if name not in ("weighted", "worst", "by_scenario", "differences") or table.empty:
+            return table
+        keys = ["scenario", "algorithm"] if name == "by_scenario" else ["algorithm"]
+        texts = np.array(list(map(with_error, table.value, table.mc_se)), object).reshape(-1, len(self.measures))
+        heads = table.iloc[:: len(self.measures)].reset_index(drop=True)
+        return pd.concat([heads[keys], pd.DataFrame(texts, columns=self.measures), heads[["failed"]]], axis=1)
+
+    def to_markdown(self) -> str:
+        return "\n".join(
+            f"## {title}\n\n{markdown(frame_rows(self.readable(name)))}"
+            for name, title in TABLES.items()
+            if len(self.tables[name])
+        )
+
+    def save(self, path: str | PathLike[str]) -> list[Path]:
+        """To one Markdown file; to one CSV file with a `table` column; or, for a folder, to a CSV file for each table."""
+        target = Path(path)
+        if target.suffix.lower() == ".md":
+            with replacing(target) as temporary:
+                temporary.write_text(self.to_markdown(), "utf-8")
+            return [target]
+        if target.suffix.lower() == ".csv":
+            whole = pd.concat(
+                [table.astype(object).assign(table=name) for name, table in self.tables.items() if len(table)]
+            )
+            files = {target: whole[["table", *whole.columns.drop("table")]]}
+        else:
+            files = {target / f"{name}.csv": table for name, table in self.tables.items()}
+        for file, table in files.items():
+            write_csv(file, frame_rows(table))
+        return list(files)
+
+
+def _long(selection: Selection, measures: Sequence[str], samples: Sequence[Floats]) -> pd.DataFrame:
+    """Rows by any scenario, then algorithm, then measure."""
+    stacked, failed = np.stack(samples, axis=-2), selection.performance.failed.values
+    axes = {"scenario": selection.scenarios, "algorithm": selection.algorithms, "measure": list(measures)}
+    names = list(axes)[4 - stacked.ndim :]
+    table = pd.MultiIndex.from_product([axes[name] for name in names], names=names).to_frame(index=False)
+    counts = np.repeat((failed if "scenario" in names else failed.sum(axis=0)).ravel(), len(measures))
+    return table.assign(value=stacked[..., 0].ravel(), mc_se=standard_error(stacked[..., 1:]).ravel(), failed=counts)
+
+
+def _constraints(selection: Selection, constraints: Sequence[Constraint]) -> pd.DataFrame:
+    rows = []
+    for constraint in constraints:
+        samples, where = selection.against(constraint)
+        for name, value, error, at in zip(
+            selection.algorithms, samples[:, 0], standard_error(samples[:, 1:]), where, strict=True
+        ):
+            close = bool(abs(constraint.margin(value)) < 2 * error)
+            rows.append(
+                (name, str(constraint), selection.scenarios[at], value, error, bool(constraint.holds(value)), close)
+            )
+    return pd.DataFrame(rows, columns=["algorithm", "constraint", "scenario", "value", "mc_se", "met", "within_error"])
+
+
+def _precision(selection: Selection, by_scenario: pd.DataFrame, wanted: Mapping[str, float]) -> pd.DataFrame:
+    rows, replicates = [], int(selection.performance.attrs["replicates"])
+    for measure, own in by_scenario.groupby("measure", sort=False):
+        usual = 0.005 if selection.fact(measure, "measure_unit") == "probability" else 0.01 * own.value.abs().max()
+        error, goal = own.mc_se.max(), wanted.get(measure, usual)
+        rows.append((measure, error, goal, max(np.ceil(replicates * ratio(error, goal) ** 2), 1.0)))
+    return pd.DataFrame(rows, columns=["measure", "largest_mc_se", "wanted_mc_se", "replicates_needed"])
+
+
+def _one_for_each_axis(selection: Selection, names: Iterable[str]) -> list[str]:
+    chosen: dict[str, str] = {}
+    for name in names:
+        chosen.setdefault(selection.fact(name, "axis"), name)
+    return [name for axis, name in chosen.items() if axis != "other" and name not in COUNTS]
+
+
+def compare(
+    results: Source,
+    *,
+    constraints: Iterable[str] | None = None,
+    maximise: str | None = None,
+    measures: Sequence[str] | None = None,
+    period: str | None = None,
+    stock: str | None = None,
+    scenarios: Sequence[str] | None = None,
+    weights: Mapping[str, float] | None = None,
+    reference: str | None = None,
+    precision: Mapping[str, float] | None = None,
+) -> Comparison:
+    """Compare the algorithms in a results folder. What is not given comes from the study's `goals`.
+
+    A constraint must hold in every scenario, and for every stock. `precision` is the standard error wanted, by measure.
+    """
+    selection = Selection.of(results, period, stock, scenarios, weights)
+    performance, goals = selection.performance, goals_of(selection.performance)
+    scored, shown = scored_measures(performance, selection.period), shown_measures(performance, selection.period)
+    usual = ["risk3 <= 0.05"] * ("risk3" in scored) if goals["constraints"] is None else goals["constraints"]
+    bounds = constraints_of(usual if constraints is None else constraints)
+    utilisation = (name for name in shown if selection.fact(name, "axis") == "utilisation")
+    maximise = maximise or goals["maximise"] or next(utilisation, next(iter(shown or scored), COUNTS[0]))
+    judged = [maximise, *(bound.measure for bound in bounds if bound.period in (None, selection.period))]
+    names = list(dict.fromkeys([maximise, *(measures or [*shown, *judged]), *(precision or ())]))
+    if not all(error > 0 for error in (precision or {}).values()):
+        raise InputError("precision", "should be above zero")
+    weighted, worst = [selection.weighted(name) for name in names], [selection.worst(name) for name in names]
+    axes = list(dict.fromkeys([maximise, *(measures or _one_for_each_axis(selection, [*judged, *names]))]))
+    tables = {"constraints": _constraints(selection, bounds), "weighted": _long(selection, names, weighted)}
+    where = np.array(selection.scenarios)[np.stack([at for _, at in worst], axis=1).ravel()]
+    tables["worst"] = _long(selection, names, [samples for samples, _ in worst]).assign(scenario=where)
+    tables["by_scenario"] = _long(selection, names, [selection.by_scenario(name) for name in names])
+    broken = set(tables["constraints"].algorithm[~tables["constraints"].met.astype(bool)])
+    goodness = np.stack([selection.sign(name) * weighted[names.index(name)][:, 0] for name in axes], axis=1)
+    summary: dict[str, Any] = {
+        "algorithm": selection.algorithms,
+        "value": weighted[0][:, 0],
+        "mc_se": standard_error(weighted[0][:, 1:]),
+    }
+    summary["meets_constraints"] = np.isfinite(goodness[:, 0]) & [name not in broken for name in selection.algorithms]
+    summary |= {"pareto": pareto(goodness), "failed": performance.failed.values.sum(axis=0)}
+    order = np.lexsort((np.nan_to_num(-goodness[:, 0], nan=np.inf), ~summary["meets_constraints"]))
+    tables["summary"] = pd.DataFrame(summary).iloc[order].reset_index(drop=True)
+    leader = selection.algorithms[order[0]]
+    base = selection.algorithms.index(known(reference or leader, selection.algorithms, "algorithm"))
+    differences = _long(selection, names, [samples - samples[base] for samples in weighted])
+    tables["differences"] = differences[differences.algorithm != selection.algorithms[base]].reset_index(drop=True)
+    tables["dominance"] = dominance(selection, maximise, axes[1:])
+    tables["precision"] = _precision(selection, tables["by_scenario"], precision or {})
+    best = leader if summary["meets_constraints"].any() else None
+    return Comparison(
+        {name: tables[name] for name in TABLES},
+        selection,
+        bounds,
+        maximise,
+        names,
+        axes,
+        best,
+        selection.algorithms[base],
+    )

@@ -1,0 +1,83 @@
+"""The Pareto set, and Cooke's (1999) test of dominance at equal utilisation."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse_core.arrays import Flags, Floats, ratio
+from mse_core.performance.resampling import standard_error
+from mse_core.performance.selection import Selection
+
+
+def pareto(goodness: Floats) -> Flags:
+    """Of rows by (algorithm, measure), higher being better: those that no other matches on all and beats on one."""
+    valid = np.isfinite(goodness).all(axis=1)
+    beaten = [((goodness[valid] >= row).all(axis=1) & (goodness[valid] > row).any(axis=1)).any() for row in goodness]
+    return valid & ~np.array(beaten)
+
+
+def families(selection: Selection) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for at, family in enumerate(selection.performance.family.values.tolist()):
+        found.setdefault(family, []).append(at)
+    return found
+
+
+def _matched(use: Floats, others: Floats, own: list[int], rival: int) -> Iterator[tuple[int, int, Floats]]:
+    """Each pair of adjacent tunings whose utilisations enclose the rival's, with the measures interpolated there."""
+    for low, high in zip(own, own[1:], strict=False):
+        if (use[low, 0] - use[rival, 0]) * (use[high, 0] - use[rival, 0]) <= 0:
+            share = ratio(use[rival] - use[low], use[high] - use[low])
+            yield low, high, others[:, low] + share * (others[:, high] - others[:, low])
+
+
+def dominance(selection: Selection, utilisation: str, measures: Sequence[str]) -> pd.DataFrame:
+    """Each swept algorithm against each other tuning, in each scenario, when tuned to the same utilisation.
+
+    `advantage` is by how much it is better on a measure; its error is paired.
+    """
+    rows: list[dict[str, Any]] = []
+    swept = {family: own for family, own in families(selection).items() if len(own) > 1}
+    columns = [
+        "scenario",
+        "algorithm",
+        "rival",
+        "between",
+        "verdict",
+        "measure",
+        "value",
+        "rival_value",
+        "advantage",
+        "mc_se",
+    ]
+    if not (swept and measures):
+        return pd.DataFrame(rows, columns=columns)
+    signs, names = np.array([selection.sign(measure) for measure in measures])[:, None], selection.algorithms
+    uses, samples = selection.by_scenario(utilisation), np.stack([selection.by_scenario(m) for m in measures], axis=1)
+    for scenario, use, others in zip(selection.scenarios, uses, samples, strict=True):
+        for family, own in swept.items():
+            for rival in (at for at in range(len(names)) if at not in own):
+                head = {"scenario": scenario, "algorithm": family, "rival": names[rival]}
+                found = max(
+                    _matched(use, others, own, rival), key=lambda match: signs[0, 0] * match[2][0, 0], default=None
+                )
+                if found is None:
+                    rows.append(head | {"between": "", "verdict": "no tuning has its utilisation", "measure": ""})
+                    continue
+                gain = signs * (found[2] - others[:, rival])
+                better, worse = (gain[:, 0] > 0).any(), (gain[:, 0] < 0).any()
+                verdict = (
+                    "trade-off" if better and worse else "dominates" if better else "is dominated" if worse else "equal"
+                )
+                head |= {"between": f"{names[found[0]]} and {names[found[1]]}", "verdict": verdict}
+                for at, (measure, error) in enumerate(zip(measures, standard_error(gain[:, 1:]), strict=True)):
+                    values = {
+                        "value": found[2][at, 0],
+                        "rival_value": others[at, rival, 0],
+                        "advantage": gain[at, 0],
+                        "mc_se": error,
+                    }
+                    rows.append(head | {"measure": measure} | values)
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,133 @@
+"""A choice of scenarios, stock and period from the scores, and measures combined over them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse_core.arrays import Floats, Ints, ratio
+from mse_core.errors import InputError, suggest
+from mse_core.performance.constraints import Constraint
+from mse_core.performance.views import goals_of
+from mse_core.results.reading import open_performance
+
+Source = xr.Dataset | str | PathLike[str]
+
+
+def performance_of(source: Source) -> xr.Dataset:
+    if not isinstance(source, xr.Dataset):
+        return open_performance(source)
+    if "deviations" not in source:
+        raise InputError("results", "hold no measures; pass their folder, or `mse_core.score(results)`")
+    return source
+
+
+def known(name: Any, valid: Iterable[Any], what: str) -> Any:
+    names = list(valid)
+    if name not in names:
+        raise InputError(what, f"there is no {what} '{name}'; {suggest(name, names)}")
+    return name
+
+
+def constraints_of(texts: Iterable[str]) -> list[Constraint]:
+    try:
+        return [Constraint.parse(text) for text in ([texts] if isinstance(texts, str) else texts)]
+    except ValueError as error:
+        raise InputError("constraint", str(error)) from None
+
+
+def _worst(samples: Floats, axis: int, sign: float, absent: np.ndarray) -> tuple[Floats, Ints]:
+    """The samples of the worst along an axis. A missing value is the worst of all, unless the measure does not apply."""
+    goodness = np.where(absent, np.inf, np.nan_to_num(sign * samples[..., 0], nan=-np.inf))
+    at = goodness.argmin(axis=axis)
+    return np.take_along_axis(samples, np.expand_dims(at, (axis, -1)), axis).squeeze(axis), at
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Samples have the value first on their last axis, then its resamples."""
+
+    performance: xr.Dataset
+    period: str
+    weights: Floats
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        period: str | None = None,
+        stock: str | None = None,
+        scenarios: Sequence[str] | None = None,
+        weights: Mapping[str, float] | None = None,
+    ) -> "Selection":
+        performance = performance_of(source)
+        names = performance.scenario.values.tolist()
+        for name, weight in (weights or {}).items():
+            if not 0 <= weight < np.inf:
+                raise InputError("weight", f"that of '{known(name, names, 'scenario')}' should be zero or more")
+            known(name, names, "scenario")
+        if scenarios:
+            performance = performance.sel(
+                scenario=[known(name, names, "scenario") for name in dict.fromkeys(scenarios)]
+            )
+        if stock is not None:
+            performance = performance.sel(stock=[known(stock, performance.stock.values.tolist(), "stock")])
+        stated = zip(performance.scenario.values.tolist(), performance.weight.values, strict=True)
+        own = np.array([(weights or {}).get(name, weight) for name, weight in stated], float)
+        period = known(period or goals_of(performance)["period"], performance.period.values.tolist(), "period")
+        return cls(performance, period, own if own.any() else own + 1)
+
+    @property
+    def scenarios(self) -> list[str]:
+        return self.performance.scenario.values.tolist()
+
+    @property
+    def algorithms(self) -> list[str]:
+        return self.performance.algorithm.values.tolist()
+
+    def fact(self, measure: str, name: str) -> Any:
+        return self.performance[name].values[self.performance.indexes["measure"].get_loc(measure)]
+
+    def sign(self, measure: str) -> float:
+        return 1.0 if self.fact(measure, "better") == "higher" else -1.0
+
+    def _samples(self, measure: str, period: str | None, sign: float | None) -> tuple[Floats, np.ndarray]:
+        performance = self.performance
+        known(measure, performance.measure.values.tolist(), "measure")
+        own = performance.sel(
+            measure=measure, period=known(period or self.period, performance.period.values.tolist(), "period")
+        )
+        absent, value = ~own.scored.values, own.value.values[..., None]
+        if absent.all():
+            raise InputError(
+                "measure",
+                f"'{measure}' was not scored in the period '{own.period.item()}'; does the stock have an ssb_limit?",
+            )
+        samples = np.concatenate([value, value + own.deviations.values], axis=-1)
+        if self.fact(measure, "additive"):
+            combined = np.where(absent[..., None], 0.0, samples).sum(axis=2)
+        else:
+            combined = _worst(samples, 2, sign or self.sign(measure), absent)[0]
+        return np.where(absent.all(axis=2)[..., None], np.nan, combined), absent.all(axis=2)
+
+    def by_scenario(self, measure: str, period: str | None = None) -> Floats:
+        """As (scenario, algorithm, sample). Over several stocks, catches add up, and any other measure is its worst."""
+        return self._samples(measure, period, None)[0]
+
+    def weighted(self, measure: str, period: str | None = None) -> Floats:
+        """The weighted mean over scenarios, as (algorithm, sample)."""
+        samples, absent = self._samples(measure, period, None)
+        weights = (self.weights[:, None] * ~absent)[..., None]
+        return ratio(np.where(weights > 0, samples * weights, 0.0).sum(axis=0), weights.sum(axis=0), np.nan)
+
+    def worst(self, measure: str, period: str | None = None, sign: float | None = None) -> tuple[Floats, Ints]:
+        """The samples of each algorithm's worst scenario, and which that is."""
+        samples, absent = self._samples(measure, period, sign)
+        return _worst(samples, 0, sign or self.sign(measure), absent)
+
+    def against(self, constraint: Constraint) -> tuple[Floats, Ints]:
+        """The same for the scenario that comes nearest to breaking a constraint, or breaks it most."""
+        return self.worst(constraint.measure, constraint.period, -1.0 if "<" in constraint.sign else 1.0)

@@ -1,0 +1,207 @@
+"""Write `report.html`: one file that needs no network."""
+
+import base64
+import io
+import json
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mse_core import figures
+from mse_core.errors import InputError
+from mse_core.figures.outcomes import Runs
+from mse_core.figures.scores import heading, merit, presented
+from mse_core.figures.style import house_style
+from mse_core.performance.comparison import Comparison, compare
+from mse_core.performance.resampling import standard_error
+from mse_core.performance.selection import Selection
+from mse_core.performance.views import COUNTS, scored_measures
+from mse_core.reports.verdict import Verdict, verdict
+from mse_core.results.files import REPORT, replacing
+from mse_core.results.reading import open_results
+from mse_core.results.tables import figure as digits
+
+#: Up to these many pairs of scenario and stock, each gets all figures, and its trajectories.
+_ALL_FIGURES, _TRAJECTORIES = 6, 100
+_SCENARIOS, _FEATURED = 200, 4
+_CAPTIONS = {
+    "trajectories": "Spawning stock and catch over time. Any one future swings more than the median does.",
+    "risk_by_year": "The chance, year by year, that the spawning stock is below its limit.",
+    "kobe": "The median path against the levels that give the largest lasting catch (MSY). The marker is the last year.",
+    "zeh": "The spread between futures, over all years: the median, the middle half (thick) and the middle 90% (thin).",
+    "trade_off": "What each algorithm gives up for more catch. A line joins its tunings; bars show the simulation's own error.",
+    "convergence": "Whether there were enough replicates: the lines should have settled.",
+}
+
+
+def _image(kind: str, figure: Figure) -> dict[str, Any]:
+    buffer = io.BytesIO()
+    with house_style():
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return {
+        "data": base64.b64encode(buffer.getvalue()).decode(),
+        "caption": _CAPTIONS[kind],
+        "width": round(figure.get_figwidth() * 100),
+    }
+
+
+def _table(
+    comparison: Comparison, selection: Selection, samples: dict[str, Any], failed: Any, met: Any
+) -> dict[str, Any]:
+    """`samples` are by measure, as (algorithm, sample)."""
+    columns = []
+    for name, own in samples.items():
+        own = own * presented(selection, name)[2]
+        shades, errors = merit(own[:, 0], selection.sign(name)), standard_error(own[:, 1:])
+        columns.append(
+            [
+                {
+                    "sort": float(v) if np.isfinite(v) else "",
+                    "text": digits(v),
+                    "error": digits(float(f"{e:.2g}")) if e > 1e-9 * abs(v) else "",
+                    "shade": round(0.42 * s, 2),
+                }
+                for v, e, s in zip(own[:, 0], errors, shades, strict=True)
+            ]
+        )
+    order = [selection.algorithms.index(name) for name in comparison.summary.algorithm]
+    rows = [
+        {
+            "name": selection.algorithms[at],
+            "met": bool(met[at]),
+            "failed": int(failed[at]),
+            "cells": [c[at] for c in columns],
+        }
+        for at in order
+    ]
+    return {"headings": [(heading(selection, name), selection.fact(name, "better")) for name in samples], "rows": rows}
+
+
+def _measures(comparison: Comparison) -> list[str]:
+    """Those compared, and the counts of trouble if there was any."""
+    performance, scored = (
+        comparison.selection.performance,
+        scored_measures(comparison.selection.performance, comparison.selection.period),
+    )
+    troubles = [name for name in COUNTS if name in scored and (performance.value.sel(measure=name) > 0).any()]
+    return list(dict.fromkeys([*comparison.measures, *troubles]))
+
+
+def _stock_section(
+    comparison: Comparison, results: xr.Dataset, scenario: str, stock: str, featured: list[str], kinds: list[str]
+) -> dict[str, Any]:
+    whole = comparison.selection
+    selection = Selection(whole.performance.sel(scenario=[scenario], stock=[stock]), whole.period, np.ones(1))
+    scored, met = scored_measures(selection.performance, whole.period), np.ones(len(selection.algorithms), bool)
+    for bound in comparison.constraints_used:
+        with suppress(InputError):
+            met &= bound.holds(selection.against(bound)[0][:, 0])
+    samples = {name: selection.by_scenario(name)[0] for name in _measures(comparison) if name in scored}
+    images = []
+    with suppress(InputError):
+        runs = Runs.of(results, scenario, featured, stock) if kinds else None
+        for kind in kinds:
+            with suppress(InputError):  # a stock without a limit has no risk to draw
+                images.append(_image(kind, getattr(figures, kind)(runs)))
+    return {
+        "stock": stock,
+        "table": _table(comparison, selection, samples, selection.performance.failed.values[0], met),
+        "images": images,
+    }
+
+
+def _featured(comparison: Comparison, words: Verdict) -> list[str]:
+    """The leader, then the best of each other algorithm, then the next in rank."""
+    ranked = list(dict.fromkeys([*(name for name, _ in words.passing + words.failing), *comparison.summary.algorithm]))
+    family = dict(zip(comparison.selection.algorithms, comparison.selection.performance.family.values, strict=True))
+    leaders = {family[name]: name for name in reversed(ranked)}
+    return sorted(
+        list(dict.fromkeys([*sorted(leaders.values(), key=ranked.index), *ranked]))[:_FEATURED], key=ranked.index
+    )
+
+
+def _content(directory: Path) -> dict[str, Any]:
+    comparison = compare(directory)
+    selection, words, names = comparison.selection, verdict(comparison), _measures(comparison)
+    performance, featured = selection.performance, _featured(comparison, words)
+    met = comparison.summary.set_index("algorithm").meets_constraints[selection.algorithms].values
+    failed, present = (
+        performance.failed.values.sum(axis=0),
+        performance.scored.any(["algorithm", "measure", "period"]).values,
+    )
+    overall = {
+        "weighted": {n: selection.weighted(n) for n in names},
+        "worst": {n: selection.worst(n)[0] for n in names},
+    }
+    images = [_image("trade_off", figures.trade_off(comparison))] if len(selection.algorithms) > 1 else []
+    descriptions, scenarios, drawn = json.loads(performance.attrs["scenarios"]), [], 0
+    with open_results(directory, load=False) as results:
+        for scenario, stocks, weight in zip(selection.scenarios[:_SCENARIOS], present, selection.weights, strict=False):
+            sections = []
+            for stock in performance.stock.values[stocks].tolist():
+                every = present.sum() <= _ALL_FIGURES or not drawn
+                kinds = ["trajectories", "risk_by_year", "kobe", "zeh"][
+                    : 4 if every else int(drawn < _TRAJECTORIES)
+                ] + ["convergence"] * (not drawn)
+                sections.append(_stock_section(comparison, results, scenario, stock, featured, kinds))
+                drawn += 1
+            scenarios.append(
+                {
+                    "name": scenario,
+                    "description": descriptions.get(scenario, ""),
+                    "weight": weight / selection.weights.sum(),
+                    "stocks": sections,
+                }
+            )
+    period = performance.sel(period=selection.period)
+    defined = dict.fromkeys([*names, *(bound.measure for bound in comparison.constraints_used)])
+    return {
+        **{key: performance.attrs[key] for key in ("title", "description", "replicates")},
+        **{key: json.loads(performance.attrs[key]) for key in ("failures", "warnings", "versions")},
+        "failed": int(performance.attrs["failed_replicates"]),
+        "troubles": [
+            heading(selection, name)
+            for name in names
+            if name in COUNTS and (performance.value.sel(measure=name) > 0).any()
+        ],
+        "settings": _readable(json.loads(performance.attrs["study"])),
+        "years": f"{period.first_year.item()} to {period.last_year.item()}",
+        "verdict": words,
+        "images": images,
+        "overall": {key: _table(comparison, selection, samples, failed, met) for key, samples in overall.items()},
+        "scenarios": scenarios,
+        "scenario_count": len(selection.scenarios),
+        "algorithm_count": len(selection.algorithms),
+        "several_stocks": bool((present.sum(axis=1) > 1).any()),
+        "definitions": [
+            (heading(selection, n), n, selection.fact(n, "better"), selection.fact(n, "definition")) for n in defined
+        ],
+    }
+
+
+def _readable(value: Any, key: str = "") -> list[tuple[str, str]]:
+    if isinstance(value, dict) and value:
+        return [row for name, item in value.items() for row in _readable(item, f"{key}.{name}".lstrip("."))]
+    text = json.dumps(value, ensure_ascii=False)
+    return [(key, text if len(text) <= 400 else text[:400] + " ...")]
+
+
+def report(directory: str | PathLike[str], output: str | PathLike[str] | None = None) -> Path:
+    """Write the report of a results folder, by default into it. No code from the folder or its study is run."""
+    folder = Path(directory)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    page, target = (
+        environment.get_template("page.html").render(_content(folder)),
+        Path(output) if output else folder / REPORT,
+    )
+    with replacing(target) as temporary:
+        temporary.write_text(page, "utf-8")
+    return target

@@ -1,0 +1,126 @@
+"""What a comparison shows, in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse_core.figures.scores import presented
+from mse_core.performance.comparison import Comparison
+from mse_core.performance.constraints import Constraint
+from mse_core.performance.selection import Selection
+from mse_core.results.tables import figure
+
+_WORDS = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}
+#: The most algorithms that get a sentence of their own.
+_TOLD = 6
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    conditions: list[str]
+    #: (algorithm, sentence), for those that meet the constraints and those that do not.
+    passing: list[tuple[str, str]]
+    failing: list[tuple[str, str]]
+    more_passing: int
+    more_failing: int
+
+
+def amount(selection: Selection, measure: str, value: float) -> str:
+    _, unit, factor = presented(selection, measure)
+    return (
+        f"{figure(float(f'{value * factor:.3g}'))}{'' if unit.startswith('%') else ' '}{unit}".strip()
+        if np.isfinite(value)
+        else "unknown"
+    )
+
+
+def _title(selection: Selection, measure: str) -> str:
+    title = presented(selection, measure)[0]
+    return title[:1].lower() + title[1:] if title[1:2].islower() else title
+
+
+def _condition(selection: Selection, bound: Constraint) -> str:
+    period = selection.performance.sel(period=bound.period or selection.period)
+    first, last = period.first_year.item(), period.last_year.item()
+    years = f"in {first}" if first == last else f"from {first} to {last}"
+    return f"{presented(selection, bound.measure)[0]}: {_WORDS[bound.sign]} {amount(selection, bound.measure, bound.bound)}, {years}"
+
+
+def _trade(comparison: Comparison, name: str) -> str:
+    """What an algorithm gains and gives up against the leader. Differences within the Monte Carlo error are left out."""
+    selection, values = comparison.selection, comparison.weighted.set_index(["algorithm", "measure"]).value
+    parts: dict[bool, list[str]] = {True: [], False: []}
+    for row in comparison.differences[comparison.differences.algorithm == name].itertuples():
+        own, other = (amount(selection, row.measure, values[who, row.measure]) for who in (name, comparison.reference))
+        if row.measure in comparison.axes and abs(row.value) > 2 * np.nan_to_num(row.mc_se) and own != other:
+            parts[bool(row.value * selection.sign(row.measure) > 0)].append(
+                f"{_title(selection, row.measure)} ({own} against {other})"
+            )
+    clauses = [
+        f"{word} on {' and on '.join(parts[good])}"
+        for good, word in ((False, "worse"), (True, "better"))
+        if parts[good]
+    ]
+    return f"does {', but '.join(clauses)}." if clauses else "cannot be told apart from it."
+
+
+def _lead(comparison: Comparison, passing: list[str]) -> str:
+    selection, values = comparison.selection, comparison.weighted.set_index(["algorithm", "measure"]).value
+    own, name = values[comparison.best], comparison.maximise
+    text = f"has the best {_title(selection, name)}{' of these' * (len(passing) < len(selection.algorithms))}"
+    text = f"{text if len(passing) > 1 else f'has a {_title(selection, name)} of'}{':' * (len(passing) > 1)} {amount(selection, name, own[name])}."
+    top = comparison.summary.loc[(comparison.summary.value * selection.sign(name)).idxmax()]
+    if amount(selection, name, top.value) != amount(selection, name, own[name]):
+        text += f" Without the constraints, {top.algorithm} would give {amount(selection, name, top.value)}."
+    return text + " The others are compared with it." * (len(passing) > 1)
+
+
+def verdict(comparison: Comparison) -> Verdict:
+    selection, summary, checks = comparison.selection, comparison.summary, comparison.constraints
+    bounds, several = {str(bound): bound for bound in comparison.constraints_used}, len(selection.scenarios) > 1
+    passing, failing = (summary.algorithm[summary.meets_constraints == met].tolist() for met in (True, False))
+
+    def doubts(name: str) -> str:
+        failed = int(summary.failed[summary.algorithm == name].iloc[0])
+        close = checks.within_error[checks.algorithm == name].any()
+        return " It is so near a bound that more replicates could change this." * int(
+            close
+        ) + f" {failed:,} of its replicates failed, and are left out." * (failed > 0)
+
+    def misses(name: str) -> str:
+        broken = checks[(checks.algorithm == name) & ~checks.met.astype(bool)]
+        texts = [
+            f"{_title(selection, bounds[row.constraint].measure)} is {amount(selection, bounds[row.constraint].measure, row.value)}"
+            + f" in the scenario {row.scenario}" * several
+            for row in broken.itertuples()
+        ]
+        return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
+
+    total, everywhere = len(summary), f" in all {len(selection.scenarios):,} scenarios" * several
+    if not bounds:
+        headline = f"No constraint was set, so {'all ' + str(total) + ' algorithms are' if total > 1 else 'the one algorithm is'} shown."
+    elif total == 1:
+        headline = f"The algorithm {'meets' if passing else 'does not meet'} the constraints{everywhere}."
+    else:
+        headline = f"{len(passing) or 'None'} of the {total} algorithms meet{'s' * (len(passing) < 2)} the constraints{everywhere}."
+    told = [
+        (name, (_lead(comparison, passing) if name == comparison.best else _trade(comparison, name)) + doubts(name))
+        for name in passing[:_TOLD]
+    ]
+    if bounds:  # nearest to passing first
+        scaled = [
+            -min(bounds[c].margin(v), 0) / (abs(bounds[c].bound) or 1)
+            for c, v in zip(checks.constraint, checks.value, strict=True)
+        ]
+        distance = checks.assign(distance=np.nan_to_num(scaled, nan=np.inf)).groupby("algorithm").distance.sum()
+        failing.sort(key=distance.get)
+    others = [(name, misses(name) + doubts(name)) for name in failing[:_TOLD]]
+    return Verdict(
+        headline,
+        [_condition(selection, b) for b in bounds.values()],
+        told,
+        others,
+        len(passing) - len(told),
+        len(failing) - len(others),
+    )
