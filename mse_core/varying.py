@@ -75,6 +75,7 @@ class Varying(Settings):
         None, "Base: one of these each year. A stock's parameters all take the same position", min_length=1
     )
     by_year: list[Any] | None = setting(None, "Base: one for each year of management; the last stays", min_length=1)
+    factor: float = setting(1.0, "Multiplies the base", ge=0)
     sd: float = setting(0.0, "Normal draw about the base for each replicate, truncated at the bounds", ge=0)
     cv: float = setting(0.0, "Lognormal multiplier with mean 1, drawn for each replicate", ge=0, le=10)
     annual_cv: float = setting(0.0, "Lognormal multiplier with mean 1, drawn each year", ge=0, le=10)
@@ -97,7 +98,7 @@ class Varying(Settings):
     def rows(self) -> Floats:
         """The base values, as (alternative, age or 1)."""
         rows = [self.value] if self.value is not None else self.uniform or self.choice or self.resample or self.by_year
-        return np.array(np.broadcast_arrays(*(np.atleast_1d(row) for row in rows or ())), float)
+        return np.array(np.broadcast_arrays(*(np.atleast_1d(row) for row in rows or ())), float) * self.factor
 
     @property
     def drawn(self) -> bool:
@@ -232,6 +233,8 @@ class Within:
         if found := list(self._faults(raw)):
             raise refusal(found)
         varying = Varying.model_validate(raw if isinstance(raw, dict) else {"value": raw}, context=info.context)
+        if not (varying.rows <= self.high).all() or (self.open_low and not (varying.rows > self.low).all()):
+            raise refusal([(("factor",), f"takes the value outside its bounds, {self}")])
         varying.__dict__["bounds"] = self.low + (1e-12 if self.open_low else 0.0), self.high
         return varying
 

@@ -226,7 +226,8 @@ def plot(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="KIND", help="trajectories, risk_by_year, kobe, zeh, convergence, trade_off or measure_table."
+            metavar="KIND",
+            help="trajectories, risk_by_year, kobe, zeh, convergence, trade_off, across_scenarios or measure_table.",
         ),
     ],
     output: Annotated[
@@ -248,7 +249,7 @@ def plot(
     kinds, kind = [name for name in figures.__all__ if name != "save"], kind.replace("-", "_")
     if kind not in kinds:
         raise InputError("mse plot", f"there is no figure '{kind}'; {suggest(kind, kinds)}")
-    of_measures = kind in ("trade_off", "measure_table")
+    of_measures = kind in ("trade_off", "measure_table", "across_scenarios")
     if algorithms if of_measures else measures or period:
         raise InputError(
             "mse plot", f"{kind} does not take {'--algorithm' if of_measures else '--measure or --period'}"

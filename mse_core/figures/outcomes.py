@@ -78,8 +78,10 @@ def trajectories(
 ) -> Figure:
     """By year: the median, bands for the middle 50% and 90% of replicates, and a few single ones."""
     runs = Runs.of(results, scenario, algorithms, stock, 6)
-    size = 2.0 * len(runs.arrays) + 2.6, 2.0 * len(variables) + 0.7
-    figure, grid = panels(len(variables), len(runs.arrays), *size, years=True, sharex=True, sharey="row")
+    shape, size = (len(variables), len(runs.arrays)), (max(1.9, 4.5 / len(runs.arrays)), 1.8)
+    figure, grid = panels(
+        *shape, size, runs.title, top=0.72, key=1.5, gaps=(0.15, 0.2), years=True, sharex=True, sharey="row"
+    )
     handles = {}
     for row, name in zip(grid, variables, strict=True):
         top = 0.0
@@ -104,7 +106,6 @@ def trajectories(
                 title=wrapped(algorithm) if name == variables[0] else "", xlabel="Year" if name == variables[-1] else ""
             )
         row[0].set(ylabel=f"{_LABELS[name]} ({runs.units[name]})", ylim=(0, 1.1 * top or 1))
-    figure.suptitle(runs.title)
     legend(figure, handles)
     return figure
 
@@ -118,13 +119,13 @@ def risk_by_year(
 ) -> Figure:
     """The share of replicates with SSB below the stock's limit."""
     runs, handles = Runs.of(results, scenario, algorithms, stock, 12), {}
-    figure, [[axes]] = panels(1, 1, 6.4, 3.3, years=True)
+    figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title, years=True)
     for number, algorithm, arrays in runs.having("ssb_limit"):
         risk = 100 * (arrays["ssb"] < arrays["ssb_limit"][:, None]).mean(axis=0)
         handles[algorithm] = axes.plot(
             runs.years, risk, markersize=4, markevery=max(len(risk) // 8, 1), **look(number)
         )[0]
-    axes.set(xlabel="Year", ylabel="Chance that the spawning stock\nis below its limit (%)", title=runs.title)
+    axes.set(xlabel="Year", ylabel="Chance that the spawning stock\nis below its limit (%)")
     axes.set_ylim(0, max(axes.get_ylim()[1], 6))
     legend(figure, handles)
     return figure
@@ -139,7 +140,7 @@ def kobe(
 ) -> Figure:
     """The median path of SSB and F against their MSY levels, with the middle 90% of replicates in the last year."""
     runs, handles, right, top = Runs.of(results, scenario, algorithms, stock, 7), {}, 2.0, 1.5
-    figure, [[axes]] = panels(1, 1, 6.4, 3.6)
+    figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title)
     for number, algorithm, arrays in runs.having("ssb_msy", "f_msy"):
         pairs = (
             ratio(arrays[name], arrays[base][:, None])
@@ -166,8 +167,7 @@ def kobe(
         xlim=(0, right),
         ylim=(0, top),
         xlabel="Spawning stock (times its MSY level)",
-        ylabel="Fishing mortality (times its MSY level)",
-        title=runs.title,
+        ylabel="Fishing mortality\n(times its MSY level)",
     )
     legend(figure, handles)
     return figure
@@ -192,7 +192,9 @@ def zeh(
 ) -> Figure:
     """For each algorithm: the median, and the middle 50% and 90% of replicates, of catch, depletion and variability."""
     runs = Runs.of(results, scenario, algorithms, stock)
-    figure, [row] = panels(1, 4, 10.6, 1.2 + 0.3 * len(runs.arrays), sharey=True)
+    figure, [row] = panels(
+        1, 4, (2.0, 0.2 + 0.32 * len(runs.arrays)), runs.title, left=2.0, key=0.2, gaps=(0.25, 0), sharey=True
+    )
     statistics, places = [_per_replicate(runs, arrays) for arrays in runs.arrays.values()], np.arange(len(runs.arrays))
     for axes, label in zip(row, statistics[0], strict=True):
         low, lower, median, upper, high = np.transpose(
@@ -202,9 +204,8 @@ def zeh(
         axes.hlines(places, lower, upper, color=COLOURS[0], linewidth=4)
         axes.plot(median, places, "o", color="white", markeredgecolor="black", markersize=5)
         axes.set(xlabel=label, xlim=(0, 1.05 * high.max() or 1))
-    row[0].set_yticks(places, [wrapped(name, 40) for name in runs.arrays])
+    row[0].set_yticks(places, [wrapped(name) for name in runs.arrays])
     row[0].set_ylim(len(places) - 0.5, -0.5)
-    figure.suptitle(runs.title)
     return figure
 
 
@@ -217,7 +218,7 @@ def convergence(
 ) -> Figure:
     """How mean catch and risk settle as replicates are added. The band is two standard errors each way."""
     runs, handles = Runs.of(results, scenario, algorithms, stock, 7), {}
-    figure, [row] = panels(1, 2, 9.6, 3.3)
+    figure, [row] = panels(1, 2, (3.2, 2.3), runs.title)
     for number, algorithm, arrays in runs.having():
         count, style = np.arange(1, len(arrays["ssb"]) + 1), look(number) | {"marker": ""}
         second = (100.0 * (arrays["ssb"] < arrays["ssb_limit"][:, None])) if "ssb_limit" in arrays else arrays["ssb"]
@@ -229,7 +230,10 @@ def convergence(
             values = values if label.startswith("Risk") else values.mean(axis=1, keepdims=True)
             means, squares = (power.cumsum(axis=0) / count[:, None] for power in (values, values**2))
             mean, square = (own[count - 1, means.argmax(axis=1)] for own in (means, squares))
-            error, shown = 2 * np.sqrt(np.maximum(square - mean**2, 0) / count), slice(min(9, len(count) // 5), None)
+            error, shown = (
+                2 * np.sqrt(np.maximum(square - mean**2, 0) / count),
+                slice(min(9, len(count) // 5), None, max(len(count) // 150, 1)),
+            )
             handles[algorithm] = axes.plot(count[shown], mean[shown], **style)[0]
             axes.fill_between(
                 count[shown],
@@ -240,6 +244,5 @@ def convergence(
                 linewidth=0,
             )
             axes.set(xlabel="Replicates", ylabel=label)
-    figure.suptitle(runs.title)
     legend(figure, handles)
     return figure

@@ -67,7 +67,9 @@ def trade_off(
     selection, handles = comparison.selection, {}
     across, *others = measures or (comparison.axes if len(comparison.axes) > 1 else comparison.measures[:4])
     others, x = others or [across], _samples(selection, across, scenario)
-    figure, [row] = panels(1, len(others), 2.9 * len(others) + 1.9 + (len(others) == 1), 3.3)
+    figure, [row] = panels(
+        1, len(others), (2.2 if len(others) > 2 else 3.2, 2.5), _title(selection, scenario), top=0.6, key=1.6
+    )
     for axes, name in zip(row, others, strict=True):
         y = _samples(selection, name, scenario)
         for number, (family, own) in enumerate(families(selection).items()):
@@ -82,7 +84,7 @@ def trade_off(
             ):
                 tuning = selection.algorithms[at].removeprefix(family).strip("[]")[:24]
                 right = x[at, 0] > (np.nanmin(x[:, 0]) + np.nanmax(x[:, 0])) / 2
-                place = {"xytext": (-5 if right else 5, 5 - 14 * (number % 2)), "ha": "right" if right else "left"}
+                place = {"xytext": (-5 if right else 5, 6 - 17 * (at == own[0])), "ha": "right" if right else "left"}
                 axes.annotate(
                     tuning,
                     (x[at, 0], y[at, 0]),
@@ -102,7 +104,35 @@ def trade_off(
             title=f"{selection.fact(name, 'better')} is better",
         )
         axes.margins(0.1)
-    figure.suptitle(_title(selection, scenario))
+
+    legend(figure, handles)
+    return figure
+
+
+@styled
+def across_scenarios(
+    results: Source | Comparison,
+    scenario: str | None = None,
+    measures: Sequence[str] | None = None,
+    stock: str | None = None,
+    period: str | None = None,
+) -> Figure:
+    """Measures in each scenario or point of the grid, with a line for each algorithm and bars of two standard errors."""
+    comparison = _chosen(results, scenario, stock, period)
+    selection, handles = comparison.selection, {}
+    names, places = measures or comparison.axes, np.arange(len(selection.scenarios))
+    size, title = (2.4, 0.9 + 0.3 * len(places)), _title(selection, "by scenario")
+    figure, [row] = panels(1, len(names), size, title, left=2.0, gaps=(0.3, 0), sharey=True)
+    for axes, name in zip(row, names, strict=True):
+        samples = selection.by_scenario(name) * presented(selection, name)[2]
+        for at, algorithm in enumerate(selection.algorithms):
+            errors = 2 * np.nan_to_num(standard_error(samples[:, at, 1:]))
+            handles[algorithm] = axes.errorbar(
+                samples[:, at, 0], places, xerr=errors, markersize=4.5, linewidth=1, **look(at)
+            )[0]
+        axes.set(xlabel=wrapped(heading(selection, name), 34), xlim=(min(axes.get_xlim()[0], 0), None))
+    row[0].set_yticks(places, [wrapped(name) for name in selection.scenarios])
+    row[0].set_ylim(len(places) - 0.5, -0.5)
     legend(figure, handles)
     return figure
 
@@ -126,13 +156,15 @@ def measure_table(
     shades = np.stack(
         [merit(column, selection.sign(name)) for name, column in zip(names, values.T, strict=True)], axis=1
     )
-    figure, [[axes]] = panels(1, 1, 2.4 + 1.25 * len(names), 1.4 + 0.28 * len(values))
+    figure, [[axes]] = panels(
+        1, 1, (1.25 * len(names), 0.3 * len(values)), f"{_title(selection, scenario)}; darker is better", 2.0, 1.1, 0.2
+    )
     axes.imshow(shades, cmap="Blues", vmin=0, vmax=1.8, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
         axes.text(column, row, digits(value), ha="center", va="center")
     axes.set_xticks(range(len(names)), [wrapped(heading(selection, name), 17) for name in names])
-    axes.set_yticks(range(len(values)), [wrapped(name, 40) for name in selection.algorithms])
+    axes.set_yticks(range(len(values)), [wrapped(name) for name in selection.algorithms])
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.grid(False)
-    figure.suptitle(f"{_title(selection, scenario)}; darker is better")
+
     return figure

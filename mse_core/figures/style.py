@@ -27,6 +27,7 @@ _SETTINGS: Any = {
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # a fixed place spares measuring the axes
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#ececec",
@@ -39,7 +40,7 @@ _SETTINGS: Any = {
 @contextmanager
 def house_style() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied|Attempting to set identical")
+        warnings.filterwarnings("ignore", "Glyph .* missing|Attempting to set identical")
         yield
 
 
@@ -68,11 +69,30 @@ def _short(value: float, _: Any) -> str:
 
 
 def panels(
-    rows: int, columns: int, width: float, height: float, years: bool = False, **options: Any
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    title: str,
+    left: float = 0.85,
+    top: float = 0.4,
+    key: float = 1.9,
+    gaps: tuple[float, float] = (0.85, 0.7),
+    years: bool = False,
+    **options: Any,
 ) -> tuple[Figure, Any]:
-    """A figure and its grid of axes; the size is in inches."""
-    figure = Figure((width, height), layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False, **options)
+    """A figure and its grid of axes, each of this size, with room for a legend. Lengths are in inches.
+
+    The margins are fixed, since a layout engine would triple the time that a report takes.
+    """
+    width, height = (
+        left + columns * (size[0] + gaps[0]) - gaps[0] + key,
+        top + rows * (size[1] + gaps[1]) - gaps[1] + 0.62,
+    )
+    figure = Figure((width, height))
+    spacing = {"left": left / width, "right": 1 - key / width, "top": 1 - top / height, "bottom": 0.62 / height}
+    spacing |= {"wspace": gaps[0] / size[0], "hspace": gaps[1] / size[1]}
+    grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing, **options)
+    figure.text(0.1 / width, 1 - 0.08 / height, textwrap.shorten(title, int(13 * width)), va="top", weight="bold")
     for axes in grid.flat:
         axes.xaxis.set_major_locator(MaxNLocator(4 if columns > 2 else 6, integer=years, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -89,10 +109,19 @@ def wrapped(name: str, width: int = 26) -> str:
 
 
 def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
-    shown = dict(list(handles.items())[:24])
-    key = figure.legend(list(shown.values()), [" "] * len(shown), loc="outside right upper", fontsize=8.5)
+    shown, corner = dict(list(handles.items())[:14]), figure.axes[-1].get_position()
+    place = corner.x1, figure.axes[0].get_position().y1 + 0.02
+    key = figure.legend(
+        list(shown.values()),
+        [" "] * len(shown),
+        loc="upper left",
+        bbox_to_anchor=place,
+        fontsize=8.5,
+        handlelength=1.8,
+        handletextpad=0.5,
+    )
     for text, name in zip(key.get_texts(), shown, strict=True):  # set afterwards, since a leading _ would hide a name
-        text.set_text(wrapped(name))
+        text.set_text(wrapped(name, 21))
 
 
 def save(figure: Figure, path: str | PathLike[str]) -> Path:
@@ -101,5 +130,5 @@ def save(figure: Figure, path: str | PathLike[str]) -> Path:
     if target.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(target, "should end in .png, .svg or .pdf")
     with house_style(), replacing(target) as temporary:
-        figure.savefig(temporary, format=target.suffix[1:].lower(), dpi=130)
+        figure.savefig(temporary, format=target.suffix[1:].lower(), dpi=130, bbox_inches="tight")
     return target

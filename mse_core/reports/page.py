@@ -27,8 +27,8 @@ from mse_core.results.files import REPORT, replacing
 from mse_core.results.reading import open_results
 from mse_core.results.tables import figure as digits
 
-#: Up to these many pairs of scenario and stock, each gets all figures, and its trajectories.
-_ALL_FIGURES, _TRAJECTORIES = 6, 100
+#: The first pair of scenario and stock gets every figure; later ones, up to this many, get their trajectories.
+_TRAJECTORIES = 100
 _SCENARIOS, _FEATURED = 200, 4
 _CAPTIONS = {
     "trajectories": "Spawning stock and catch over time. Any one future swings more than the median does.",
@@ -145,10 +145,9 @@ def _content(directory: Path) -> dict[str, Any]:
         for scenario, stocks, weight in zip(selection.scenarios[:_SCENARIOS], present, selection.weights, strict=False):
             sections = []
             for stock in performance.stock.values[stocks].tolist():
-                every = present.sum() <= _ALL_FIGURES or not drawn
-                kinds = ["trajectories", "risk_by_year", "kobe", "zeh"][
-                    : 4 if every else int(drawn < _TRAJECTORIES)
-                ] + ["convergence"] * (not drawn)
+                kinds = ["trajectories"] * (drawn < _TRAJECTORIES) + ["risk_by_year", "kobe", "zeh", "convergence"] * (
+                    not drawn
+                )
                 sections.append(_stock_section(comparison, results, scenario, stock, featured, kinds))
                 drawn += 1
             scenarios.append(

@@ -9,7 +9,7 @@ from mse_core.errors import InputError, Problem
 
 Keys = tuple[str, ...]
 _BASES = {"value", "uniform", "choice", "resample", "by_year"}
-_MODIFIERS = {"sd", "cv", "annual_cv", "trend", "step", "cycle", "link"}
+_MODIFIERS = {"factor", "sd", "cv", "annual_cv", "trend", "step", "cycle", "link"}
 
 
 def split_key(key: str) -> Keys:
@@ -73,7 +73,8 @@ def merged(old: Any, new: Any, keys_of: Callable[[Any], set[str]]) -> Any:
     if "type" in out and new.get("type", out["type"]) != out["type"]:
         kept = keys_of(new["type"])
         out = {name: value for name, value in out.items() if name in kept}
-    return out | {name: merged(out.get(name), value, keys_of) for name, value in new.items()}
+    out |= {name: merged(out.get(name), value, keys_of) for name, value in new.items()}
+    return {name: value for name, value in out.items() if value is not None}  # from Python, None removes a key
 
 
 def label(name: str, values: Mapping[Keys, Any]) -> str:

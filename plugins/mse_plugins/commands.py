@@ -1,2 +1,155 @@
-def add_to(app):
-    pass
+"""`mse import`, `mse plan` and `mse risk`."""
+
+import re
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mse_core.cli import common
+from mse_core.cli.common import print_json, print_table, warn
+
+
+def _store(directory: Path, name: str, dataset: Any, figures: dict[str, Any]) -> None:
+    from mse_core.figures.style import save
+    from mse_core.results.files import replacing
+
+    with replacing(directory / f"{name}.nc") as temporary:
+        dataset.to_netcdf(temporary, engine="netcdf4")
+    written = [f"{name}.nc", *(save(figure, directory / f"{stem}.png").name for stem, figure in figures.items())]
+    print(f"Wrote {', '.join(written)} to {directory}", file=sys.stderr)
+
+
+def _print_plan(title: str, summary: dict[str, Any]) -> None:
+    stocks, years, risk = summary["stocks"], summary["years"], summary.get("risk", {"stocks": {}})["stocks"]
+    print(f"{title}, {summary['strategy']} F: a total catch of {summary['total_catch']:,.0f}\n")
+    for name, own in stocks.items():
+        columns = {"F": [*own["f"], None], "TAC": [*own["tac"], None], "SSB": own["ssb"]}
+        columns |= {key: risk[name][key] for key in ("probability", "expected_loss", "risk") if name in risk}
+        print_table([("year", *columns), *zip(range(years[0], years[-1] + 2), *columns.values(), strict=True)], name)
+    keys = ("total_catch", "final_ssb", "target", "target_year", "reached")
+    print_table([("stock", *keys), *((name, *(own[key] for key in keys)) for name, own in stocks.items())])
+    print(*summary["notes"], "", sep="\n")
+
+
+def plan(
+    file: common.InputFile,
+    strategy: Annotated[str | None, typer.Option(metavar="constant|flexible", help="By default the file's.")] = None,
+    case: Annotated[str | None, typer.Option(metavar="NAME", help="Solve only this case.")] = None,
+    output: common.Output = None,
+    changes: common.Changes = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Find a rebuilding plan."""
+    from mse_plugins.planning.figure import plan_figure
+    from mse_plugins.planning.plan import plan as solve
+
+    with redirect_stdout(sys.stderr):
+        plans = solve(file, changes or (), strategy=strategy, case=case)
+    for name, own in plans.items():
+        stem = "plan" if name == "base" else "plan_" + re.sub(r"[^\w-]", "_", name)
+        title = file.stem if name == "base" else f"{file.stem}, {name}"
+        _store(common.default_output(output, file), stem, own.dataset, {stem: plan_figure(own.dataset, title)})
+        if not as_json:
+            _print_plan(title, own.summary)
+    summaries = {name: own.summary for name, own in plans.items()}
+    risks = [
+        (name, stock, r["mean_risk"], r["mean_risk_se"], r["risk"][-1])
+        for name, s in summaries.items()
+        for stock, r in s.get("risk", {}).get("stocks", {}).items()
+    ]
+    if as_json:
+        print_json(next(iter(summaries.values())) | {"cases": summaries})
+    elif risks:
+        print_table(
+            [("case", "stock", "mean over years", "mc_se", "last year"), *risks],
+            "Risk: the mean of max(0, target - SSB)",
+        )
+    raise typer.Exit(0 if all(own["converged"] for own in summaries.values()) else 1)
+
+
+def risk(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Several files are pooled.")],
+    output: common.Output = None,
+    changes: common.Changes = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Give the risk and cost of each TAC, from a Monte Carlo assessment."""
+    from mse_plugins.risk.analysis import quota_risk
+    from mse_plugins.risk.figure import consequences_figure, objectives_figure
+
+    with redirect_stdout(sys.stderr):
+        found = quota_risk(files, changes or ())
+    summary, objectives = found.summary, found.summary["objectives"]
+    figures = {"risk": objectives_figure(found.dataset), "consequences": consequences_figure(found.dataset)}
+    _store(common.default_output(output, files[0]), "risk", found.dataset, figures)
+    warn([f"{summary['failed']:,} of {summary['fits']:,} fits failed, and are left out"] * (summary["failed"] > 0))
+    warn(
+        f"{name} has no F in {own['without_target']:,} fits, which are left out"
+        for name, own in objectives.items()
+        if own["without_target"]
+    )
+    if as_json:
+        return print_json(summary)
+    levels = next(iter(objectives.values()))["tac_at_risk"]
+    rows = [(name, own["point_estimate"], *own["tac_at_risk"].values()) for name, own in objectives.items()]
+    title = f"The TAC for {summary['year']} at each risk of exceeding the objective ({summary['fits']:,} fits, {summary['failed']:,} failed)"
+    print_table([("objective", "point estimate", *(f"{float(level):.0%}" for level in levels)), *rows], title)
+    columns = {"TAC": summary["tac"]}
+    for name, own in objectives.items():
+        columns |= {f"{name}: risk": own["risk"], f"{name}: foregone": own["yield_foregone"]}
+    for key, label in (("f", "F"), ("biomass_change", "biomass change")):
+        columns |= {f"{label} {percentile}%": summary[key][percentile] for percentile in ("2.5", "50", "97.5")}
+    print_table([list(columns), *list(zip(*columns.values(), strict=True))[:: max(len(summary["tac"]) // 12, 1)]])
+    low, middle, high = (summary["growth"][percentile] for percentile in ("2.5", "50", "97.5"))
+    return print(f"Biomass left in the water grows by {middle:.1%} a year (95% of fits: {low:.1%} to {high:.1%}).")
+
+
+def import_stock(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="An assessment's folder, or an FLStock export.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="STUDY", help="The study file to write.")],
+    name: Annotated[str | None, typer.Option(help="The stock's name; by default the folder's.")] = None,
+    years: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FIRST LAST", help="Years for biology and selectivity; by default the last five."),
+    ] = None,
+    resample: Annotated[
+        bool, typer.Option("--resample", help="Draw one of those years each year, instead of their mean.")
+    ] = False,
+    fbar: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="The ages whose mean is F.")
+    ] = None,
+    plus_group: Annotated[int | None, typer.Option(metavar="AGE", help="The plus group, where our VPA is run.")] = None,
+    recruitment_years: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Years of recruits to fit.")
+    ] = None,
+    use: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=FILE", help="Say which file holds what. May be repeated.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier import.")] = False,
+    as_json: common.AsJson = False,
+) -> None:
+    """Write a study from an assessment's files."""
+    from mse_plugins.importing.importer import import_stock as write_study
+
+    options: dict[str, Any] = {
+        "name": name,
+        "years": years,
+        "resample": resample,
+        "fbar": fbar,
+        "plus_group": plus_group,
+    }
+    files = {role.strip(): file for role, _, file in (text.partition("=") for text in use or ())}
+    found = write_study(folder, output, recruitment_years=recruitment_years, use=files, force=force, **options)
+    if as_json:
+        return print_json(found)
+    print_table([("role", "file"), *found["files"].items()], "Read")
+    print("Assumed", *(f"- {text}" for text in found["assumed"]), sep="\n")
+    return print(f"\nWrote {found['study']}, its tables, and {found['figure']}. Next: mse run {found['study']}")
+
+
+def add_to(app: typer.Typer) -> None:
+    for name, command in {"import": import_stock, "plan": plan, "risk": risk}.items():
+        app.command(name)(command)

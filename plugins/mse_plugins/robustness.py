@@ -1,1 +1,120 @@
-SCENARIOS = {}
+"""Standard trials for any fish stock: the six problems of Cooke (1999), Table 1. The sizes of the changes are ours.
+
+Each function takes a study's base scenario and returns its changes, or raises LookupError with why it cannot apply.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mse_core.contracts.block import Block
+from mse_core.random import Typical
+from mse_core.study.model import Scenario
+from mse_plugins.operating.age_dynamics import AgeDynamics
+from mse_plugins.operating.age_stock import AgeStock
+from mse_plugins.operating.age_structured import AgeStructured
+
+Changes = dict[str, Any]
+
+
+def _model(base: Scenario) -> AgeStructured:
+    model = base.operating_model
+    if not (isinstance(model, AgeStructured) and any(isinstance(stock, AgeStock) for stock in model.stocks.values())):
+        raise LookupError("needs an age_structured operating model")
+    return model
+
+
+def _stocks(base: Scenario) -> Iterator[tuple[str, AgeStock]]:
+    return ((name, stock) for name, stock in _model(base).stocks.items() if isinstance(stock, AgeStock))
+
+
+def _streams(base: Scenario, *types: str) -> dict[str, Any]:
+    return {name: model for name, model in base.observations.items() if model.type in types}
+
+
+def stock_boundaries(base: Scenario) -> Changes:
+    model, raw = _model(base), base.tables["operating_model"]["stocks"]
+    if model.fleets or model.areas or any(stock.predation for _, stock in _stocks(base)):
+        raise LookupError("cannot split stocks that have fleets, areas or predators; include the other five by name")
+    stocks, areas = {}, {name: {"stocks": {name: 1.0}, "unit": name} for name in model.stocks}
+    for name, stock in _stocks(base):
+        stocks[name], stocks[f"{name}_remote"] = {"share": stock.share / 2}, raw[name] | {"share": stock.share / 2}
+        areas[f"{name}_remote"] = {"stocks": {f"{name}_remote": 1.0}, "unit": name, "fishing": 1 / 3}
+    text = "The stock is really two halves that do not mix, and one is fished three times as hard as the other."
+    return {"description": text, "operating_model": {"stocks": stocks, "areas": areas}}
+
+
+def natural_mortality(base: Scenario) -> Changes:
+    stocks = {
+        name: {"natural_mortality": {"factor": 1.3 * stock.natural_mortality.factor}} for name, stock in _stocks(base)
+    }
+    observations = {}
+    for name, stream in _streams(base, "weight_at_age", "stock_estimate").items():
+        seen = [stock for unit, stock in _stocks(base) if stream.units is None or unit in stream.units]
+        believed = {
+            tuple(np.broadcast_to(stock.natural_mortality.nominal(), stock.ages.count).tolist()) for stock in seen
+        }
+        if len(believed) > 1 and stream.natural_mortality is None:
+            raise LookupError(f"needs a stream like '{name}' for each stock, to hold the M that the manager assumes")
+        observations[name] = {"natural_mortality": stream.natural_mortality or list(believed.pop())} if believed else {}
+    text = "Natural mortality is 30% higher than the manager assumes."
+    return {"description": text, "operating_model": {"stocks": stocks}, "observations": observations}
+
+
+def catch_sampling(base: Scenario) -> Changes:
+    _model(base)
+    observations: Changes = {name: {"sample_size": 50} for name in _streams(base, "catch_at_age")}
+    observations |= {
+        name: {"age_cv": float(np.hypot(s.age_cv, 0.3))} for name, s in _streams(base, "stock_estimate").items()
+    }
+    text = "Only 50 fish of the catch are aged each year; a shortcut estimate has a further CV of 0.3 at each age."
+    return {"description": f"{text} Algorithms that use no ages are not affected.", "observations": observations}
+
+
+def regime_shift(base: Scenario) -> Changes:
+    year = base.frame.first_year + base.frame.years // 4
+    stocks = {
+        name: {
+            "recruitment_multiplier": {
+                "value": float(s.recruitment_multiplier.nominal()[0]),
+                "factor": 1.0,
+                "step": {"year": year, "factor": 0.6},
+            }
+        }
+        for name, s in _stocks(base)
+    }
+    return {
+        "description": f"From {year} on, recruitment is 40% lower, and the manager is not told.",
+        "operating_model": {"stocks": stocks},
+    }
+
+
+def recruitment_shape(base: Scenario) -> Changes:
+    stocks = {}
+    for name, stock in _stocks(base):
+        biology = AgeDynamics(stock, Block(base.frame, Typical(0, range(1)), {})).biology
+        r0 = stock.recruitment.equilibrium(biology.recruiting.memory["spr0"][:, None], biology.recruiting).item()
+        sigma, autocorrelation = (float(np.mean(value)) for value in stock.recruitment.noise(biology.recruiting))
+        shape = "ricker" if stock.recruitment.type == "beverton_holt" else "beverton_holt"
+        curve = {"type": shape, "steepness": 0.6, "r0": r0, "a": None, "b": None}
+        stocks[name] = {"recruitment": curve | {"sigma": sigma, "autocorrelation": autocorrelation}}
+    text = "Recruitment follows a curve of another shape, with the same unfished level and a steepness of 0.6."
+    return {"description": text, "operating_model": {"stocks": stocks}}
+
+
+def index_variance(base: Scenario) -> Changes:
+    observations = {}
+    for name, stream in _streams(base, "biomass_index", "cpue", "index_at_age", "stock_estimate").items():
+        told = {"reported_cv": stream.cv} if getattr(stream, "reported_cv", 0) is None else {}
+        observations[name] = {"cv": np.clip(np.multiply(stream.cv, 2), 0.2, 10).tolist(), **told}
+    return {
+        "description": "The indices have twice the CV that the manager is told, and at least 0.2.",
+        "observations": observations,
+    }
+
+
+SCENARIOS = {
+    f"robustness.{trial.__name__}": trial
+    for trial in (stock_boundaries, natural_mortality, catch_sampling, regime_shift, recruitment_shape, index_variance)
+}

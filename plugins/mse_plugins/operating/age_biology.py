@@ -47,6 +47,9 @@ class Biology:
             self._kept[name] = rows
         return rows
 
+    def multiplier(self, year: int | None) -> Floats:
+        return self.settings.recruitment_multiplier.at(self.block, "recruitment_multiplier", year)
+
     def per_recruit(self, selectivity: Any = None, extra_m: Any = 0.0, size: int | None = None) -> PerRecruit:
         """On each replicate's own parameters, before any change over time. Yield is landings."""
         base = partial(self.values, year=None)
@@ -66,10 +69,10 @@ class Biology:
 
     def references(self, per_recruit: PerRecruit, factor: Any = 1.0) -> dict[str, Floats]:
         """`factor` scales recruitment, as predators on the young do."""
-        curve, scale = self.settings.recruitment, np.reshape(factor, (-1, 1))
+        curve, scale = self.settings.recruitment, np.reshape(factor, (-1, 1)) * self.multiplier(None)
 
         def recruits_at(spr: Floats) -> Floats:
-            return scale * curve.equilibrium(spr * scale, self.recruiting)
+            return self.settings.share * scale * curve.equilibrium(spr * scale, self.recruiting)
 
         unfished, best = per_recruit.equilibrium(0.0, recruits_at), per_recruit.msy(recruits_at)
         points = {
@@ -91,4 +94,10 @@ class Biology:
         alive = np.hstack([np.ones((len(survival), 1)), survival[:, :-1]]).cumprod(axis=1)
         if ages.plus_group is True:
             alive[:, -1] /= 1 - survival[:, -1]
-        return dense((self.settings.recruitment.equilibrium(spr, self.recruiting) * alive).T)
+        return dense(
+            (
+                self.multiplier(None)
+                * self.settings.recruitment.equilibrium(spr * self.multiplier(None), self.recruiting)
+                * alive
+            ).T
+        )

@@ -61,15 +61,17 @@ class AgeDynamics(Stock):
             self.numbers = grow_older(self.survivors, settings.plus_group is True)
             self._recruit()
         elif settings.initial_f and year == self._start:
-            self.numbers = self.biology.equilibrium_numbers(settings.initial_f.at(self.block, "initial_f", None)[:, 0])
+            self.numbers = settings.share * self.biology.equilibrium_numbers(
+                settings.initial_f.at(self.block, "initial_f", None)[:, 0]
+            )
         else:
-            self.numbers = np.array(self._rows("numbers"))
+            self.numbers = settings.share * self._rows("numbers")
 
     def _recruit(self) -> None:
         settings, year = self.settings, self.year
         known = settings.history.recruits or [] if settings.history else []
         if year - self._start <= len(known):
-            self.numbers[0] = known[year - self._start - 1]
+            self.numbers[0] = settings.share * known[year - self._start - 1]
             return
         self._multiplier = self._deviations.next(year)
         self.awaits_spawning = settings.lag == 0
@@ -78,13 +80,16 @@ class AgeDynamics(Stock):
             ssb = self._spawned.get(spawned)
             if ssb is None:
                 ssb = (
-                    dense(settings.past_ssb[spawned - first], self.size) if settings.past_ssb else self._spawned[first]
+                    dense(settings.share * settings.past_ssb[spawned - first], self.size)
+                    if settings.past_ssb
+                    else self._spawned[first]
                 )
             self._add_recruits(ssb, self._terms.get(max(spawned, first), 1.0))
 
     def _add_recruits(self, ssb: Floats, factor: Any) -> None:
-        expected = self.settings.recruitment.recruits(ssb[:, None], self.year, self.biology.recruiting)[:, 0]
-        self.deviation = self._multiplier * factor
+        share = self.settings.share
+        expected = self.settings.recruitment.recruits(ssb[:, None] / share, self.year, self.biology.recruiting)[:, 0]
+        self.deviation = self._multiplier * (share * factor * self.biology.multiplier(self.year)[:, 0])
         self.numbers[0] = expected * self.deviation
 
     def interact(self, stocks: Mapping[str, Stock]) -> None:
@@ -121,7 +126,8 @@ class AgeDynamics(Stock):
 
     def past(self) -> Wish:
         if self.year >= self._start and self.settings.history:
-            return self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
+            kind, value = self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
+            return Wish(kind, value * self.settings.share if kind == "tac" else value)
         return Wish("f", self.ages.fbar(self._rows("f").T))
 
     def take(self, f: Floats, level: Floats) -> None:
@@ -170,9 +176,10 @@ class AgeDynamics(Stock):
             case "recruitment":
                 return numbers[0].copy()
             case "recruitment_level":
+                ssb, curve = self.references["ssb0"][:, None] / self.settings.share, self.settings.recruitment
                 at = (
-                    self.settings.recruitment.recruits(self.references["ssb0"][:, None], year, self.biology.recruiting)
-                    for year in (self.year, None)
+                    curve.recruits(ssb, y, self.biology.recruiting) * self.biology.multiplier(y)
+                    for y in (self.year, None)
                 )
                 return ratio(*at)[:, 0]
             case "condition_level":
@@ -215,5 +222,9 @@ class AgeDynamics(Stock):
 
     def summary(self) -> dict[str, Floats]:
         points = {name: values for name, values in self.references.items() if name != "biomass0"}
-        limit = {} if self.settings.ssb_limit is None else {"ssb_limit": np.full(self.size, self.settings.ssb_limit)}
+        limit = (
+            {}
+            if self.settings.ssb_limit is None
+            else {"ssb_limit": np.full(self.size, self.settings.ssb_limit * self.settings.share)}
+        )
         return points | limit | {"ssb_end": self.get("ssb", 0.0)}

@@ -94,6 +94,10 @@ class AgeStock(Settings):
     f_before_spawning: float | list[float] | None = setting(None, "Share of F before spawning, if it differs")
     m_before_spawning: float | list[float] | None = setting(None, "Share of M before spawning, if it differs")
     recruitment: StockRecruit = setting(..., "A stock-recruit function")
+    recruitment_multiplier: NonNegative = setting(
+        1.0, "Multiplies the recruits of any function, for regime shifts and links"
+    )
+    share: float = setting(1.0, "Simulate only this share of the stock as described, as a stock of its own", gt=0, le=1)
     past_ssb: list[float] | None = setting(
         None,
         "SSB in the years before the first, oldest first, for lagged recruitment; by default the first year's",

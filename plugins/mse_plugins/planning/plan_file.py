@@ -79,6 +79,8 @@ class PlanFile(Aims):
                         f"stocks.{name}",
                         "in a plan, stocks cannot prey on each other, and covariates must be drivers",
                     )
+                if stock.share != 1:
+                    yield f"stocks.{name}.share", "does not apply to a plan"
                 if not isinstance(stock.recruitment, Curve):
                     yield f"stocks.{name}.recruitment.type", "a plan needs one of the built-in functions"
 

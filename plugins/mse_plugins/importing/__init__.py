@@ -1,0 +1,1 @@
+"""From an assessment's folder to a study."""

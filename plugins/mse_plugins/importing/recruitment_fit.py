@@ -1,0 +1,61 @@
+"""Fit stock-recruit curves by least squares on logs, and bootstrap them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse_core.arrays import Floats, dense
+from mse_core.numerics.stock_recruit import recruits
+from mse_core.random import Random
+from mse_plugins.biology.recruitment import SHAPES
+
+
+class Fit(NamedTuple):
+    """`sigma` is the s.d. of the innovations in the log residuals."""
+
+    model: str
+    a: float
+    b: float
+    sigma: float
+    autocorrelation: float
+    squares: float
+
+    def at(self, ssb: Floats) -> Floats:
+        return recruits(np.array([[SHAPES[self.model], self.a, self.b, 0.0]]), dense(ssb)[None])[0]
+
+
+def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit:
+    """Each pair counts `counts` times. For a given b, a is closed; b stays where the data can speak for it."""
+    low, high = ssb.min(), ssb.max()
+    grid = np.geomspace(
+        *{"beverton_holt": (low / 50, 3 * high), "ricker": (1 / (3 * high), 10 / high), "hockey_stick": (low, high)}[
+            model
+        ],
+        300,
+    )
+    curves = np.column_stack([np.full(len(grid), SHAPES[model]), np.ones(len(grid)), grid, np.zeros(len(grid))])
+    gaps = np.log(recruited) - np.log(recruits(curves, dense(ssb, len(grid), len(ssb))))
+    log_a = np.average(gaps, 1, counts)
+    squares = np.average((gaps - log_a[:, None]) ** 2, 1, counts)
+    best = squares.argmin()
+    residuals = gaps[best] - gaps[best].mean()  # in their order of years, which a resample has lost
+    correlation = float(np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), -0.9, 0.9))
+    variance = squares[best] * len(ssb) / (len(ssb) - 2)
+    return Fit(
+        model,
+        float(np.exp(log_a[best])),
+        float(grid[best]),
+        float(np.sqrt(variance * (1 - correlation**2))),
+        correlation,
+        float(squares[best]),
+    )
+
+
+def bootstrap(ssb: Floats, recruited: Floats, count: int = 200) -> list[Fit]:
+    """The best curve for each resample of the pairs. The three shapes have as many parameters, so it is that by AIC."""
+    picks = (Random(0, range(count)).uniform("pairs", None, len(ssb)) * len(ssb)).astype(int)
+    resamples = (np.bincount(row, minlength=len(ssb)).astype(float) for row in picks)
+    return [
+        min((fit_curve(model, ssb, recruited, counts) for model in SHAPES), key=lambda fit: fit.squares)
+        for counts in resamples
+    ]
