@@ -4,18 +4,17 @@ from hashlib import blake2b
 from math import prod
 
 import numpy as np
-from scipy.special import ndtri
 
 from mse_core.arrays import Floats
+from mse_core.numerics.draws import exponentials, philox, to_normal
 
-_WORDS = 4  # Philox gives four 64-bit words for each value of its counter
 _YEAR_ZERO = 2**32
 
 
 class Random:
     """Draws for a range of replicates. Asking twice for the same name and year gives the same numbers.
 
-    The key of NumPy's Philox generator comes from the seed and name, and its counter from the year and replicate, so
+    The key of the Philox generator comes from the seed and name, and its counter from the year and replicate, so
     a draw does not depend on the block that asks for it. `year=None` draws once per replicate.
     """
 
@@ -26,7 +25,7 @@ class Random:
         self.seed = seed
         self.replicates = replicates
         self._prefix = prefix
-        self._streams: dict[str, tuple[np.random.Generator, dict]] = {}
+        self._keys: dict[str, np.ndarray] = {}
 
     def within(self, name: str) -> "Random":
         """The same draws under a longer name, so that two components never share a stream."""
@@ -38,22 +37,18 @@ class Random:
 
     def uniform(self, name: str, year: int | None, *shape: int) -> Floats:
         """Uniform on the open interval (0, 1), with shape (replicate, *shape)."""
-        if name not in self._streams:
-            digest = blake2b(f"{self.seed}/{self._prefix}{name}".encode(), digest_size=16).digest()
-            philox = np.random.Philox(key=int.from_bytes(digest, "little"))
-            self._streams[name] = np.random.Generator(philox), dict(philox.state)
-        generator, state = self._streams[name]
-        size, width = len(self.replicates), prod(shape)
-        position, skip = divmod(self.replicates.start * width, _WORDS)
-        state["state"]["counter"][:2] = position, 0 if year is None else _YEAR_ZERO + year
-        generator.bit_generator.state = state
-        draws = generator.random(skip + size * width)[skip:]
-        return np.maximum(draws, 2.0**-54, out=draws).reshape(size, *shape)
+        if name not in self._keys:
+            self._keys[name] = np.frombuffer(
+                blake2b(f"{self.seed}/{self._prefix}{name}".encode(), digest_size=16).digest(), "<u8"
+            )
+        size, width, counter = len(self.replicates), prod(shape), 0 if year is None else _YEAR_ZERO + year
+        return philox(self._keys[name], counter, self.replicates.start * width, size * width).reshape(size, *shape)
 
     def normal(self, name: str, year: int | None, *shape: int) -> Floats:
         """Standard normal, by inversion so that each draw uses exactly one word."""
         draws = self.uniform(name, year, *shape)
-        return ndtri(draws, out=draws)
+        to_normal(draws.ravel())
+        return draws
 
     def lognormal(self, name: str, year: int | None, cv: float | Floats, *shape: int) -> Floats:
         """Lognormal with mean 1."""
@@ -76,7 +71,7 @@ class Typical(Random):
 def lognormal_factor(deviates: Floats, cv: float | Floats) -> Floats:
     """Turn standard normal deviates into lognormal factors with mean 1."""
     variance = np.log1p(np.square(cv))
-    return np.exp(deviates * np.sqrt(variance) - variance / 2)
+    return exponentials(deviates * np.sqrt(variance) - variance / 2)
 
 
 def autoregress(previous: Floats | None, deviates: Floats, correlation: float | Floats) -> Floats:

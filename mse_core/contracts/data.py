@@ -62,7 +62,7 @@ class Series:
         """The years and values of each replicate's last `count` observations of an index, padded in front with NaN."""
         recent = self.values[:, -count:]
         if recent.shape[1] == count and not np.isnan(recent).any():
-            return np.broadcast_to(self.years[-count:].astype(float), recent.shape), recent
+            return self.years[None, -count:].astype(float).repeat(len(recent), axis=0), recent
         padding = np.full((len(self.values), count), np.nan)
         values = np.hstack([padding, self.values])
         years = np.where(np.isnan(values), np.nan, np.append(padding[0], self.years))

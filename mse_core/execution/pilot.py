@@ -21,8 +21,8 @@ def _pilot(job: Job, most: int, failures: dict[str, str]) -> float:
     size, each = 1, None
     while True:
         done, seconds = SimulateTask(job, range(size), None)()
-        if done and done.failures:
-            failures[job.run.tuning.name] = next(iter(done.failures.values())).strip().splitlines()[-1]
+        if done[0].failures:
+            failures[job.run.tuning.name] = next(iter(done[0].failures.values())).strip().splitlines()[-1]
         if each is not None and (size >= min(most, 1000) or seconds > 0.1):
             return seconds / size
         size, each = (1 if each is None else min(8 * size, most, 1000)), seconds

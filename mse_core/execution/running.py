@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from mse_core.execution.keys import code_of, fingerprint
-from mse_core.execution.parts import DamagedPart
+from mse_core.execution.parts import DamagedPart, Piece, Store
 from mse_core.execution.runner import TIME_LIMIT, Runner, jobs_of
 from mse_core.execution.scheduling import values_per_replicate
 from mse_core.execution.tasks import Job
@@ -17,13 +17,27 @@ from mse_core.results.files import FAILURES, OUTPUTS, PERFORMANCE, REPORT, RESUL
 from mse_core.results.reading import attributes_of, open_results
 from mse_core.results.writing import ResultsWriter, ScoresWriter, write_table
 from mse_core.study.loader import load_study
-from mse_core.study.model import Study
+from mse_core.study.model import Run, Study
 
 log = logging.getLogger("mse_core")
 
 
 def as_study(study: Study | str | PathLike[str]) -> Study:
     return study if isinstance(study, Study) else load_study(study)
+
+
+class _Forwarding(Store):
+    """Puts each part straight into the results, so that its memory is free for the next."""
+
+    def __init__(self, writer: ResultsWriter, jobs: Sequence[Job]) -> None:
+        super().__init__(None)
+        self._writer, self._runs = writer, dict[str, list[Run]]()
+        for job in jobs:
+            self._runs.setdefault(job.key, []).append(job.run)
+
+    def hold(self, key: str, piece: Piece) -> None:
+        for own in self._runs[key]:
+            self._writer.add(own, [piece.load()])
 
 
 def run(
@@ -52,10 +66,9 @@ def run(
             _run_into(runner.directory, runner, study, jobs, report)
             results = open_results(runner.directory)
         else:
-            runner.simulate(study, jobs, replicates)
             writer = ResultsWriter(study, None)
-            for job in jobs:
-                writer.add(job.run, (piece.load() for piece in runner.pieces(job, replicates)))
+            runner.store = _Forwarding(writer, jobs)
+            runner.simulate(study, jobs, replicates)
             results = writer.dataset()
             for warning in writer.warnings():
                 log.warning(warning)

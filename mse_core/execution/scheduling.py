@@ -8,12 +8,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from mse_core.execution.keys import outside_code
 from mse_core.execution.parts import Piece, Store, write_part
 from mse_core.execution.pools import Pool, WorkerLost
-from mse_core.execution.tasks import Job, SimulateTask
+from mse_core.execution.tasks import Job, SimulateTask, joined
 
 log = logging.getLogger("mse_core")
 
 PART_SECONDS = 2.0
-PART_VALUES = 2_000_000
+PART_VALUES = 6_000_000
 #: How often a run may lose a worker while its lost parts are tried again and narrowed to single replicates.
 LOSSES_PER_RUN = 16
 
@@ -79,10 +79,11 @@ class Scheduler:
             log.warning(f"{where}: {reason} {'Trying again.' if again else 'Marked as failed.'}")
             return not again
         self._sizes[job.run.tuning.family] = int(len(replicates) * min(PART_SECONDS / 2 / max(seconds, 1e-6), 8))
-        if done is not None and (folder := self._store.folder_for(job.key)):
-            write_part(folder, done)
-        elif done is not None:
-            self._store.hold(job.key, Piece(replicates, done))
+        if done and (folder := self._store.folder_for(job.key)):
+            write_part(folder, joined(done))
+        else:
+            for block in done:
+                self._store.hold(job.key, Piece(block.replicates, block))
         job.plugins.registry.hooks.mse_part_finished(
             scenario=job.run.scenario.name, algorithm=job.run.tuning.name, replicates=replicates
         )

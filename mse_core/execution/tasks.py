@@ -70,7 +70,7 @@ def _contained(run: Run, replicates: range) -> list[Simulated]:
     return _contained(run, replicates[:half]) + _contained(run, replicates[half:])
 
 
-def _joined(blocks: list[Simulated]) -> Simulated:
+def joined(blocks: list[Simulated]) -> Simulated:
     if len(blocks) == 1:
         return blocks[0]
     whole = Simulated(range(blocks[0].replicates.start, blocks[-1].replicates.stop), {})
@@ -94,15 +94,15 @@ class SimulateTask:
     replicates: range
     folder: Path | None
 
-    def __call__(self) -> tuple[Simulated | None, float]:
+    def __call__(self) -> tuple[list[Simulated], float]:
         began, run = time.perf_counter(), self.job.run
-        blocks = -(-len(self.replicates) // run.scenario.operating_model.block_size())
+        blocks = -(-len(self.replicates) // run.block_size())
         size = -(-len(self.replicates) // blocks)
         ranges = [self.replicates[first : first + size] for first in range(0, len(self.replicates), size)]
-        done = _joined([part for replicates in ranges for part in _contained(run, replicates)])
+        done = [joined(_contained(run, replicates)) for replicates in ranges]
         if self.folder:
-            write_part(self.folder, done)
-        return None if self.folder else done, time.perf_counter() - began
+            write_part(self.folder, joined(done))
+        return [] if self.folder else done, time.perf_counter() - began
 
 
 @dataclass(frozen=True)

@@ -107,9 +107,8 @@ def simulate(run: Run, replicates: range, trace: Callable[..., None] | None = No
 
 
 def _shortfall(order: Order, catch: Floats) -> Floats:
-    if order.kind != "tac":
-        return np.zeros_like(catch)
-    return np.where(catch < order.value * (1 - 1e-7), order.value - catch, 0.0)
+    short = order.kind == "tac" and catch < order.value * (1 - 1e-7)
+    return np.where(short, order.value - catch, 0.0) if np.any(short) else np.zeros(catch.shape)
 
 
 def _unfished_twin(run: Run, block: Block) -> dict[str, Floats]:

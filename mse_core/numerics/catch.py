@@ -12,7 +12,7 @@ from mse_core.numerics.jit import inline, kernel
 
 #: The duration of a plus group that is caught out within the year (Pelletier and Laurec 1992, eq. A.3).
 CAUGHT_OUT = 1e9
-_TILE = 64
+_TILE = 128
 
 
 @inline
@@ -96,8 +96,10 @@ def solve_f(
                 curve[j] = fma(rate, s, curve[j])
         for j in range(lanes):
             i = start + j
-            guess = target[i] / max(slope[j] - 0.5 * target[i] * curve[j] / slope[j], 0.25 * slope[j])
-            done[j] = not (target[i] > 0 and slope[j] > 0 and most[i] > 0)
+            guess = (
+                target[i] * slope[j] / max(slope[j] * slope[j] - 0.5 * target[i] * curve[j], 0.25 * slope[j] * slope[j])
+            )
+            done[j] = not (target[i] > 0 and slope[j] > 1e-150 and most[i] > 0)
             f[i] = 0.0 if not target[i] > 0 else most[i] if done[j] else min(guess, most[i])
             low[j], high[j] = -1.0, np.inf  # neither bound has been tried yet
         for _ in range(100):

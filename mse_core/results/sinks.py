@@ -26,8 +26,11 @@ class MemorySink:
         self.sizes[axis] = len(values)
         self._coordinates[name] = axis, np.array(values), attributes
 
-    def create(self, name: str, axes: Sequence[str], dtype: Any, **attributes: Any) -> None:
-        array = np.full([self.sizes[axis] for axis in axes], np.nan if np.dtype(dtype).kind == "f" else 0, dtype)
+    def create(self, name: str, axes: Sequence[str], dtype: Any, whole: bool = False, **attributes: Any) -> None:
+        """Add a variable. What is never put is NaN or zero, unless all of it will be put, and so it is `whole`."""
+        array = np.zeros([self.sizes[axis] for axis in axes], dtype)
+        if array.dtype.kind == "f" and not whole:
+            array.fill(np.nan)
         self._variables[name] = tuple(axes), array, attributes
 
     def put(self, name: str, index: tuple[Any, ...], values: Any) -> None:
@@ -58,7 +61,7 @@ class FileSink(MemorySink):
         stored.setncatts(attributes)
         self._coordinates[name] = axis
 
-    def create(self, name: str, axes: Sequence[str], dtype: Any, **attributes: Any) -> None:
+    def create(self, name: str, axes: Sequence[str], dtype: Any, whole: bool = False, **attributes: Any) -> None:
         sizes, kind = [self.sizes[axis] for axis in axes], np.dtype(dtype).kind
         chunk = [1, 1, *sizes[2:]]
         if axes[2:3] == ("replicate",):

@@ -4,13 +4,15 @@ import inspect
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
+import pydantic
 import xarray as xr
 
+from mse_core.execution.keys import versions
 from mse_core.loop.engine import Simulated
 from mse_core.performance.resampling import RESAMPLES
 from mse_core.performance.scoring import Scores
@@ -22,7 +24,6 @@ from mse_core.results.tables import performance_rows, write_csv
 from mse_core.settings import plain
 from mse_core.study.model import Run, Study
 
-_PACKAGES = ("mse-core", "numpy", "numba", "scipy", "xarray", "netCDF4", "pydantic")
 _LISTED_FAILURES = 200
 
 
@@ -85,15 +86,24 @@ class ResultsWriter(_Writer):
 
     def _create(self, name: str, about: schema.Variable) -> None:
         dtype, units = bool if name in schema.FLAGS else float, about.units.format(**self.axes.units)
-        self.sink.create(name, (*schema.LEADING, *about.axes), dtype, units=units, long_name=about.long_name)
+        self.sink.create(
+            name, (*schema.LEADING, *about.axes), dtype, name in schema.ALWAYS, units=units, long_name=about.long_name
+        )
 
     def add(self, run: Run, parts: Iterable[Simulated]) -> None:
         own, reasons = schema.own_axes(run.scenario), dict[str, list[int]]()
         for part in parts:
             size, rows = len(part.replicates), slice(part.replicates.start, part.replicates.stop)
-            flags = {n: np.zeros((size, *(len(own[a]) for a in schema.variable(n).axes)), bool) for n in schema.FLAGS}
-            flags["failed"][[replicate - rows.start for replicate in part.failures]] = True
-            for name, array in (flags | part.arrays).items():
+            absent = {
+                name: np.full(
+                    (size, *(len(own[axis]) for axis in schema.variable(name).axes)),
+                    name not in schema.FLAGS and np.nan,
+                )
+                for name in schema.ALWAYS
+                if name not in part.arrays
+            }
+            absent["failed"][[replicate - rows.start for replicate in part.failures]] = True
+            for name, array in (absent | part.arrays).items():
                 about = schema.variable(name, array.ndim)
                 if name not in self.sink:
                     self._create(name, about)
@@ -121,7 +131,9 @@ class ResultsWriter(_Writer):
             "study": json.dumps(study.document),
             "study_file": str(study.path.absolute()),
             "settings": json.dumps(settings, default=repr),
-            "versions": json.dumps({name: version(name) for name in _PACKAGES}),
+            "versions": json.dumps(
+                versions() | {module.__name__: module.__version__ for module in (xr, netCDF4, pydantic)}
+            ),
             "replicates": np.int32(study.replicates),
             "failed_replicates": float(self._failed),
             "failures": json.dumps(self._failures[:_LISTED_FAILURES]),

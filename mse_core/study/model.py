@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from mse_core.drivers import Driver
 from mse_core.performance.constraints import Constraint
 from mse_core.settings import Faults, Settings, plain, setting
 from mse_core.study.plugins import Plugins
+
+_BLOCK_VALUES = 15_000_000
 
 
 class Goals(Settings):
@@ -110,6 +113,16 @@ class Run:
         kinds = {name: model.gives for name, model in offered.items()}
         read = {name for need in self.algorithms[unit].all_needs() for name in need.among(kinds)}
         return {name: model for name, model in offered.items() if name in read}
+
+    def block_size(self) -> int:
+        """The most replicates to simulate at once. Large blocks hide Python's overhead, but their data take memory."""
+        layout = self.scenario.layout
+        streams = [
+            8 * prod(model.shape(unit)) for name, unit in layout.units.items() for model in self.streams(name).values()
+        ]
+        state = sum(30 * (unit.ages.count if unit.ages else 20) for unit in layout.units.values())
+        values = state + sum(streams) * (self.frame.years + layout.history_years)
+        return max(min(self.scenario.operating_model.block_size(), _BLOCK_VALUES // values), 1)
 
     def work(self) -> float:
         """Rough seconds per replicate."""

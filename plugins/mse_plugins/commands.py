@@ -91,20 +91,35 @@ def risk(
         for name, own in objectives.items()
         if own["without_target"]
     )
-    if as_json:
-        return print_json(summary)
+    (print_json if as_json else _print_risk)(summary)
+    raise typer.Exit(int(summary["failed"] > 0.1 * summary["fits"]))
+
+
+def _print_risk(summary: dict[str, Any]) -> None:
+    objectives = summary["objectives"]
     levels = next(iter(objectives.values()))["tac_at_risk"]
     rows = [(name, own["point_estimate"], *own["tac_at_risk"].values()) for name, own in objectives.items()]
     title = f"The TAC for {summary['year']} at each risk of exceeding the objective ({summary['fits']:,} fits, {summary['failed']:,} failed)"
     print_table([("objective", "point estimate", *(f"{float(level):.0%}" for level in levels)), *rows], title)
-    columns = {"TAC": summary["tac"]}
-    for name, own in objectives.items():
-        columns |= {f"{name}: risk": own["risk"], f"{name}: foregone": own["yield_foregone"]}
-    for key, label in (("f", "F"), ("biomass_change", "biomass change")):
-        columns |= {f"{label} {percentile}%": summary[key][percentile] for percentile in ("2.5", "50", "97.5")}
-    print_table([list(columns), *list(zip(*columns.values(), strict=True))[:: max(len(summary["tac"]) // 12, 1)]])
+    tables = {
+        title: {name: own[key] for name, own in objectives.items()}
+        for title, key in (("Risk", "risk"), ("Expected yield foregone", "yield_foregone"))
+    }
+    tables["Percentiles of the consequences"] = {
+        f"{label} {at}%": summary[key][at]
+        for key, label in (("f", "F"), ("biomass_change", "biomass change"))
+        for at in ("2.5", "50", "97.5")
+    }
+    for title, columns in tables.items():
+        print_table(
+            [
+                ("TAC", *columns),
+                *list(zip(summary["tac"], *columns.values(), strict=True))[:: max(len(summary["tac"]) // 10, 1)],
+            ],
+            title,
+        )
     low, middle, high = (summary["growth"][percentile] for percentile in ("2.5", "50", "97.5"))
-    return print(f"Biomass left in the water grows by {middle:.1%} a year (95% of fits: {low:.1%} to {high:.1%}).")
+    print(f"Biomass left in the water grows by {middle:.1%} a year (95% of fits: {low:.1%} to {high:.1%}).")
 
 
 def import_stock(

@@ -33,7 +33,7 @@ class Adapt(Sequential):
     index_weights: dict[str, float] = setting({}, "By index: a weight on its residuals, besides any in its data")
     survivor_ages: list[int] | None = setting(
         None,
-        "First and last ages whose survivors are estimated; by default all that an index has seen",
+        "First and last ages whose survivors are estimated; by default up to one past the indices' oldest",
         min_length=2,
         max_length=2,
     )
@@ -99,7 +99,12 @@ class Adapt(Sequential):
         stock = np.stack([catch, m, np.exp(m / 2), nearest(data.one(self.needs()[1]), years)], axis=1)
         first, last = self.survivor_ages or (ages.first + 1, self._eldest(ages))
         pattern = dense(np.nan if self.terminal_selectivity is None else self.terminal_selectivity, ages.count)
-        settings = np.arange(first, last + 1) - ages.first, pattern, self.start_f, self.rules(ages)
+        settings = (
+            np.array([first - ages.first, last - ages.first, ages.count if self.survivor_ages else 1]),
+            pattern,
+            self.start_f,
+            self.rules(ages),
+        )
         n, f, converged, out = fitted(dense(stock), *settings, dense(np.array(series, float)[kept]), dense(seen))
         residuals, catchability = np.full(values.shape, np.nan), np.full(values.shape[:2], np.nan)
         residuals[:, kept], catchability[:, kept] = ratio(out[..., :-1], seen[:, 1], np.nan), np.exp(out[..., -1])

@@ -57,10 +57,10 @@ def _residuals(
 
 
 @inline
-def _observed(a: int, last: int, series: Floats, weights: Floats) -> bool:
-    """Whether any index saw the cohort that has age `a` in year `last`."""
+def _observed(a: int, last: int, series: Floats, weights: Floats, beyond: int) -> bool:
+    """Whether an index saw the cohort that has age `a` in year `last`, and reaches to within `beyond` of that age."""
     for k in range(len(series)):
-        for back in range(min(a, last) + 1):
+        for back in range(min(a, last) + 1 if a - series[k, ELDEST] <= beyond else 0):
             if series[k, YOUNGEST] <= a - back <= series[k, ELDEST] and weights[k, last - back] > 0:
                 return True
     return False
@@ -125,9 +125,9 @@ def _fit(
     pattern = np.ones(n.shape[1]) if np.isnan(given[0]) else given.copy()
     reconstruct(catch[:last], stock[1, :last], stock[2, :last], pattern * start_f, False, rules, n, f)
     complete(stock[1], rules, n, f)
-    free, x, count = ages.copy(), np.empty(ages.size), 0
-    for a in ages:
-        if _observed(a, last, series, seen[1]):
+    free, x, count = np.empty(n.shape[1], np.int64), np.empty(n.shape[1]), 0
+    for a in range(ages[0], ages[1] + 1):
+        if _observed(a, last, series, seen[1], ages[2]):
             free[count], x[count] = a, np.log(n[last, a] if n[last, a] > 0 else n[last - 1].max())
             count += 1
     if not count:
@@ -149,7 +149,10 @@ def _fit(
 def fitted(
     stock: Floats, ages: np.ndarray, pattern: Floats, start_f: float, rules: Floats, series: Floats, seen: Floats
 ) -> tuple[Floats, Floats, Flags, Floats]:
-    """Numbers, F, convergence, and the weighted residuals by (replicate, series, year) with log catchability last."""
+    """Numbers, F, convergence, and the weighted residuals by (replicate, series, year) with log catchability last.
+
+    `ages` is the first and last whose survivors may be estimated, and how far beyond the indices' ages they may be.
+    """
     size, _, years, count = stock.shape
     n, f, converged = np.zeros((size, years + 1, count)), np.zeros((size, years, count)), np.zeros(size, np.bool_)
     out = np.zeros((size, len(series), years + 2))

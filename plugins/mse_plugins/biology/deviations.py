@@ -5,6 +5,7 @@ import numpy as np
 from mse_core.arrays import Floats
 from mse_core.contracts.biology import StockRecruit
 from mse_core.contracts.block import Block
+from mse_core.numerics.draws import exponentials
 
 
 class Deviations:
@@ -25,4 +26,4 @@ class Deviations:
         self._last = self._correlation * self._last
         if self._noisy:
             self._last += self._sigma * self._random.normal("deviation", year)
-        return np.exp(self._last - self._correction)
+        return exponentials(self._last - self._correction)

@@ -4,9 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import Data, Need
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm
 from mse_core.contracts.operating import AdviceKind
+from mse_core.numerics.jit import kernel
 from mse_core.settings import setting
 
 
@@ -45,6 +47,15 @@ class ConstantCatch(HarvestAlgorithm):
         return Advice(self.catch)
 
 
+@kernel
+def _ramp(index: Floats, rate: float, trigger: float) -> Floats:
+    tac = np.empty_like(index)
+    for i in range(index.size):
+        seen = 0.0 if index[i] < 0 else index[i]
+        tac[i] = rate * seen * (seen / trigger if seen < trigger else 1.0)
+    return tac
+
+
 class HarvestRate(HarvestAlgorithm):
     """`TAC = rate * index * min(1, index / trigger)`, on the latest value of an index."""
 
@@ -60,7 +71,6 @@ class HarvestRate(HarvestAlgorithm):
 
     def advise(self, data: Data) -> Advice:
         index = data.one(self.needs()[0]).latest()[1][:, 0]
-        usable = np.maximum(index, 0.0)
-        tac = self.rate * usable * (np.minimum(usable / self.trigger, 1.0) if self.trigger else 1.0)
+        tac = _ramp(dense(index), self.rate, self.trigger)
         lapsed = self.limits_lapse and index < self.trigger
         return Advice(data.or_last_tac(tac), unlimited=lapsed, details={"index": index})

@@ -97,6 +97,10 @@ def _recruitment(source: Source, history: History, span: Span | None) -> tuple[t
     return pairs, [fit_curve(model, *pairs, np.ones(len(pairs[0]))) for model in SHAPES], drawn
 
 
+def _cv(log_variance: float) -> float:
+    return float(np.sqrt(np.expm1(min(log_variance, 4.0))))
+
+
 def _surveys(source: Source, history: History, tables: dict[str, xr.DataArray]) -> dict[str, Any]:
     """Each index's catchability and CV against the assessed stock. The latest one also gives an index of biomass."""
     t, at_age, biomass = history.tables, [], None
@@ -114,7 +118,7 @@ def _surveys(source: Source, history: History, tables: dict[str, xr.DataArray]) 
             {
                 "name": f"index_{key}",
                 "timing": timing,
-                "cv": np.sqrt(np.expm1(variance)),
+                "cv": _cv(variance),
                 "q": np.exp(log_q + variance / 2).fillna(0).values,
             }
         )
@@ -123,7 +127,7 @@ def _surveys(source: Source, history: History, tables: dict[str, xr.DataArray]) 
             logs = np.log(total / (t.numbers * t.weight).sum("age"))
             tables["survey"], biomass = (
                 total.reindex(year=t.year[t.year >= total.year[0]]),
-                {"cv": np.sqrt(np.expm1(float(logs.var())))},
+                {"cv": _cv(float(logs.var()))},
             )
             biomass["q"] = float(np.exp(logs[-5:].mean() + logs.var() / 2))
             source.assumed.append(

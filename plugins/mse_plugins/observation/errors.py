@@ -21,8 +21,10 @@ class Biased(ObservationModel):
 
     def bias_in(self, year: int, block: Block) -> Floats:
         """As (replicate or 1)."""
-        growth = np.exp(min(np.log1p(self.bias_trend) * max(year - block.frame.first_year, 0), 100.0))
-        return self.bias.at(block, "bias", year)[:, 0] * growth
+        bias = self.bias.at(block, "bias", year)[:, 0]
+        if not self.bias_trend:
+            return bias
+        return bias * np.exp(min(np.log1p(self.bias_trend) * max(year - block.frame.first_year, 0), 100.0))
 
 
 class Noisy(Biased):
@@ -41,7 +43,7 @@ class Noisy(Biased):
 
     def error(self, name: str, year: int, block: Block, *shape: int) -> Any:
         """Multipliers with shape (replicate, *shape), or 1 if there is no noise."""
-        if not np.any(self.cv):
+        if not self.cv:
             return 1.0
         draws = block.random.normal(name, year, *shape)
         if self.autocorrelation:

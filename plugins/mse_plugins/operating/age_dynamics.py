@@ -30,6 +30,7 @@ class AgeDynamics(Stock):
         self._last_f, self._multiplier = self.zeros + np.nan, np.ones(block.size)
         #: This year's recruits over those of the curve.
         self.deviation = np.ones(block.size)
+        self._start_ssb: Floats | None = None
         self._spawners: tuple[Any, Any, Any] = None, None, None
         #: The fleets' joint selectivity, where it differs from the stock's.
         self.pattern: Floats | None = None
@@ -49,7 +50,7 @@ class AgeDynamics(Stock):
         if year > self.block.frame.start_year:
             self._spawned[year - 1], self._last_f = self.ssb(), self.f
             self._spawned.pop(year - 2 - settings.lag, None)
-        self.year, self.awaits_spawning = year, False
+        self.year, self.awaits_spawning, self._start_ssb = year, False, None
         self.weight, self.maturity, self.m = (
             self._rows("weight"),
             self._rows("maturity"),
@@ -119,10 +120,14 @@ class AgeDynamics(Stock):
         return self._spawners[2]
 
     def ssb(self) -> Floats:
-        alive = (
-            self.numbers if self.ages.spawns_at_start else self.numbers * self.ages.to_spawning(self.f.T, self.m.T).T
-        )
-        return total(np.ascontiguousarray(alive), self._mature_weight())
+        if self.ages.spawns_at_start:
+            return self.start_ssb()
+        return total(dense(self.numbers * self.ages.to_spawning(self.f.T, self.m.T).T), self._mature_weight())
+
+    def start_ssb(self) -> Floats:
+        if self._start_ssb is None:
+            self._start_ssb = total(self.numbers, self._mature_weight())
+        return self._start_ssb
 
     def past(self) -> Wish:
         if self.year >= self._start and self.settings.history:
@@ -170,7 +175,7 @@ class AgeDynamics(Stock):
             case "biomass":
                 return total(numbers, self.weight)
             case "ssb":
-                return total(numbers, self._mature_weight())
+                return total(numbers, self._mature_weight()) if timing else self.start_ssb()
             case "exploitable_biomass":
                 return total(numbers, self.catch_weight * (self.selectivity if self.pattern is None else self.pattern))
             case "recruitment":

@@ -145,7 +145,7 @@ class Fleets:
             else:
                 level = np.minimum(value * stock.catchability() if kind == "effort" else value, max_f)
             stock.take(stock.selectivity * level, level)
-        return np.stack([stock.catch for stock in self._stocks.values()], axis=1)
+        return np.array([stock.catch for stock in self._stocks.values()]).T
 
     def presence(self, unit: str, area: str | None) -> dict[str, Any]:
         return {unit: 1.0}

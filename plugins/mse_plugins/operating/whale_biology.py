@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, exprel
 
 from mse_core.arrays import Floats, dense
@@ -87,6 +86,8 @@ class WhaleBiology:
         Equilibrium needs `A (1 - d^z) = g(F)`, the extra births that make up for fishing. At the peak,
         `z d^z / (1 - d^z) = F g'(F) / g(F)`, which has no A in it. A complex step gives g' exactly.
         """
+        from scipy.optimize import brentq
+
         extra = 1 / (self.fecundity * (self.per_birth(self.msy_rate + 1e-30j) @ self.schedule[MATURITY])) - 1
         elasticity, depth = self.msy_rate * extra.imag / 1e-30 / extra.real, -np.log(self.msy_level)
         z = brentq(lambda z: 1 / (depth * exprel(z * depth)) - elasticity, -100, 200, xtol=1e-13)
@@ -105,6 +106,8 @@ class WhaleBiology:
         """K such that a catch of 1 a year leaves this depletion; then, if the catch was under-reported, the K that
         leaves the same stock under the true catch. Raises ValueError if there is none.
         """
+        from scipy.optimize import brentq
+
         catch = brentq(lambda c: self.after_history(c, years, protected) - depletion, 0.0, 2.0, xtol=1e-15)
         if reported != 1:
             left = depletion / catch * reported  # the stock, in true yearly catches

@@ -120,7 +120,7 @@ class Problem:
 
     def within_caps(self, x: Floats) -> Floats:
         """x moved towards its lower bounds until no total F is above its cap."""
-        x = np.clip(x, self.low, self.high)
+        x = np.where(x < self.low + 1e-11, self.low, np.minimum(x, self.high))
         rows, caps = self.shared_caps[:, :-1], self.shared_caps[:, -1]
         shares = ratio(caps - rows @ self.low, rows @ (x - self.low), np.inf)
         return x if shares.min(initial=1) >= 1 else self.low + (x - self.low) * max(shares.min() * (1 - 1e-12), 0.0)
