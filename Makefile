@@ -10,7 +10,7 @@ test: .venv/installed
 	$(BIN)/pytest -n 2 -q
 
 test-slow: .venv/installed
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -n 2 -q -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -27,4 +27,5 @@ docs: .venv/installed
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -e ".[test,dev]"
+	$(BIN)/python -m compileall -q mse_core plugins/mse_plugins
 	touch $@

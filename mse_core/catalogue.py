@@ -9,12 +9,14 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import models_json_schema
 
+from mse_core.advice.advising import AdviceFile
 from mse_core.drivers import Driver
 from mse_core.registry import KINDS, Registry
 from mse_core.results.tables import markdown
 from mse_core.settings import Component, Settings, plain
 from mse_core.study.loader import About
 from mse_core.study.model import Goals, Header
+from mse_core.study.references import Reference
 from mse_core.varying import Varying, Within
 
 _WORDS = {float: "number", int: "whole number", str: "text", bool: "true or false", Any: "any"}
@@ -24,6 +26,7 @@ TABLES: dict[str, type[Settings]] = {
     "study": Header,
     "scenario": About,
     "goals": Goals,
+    "reference": Reference,
     "driver": Driver,
     "varying": Varying,
 }
@@ -135,7 +138,16 @@ def reference(registry: Registry) -> str:
             parts += _section(f"Every {kind.replace('_', ' ')}", base, Settings, shown)
         for name, component in components:
             parts += _section(f"`{name}`", component, base_of(component), shown)
+    parts.append("## Other input files\n")
+    for name, model in input_files(registry).items():
+        parts += _section(f"`{name}`", model, Settings, shown)
     return "\n".join(parts)
+
+
+def input_files(registry: Registry) -> dict[str, type[Settings]]:
+    return {"advice_file": AdviceFile} | {
+        name: model for own in registry.hooks.mse_input_files() for name, model in own.items()
+    }
 
 
 def json_schema(registry: Registry) -> dict[str, Any]:

@@ -78,6 +78,11 @@ def mse_commands(app: "typer.Typer") -> None:
 
 
 @hookspec
+def mse_input_files() -> Mapping[str, Any] | None:
+    """Return the `Settings` of the files that your commands read, by name, for `mse list` and the reference."""
+
+
+@hookspec
 def mse_run_started(study: "Study", directory: Path | None) -> None:
     """A run is about to simulate."""
 

@@ -1,5 +1,6 @@
 """Validated settings: the base of every table in a study file, and of every component."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -12,6 +13,7 @@ from mse_core.errors import Problem, dotted, suggest
 if TYPE_CHECKING:
     from mse_core.contracts.operating import Frame
 
+_FORM = re.compile(r"(constrained-)?(float|int|str|bool)|(list|dict|literal)\[.*\]")
 Faults = Iterator[tuple[str, str]]
 S = TypeVar("S", bound="Settings")
 
@@ -51,7 +53,7 @@ class Settings(BaseModel):
         try:
             settings = handler(raw)
         except ValidationError as error:
-            found = [(detail["loc"], _explain(detail, cls)) for detail in error.errors()] + found
+            found = [(detail["loc"], _explain(detail, cls)) for detail in _one_per_value(error.errors())] + found
         else:
             found = found or [((key,), text) for key, text in _oversized(raw) or settings.faults()]
         if found:
@@ -115,6 +117,29 @@ def refusal(found: list[tuple[tuple[str | int, ...], str]]) -> ValidationError:
 def brief(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 40 else text[:37] + "..."
+
+
+def _one_per_value(details: list[ErrorDetails]) -> list[ErrorDetails]:
+    """Where a key takes several forms, pydantic reports on each. Keep the form that was meant, without its label."""
+    kept: dict[Any, list[ErrorDetails]] = {}
+    for detail in details:
+        own = detail["type"] in ("setting", "extra_forbidden")
+        form = next(
+            (at for at, part in enumerate(detail["loc"]) if at and not own and _FORM.fullmatch(str(part))), None
+        )
+        if form is not None:
+            wrong_form = detail["type"].endswith("_type") and len(detail["loc"]) == form + 1
+            group = kept.setdefault(detail["loc"][:form], [])
+            group[:] = [
+                other
+                for other in group
+                if wrong_form or other["loc"] != detail["loc"][:form] or not other["type"].endswith("_type")
+            ]
+            if not (wrong_form and group):
+                group.append({**detail, "loc": detail["loc"][:form] + detail["loc"][form + 1 :]})
+        else:
+            kept[len(kept)] = [detail]
+    return [detail for group in kept.values() for detail in group]
 
 
 def _explain(detail: ErrorDetails, model: type[Settings]) -> str:

@@ -89,7 +89,7 @@ class RealStream(Settings):
         """The values and extras, each with the year first. Raises ValueError(key, message)."""
         out: dict[str, Floats] = {}
         for name, given in self._given().items():
-            array, key = _array(given), name if name in type(self).model_fields else f"extras.{name}"
+            array, key = _array(given), f"extras.{name}" if name in self.extras else name
             if array is None:
                 raise ValueError(key, "should be numbers, in rows of equal length")
             array = array if self.signed else np.where(np.isin(array, MISSING_CODES), np.nan, array)

@@ -74,7 +74,7 @@ def _stop(number: int, frame: Any) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
-    gc.set_threshold(100_000)  # importing the libraries would otherwise set off many collections
+    gc.set_threshold(500_000)  # importing the libraries would otherwise set off many collections
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

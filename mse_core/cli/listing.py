@@ -27,6 +27,7 @@ def list_components(
         return print_json(catalogue.json_schema(registry))
     if markdown:
         return print(catalogue.reference(registry), end="")
+    tables = catalogue.TABLES | catalogue.input_files(registry)
     kinds = {kind: own for kind, own in registry.components.items() if name in (None, kind, f"{kind}s")}
     if kinds:
         listed = {kind: {key: catalogue.summary(c) for key, c in sorted(own.items())} for kind, own in kinds.items()}
@@ -34,10 +35,10 @@ def list_components(
             return print_json(listed)
         for kind, own in listed.items():
             print_table([(kind, ""), *own.items()], wrap=True)
-        return print(f"`mse list NAME` gives the parameters of these, and of: {', '.join(catalogue.TABLES)}.")
-    models = [*registry.named(name), *([catalogue.TABLES[name]] if name in catalogue.TABLES else [])]
+        return print(f"`mse list NAME` gives the parameters of these, and of: {', '.join(tables)}.")
+    models = [*registry.named(name), *([tables[name]] if name in tables else [])]
     if not models:
-        valid = [*(key for own in registry.components.values() for key in own), *registry.components, *catalogue.TABLES]
+        valid = [*(key for own in registry.components.values() for key in own), *registry.components, *tables]
         raise InputError("mse list", f"nothing is named '{name}'; {suggest(name, valid)}")
     described = [catalogue.describe(model) for model in models]
     if as_json:

@@ -119,7 +119,10 @@ def _check_tuning(tuning: Tuning, frame: Frame, observations: Mapping[str, Any],
             try:
                 names = need.among(kinds)
             except LookupError as reason:
-                if all(observations.values()) or (need.name and need.name not in observations):
+                if need.name and need.name not in observations:
+                    text = f"no observation model gives '{need.name}'; {suggest(need.name, observations)}"
+                    problems.append(Problem(dotted(key, need.key), text))
+                elif all(observations.values()):
                     problems.append(Problem(dotted(key, need.key), str(reason)))
                 continue
             if need.key == "cascade" and unit and frame.layout and frame.layout.units[unit].areas:  # noqa: SIM102

@@ -74,3 +74,11 @@ def mse_commands(app: Any) -> None:
     from mse_plugins.commands import add_to
 
     add_to(app)
+
+
+@hookimpl
+def mse_input_files() -> dict[str, Any]:
+    from mse_plugins.planning.plan_file import PlanFile
+    from mse_plugins.risk.analysis import RiskFile
+
+    return {"plan_file": PlanFile, "risk_file": RiskFile}

@@ -1,0 +1,42 @@
+import argparse
+import os
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+
+def main() -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
+    from benchmarks import commands, methods
+
+    every = [
+        methods.herring,
+        methods.cla,
+        methods.compromise,
+        methods.rebuilding,
+        methods.super_individuals,
+        methods.risk,
+    ]
+    named = {
+        benchmark.__name__: benchmark for benchmark in (*every, commands.start_up, commands.battery, commands.workers)
+    }
+    parser = argparse.ArgumentParser("python -m benchmarks", description="Exits with 1 if a target is missed.")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(named)}; by default all")
+    parser.add_argument(
+        "--iwc", type=Path, metavar="PROGRAM", help="the IWC's program, beside its input files for T1-D1"
+    )
+    parser.add_argument(
+        "--eqsim", nargs=2, metavar=("SCRIPT", "REPLICATE_YEARS"), help="an executable that runs EqSim, and its size"
+    )
+    options, met = parser.parse_args(), True
+    if unknown := set(options.names) - set(named):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+    for name in options.names or named:
+        with TemporaryDirectory() as folder:
+            for figure in named[name](options, Path(folder)):
+                print(figure, flush=True)
+                met &= figure.met
+    return int(not met)
+
+
+sys.exit(main())

@@ -1,0 +1,73 @@
+"""Measure and report."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+LIBRARY = Path(__file__).parents[1] / "scenarios"
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least is None or self.value >= self.at_least) and (
+            self.at_most is None or self.value <= self.at_most
+        )
+
+    def __str__(self) -> str:
+        bound = (
+            f">= {self.at_least:g}"
+            if self.at_least is not None
+            else f"<= {self.at_most:g}"
+            if self.at_most is not None
+            else ""
+        )
+        verdict = f"target {bound}: {'met' if self.met else 'MISSED'}" if bound else ""
+        return f"{self.name:<62} {self.value:>10.4g} {self.unit:<22} {verdict}".rstrip()
+
+
+def cpu_seconds(*works: Callable[[], Any], repeats: int = 5) -> list[float]:
+    """The median CPU time of each, after a warm-up. They take turns, so that all meet the same noise."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(repeats + 1):
+        for work, own in zip(works, times, strict=True):
+            began = time.process_time()
+            work()
+            own.append(time.process_time() - began)
+    return [statistics.median(own[1:]) for own in times]
+
+
+class Usage(NamedTuple):
+    wall: float
+    cpu: float
+    #: The most that any one of its processes held.
+    megabytes: float
+    errors: str
+
+
+def usage(command: Sequence[Any], folder: Path | None = None) -> Usage:
+    began = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        errors = process.stderr.read() if process.stderr else ""
+        _, status, used = os.wait4(process.pid, 0)
+        process.returncode = status
+    if status:
+        raise RuntimeError(f"{command} failed:\n{errors}")
+    return Usage(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, errors)
+
+
+def mse(*arguments: Any) -> Usage:
+    return usage([sys.executable, "-m", "mse_core", *arguments])

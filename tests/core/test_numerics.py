@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+from scipy.optimize import brentq
+
+from mse_core.numerics import catch, draws, elementary
+from mse_core.numerics.least_squares import damped_step
+from mse_core.plugin import Ages, PerRecruit, Production, Random
+from tests.support import baranov
+
+
+def test_elementary_functions():
+    for x in np.linspace(-700, 700, 301):
+        assert elementary.exp(x) == pytest.approx(np.exp(x), rel=1e-15)
+    for x in np.geomspace(1e-290, 1e290, 301):
+        assert elementary.log(x) == pytest.approx(np.log(x), abs=2e-12)
+    for z in np.linspace(0, 40, 200):
+        assert elementary.scaled_normal_tail(z) == pytest.approx(special.erfcx(z / np.sqrt(2)) / 2, rel=1e-6)
+
+
+def test_philox_is_numpys():
+    key = np.array([5, 2**63 + 7], np.uint64)
+    expected = np.random.Generator(np.random.Philox(key=key, counter=[0, 9, 0, 0])).random(40)
+    assert np.array_equal(draws.philox(key, 9, 7, 33), expected[7:])
+
+
+def test_normal_quantiles():
+    uniform = np.concatenate([np.geomspace(2.0**-54, 0.5, 500), np.linspace(0.01, 0.999999, 500)])
+    normal = uniform.copy()
+    draws.to_normal(normal)
+    assert np.abs(normal - special.ndtri(uniform)).max() < 1e-6
+
+
+def test_draws_depend_on_seed_name_replicate_and_year_alone():
+    whole = Random(1, range(50)).normal("a", 2000, 3)
+    assert np.array_equal(whole[17:31], Random(1, range(17, 31)).normal("a", 2000, 3))
+    others = Random(2, range(50)).normal("a", 2000, 3), Random(1, range(50)).normal("b", 2000, 3)
+    for other in (*others, Random(1, range(50)).normal("a", 2001, 3)):
+        assert not np.isin(other, whole).any()
+    assert stats.kstest(Random(1, range(50_000)).normal("a", 0), "norm").pvalue > 1e-3
+    factors = Random(1, range(200_000)).lognormal("a", 0, 0.5)
+    assert (factors.mean(), factors.std()) == pytest.approx((1, 0.5), abs=0.006)
+
+
+@given(st.integers(0, 10**6), st.floats(1e-9, 1.5))
+def test_solver_takes_the_catch_or_stops_at_its_bound(seed, share):
+    rng = np.random.default_rng(seed)
+    biomass, selectivity, m = rng.lognormal(0, 2, (3, 7, 1)) * np.array([1e3, 0.3, 0.05])[:, None, None]
+
+    def gap(f):
+        return baranov(biomass, f * selectivity, m).sum() - share * biomass.sum()
+
+    (f,) = catch.solve_f(np.array([share * biomass.sum()]), biomass, selectivity, 0 * m, m, np.ones(7), np.array([5.0]))
+    assert f == pytest.approx(5.0 if gap(5.0) < 0 else brentq(gap, 0, 5, xtol=1e-30, rtol=1e-14), rel=1e-7)
+    caught, survivors = np.empty((2, 7, 1))
+    catch.baranov(biomass, f * selectivity, m, np.ones(7), caught, survivors)
+    np.testing.assert_allclose(caught, baranov(biomass, f * selectivity, m), rtol=1e-9)
+    np.testing.assert_allclose(survivors, biomass * np.exp(-f * selectivity - m), rtol=1e-11, atol=1e-280)
+
+
+def test_damped_step_solves_its_normal_equations():
+    jacobian, residuals = np.split(np.random.default_rng(0).normal(size=(5, 20)), [4])
+    normal = jacobian @ jacobian.T
+    expected = np.linalg.solve(normal + 0.3 * np.diag(1e-3 + np.diag(normal)), -jacobian @ residuals[0])
+    np.testing.assert_allclose(damped_step(jacobian, residuals[0], 0.3), expected)
+
+
+def test_schaefer_reference_points():
+    curve = Production(0.4, 1000.0, 1.0)
+    assert (curve.biomass_msy(), curve.growth(500.0)) == pytest.approx((500, 100))
+    assert 1 - np.exp(-np.array([curve.f_msy(), curve.f01()])) == pytest.approx([0.2, 0.18])
+
+
+def test_plaice_reference_points(shared):
+    folder = shared / "data/known_answers/reference_points_plaice"
+    t, expected = pd.read_csv(folder / "inputs.csv"), pd.read_csv(folder / "expected_refpts.csv", index_col=0)
+    a, b = pd.read_csv(folder / "stock_recruit.csv").loc[0, ["a", "b"]]
+    selectivity = t["landings.sel"] + t["discards.sel"]
+    stock = PerRecruit(
+        Ages(1, 10, True, (2, 6)), selectivity=selectivity, natural_mortality=t["m"], weight=t["stock.wt"],
+        maturity=t["mat"], yield_weight=t["landings.wt"] * t["landings.sel"] / selectivity,
+    )  # fmt: skip
+
+    def ricker(spr):
+        return np.maximum(np.log(a * spr) / (b * spr), 0)
+
+    best = stock.msy(ricker)
+    found = [stock.f01(), stock.fmax(), stock.f_spr(0.3), best.f, best.catch, stock.equilibrium(0.0, ricker).ssb]
+    known = [*expected.harvest[["f0.1", "fmax", "spr.30", "msy"]], expected["yield"]["msy"], expected.ssb["virgin"]]
+    np.testing.assert_allclose(np.ravel(found), known, rtol=1e-4)
+
+
+def test_witch_spr(shared):
+    t = pd.read_csv(shared / "data/known_answers/spr_witch/AGEPRO_ave_params_y2010c10m10.csv", index_col=0).T
+    ages = Ages(1, 11, True, None, 0.1667, 0.1667)
+    stock = PerRecruit(
+        ages, selectivity=t["sel.age"], natural_mortality=t["M.age"], weight=t["SSB.waa"], maturity=t["mat.age"]
+    )
+    assert stock.f_spr(0.4) == pytest.approx(0.192434, rel=1e-4)

@@ -1,0 +1,91 @@
+"""Every harvest algorithm on every operating model. Run this file to print the table in docs/compatibility.md."""
+
+import numpy as np
+import pytest
+
+import mse_core
+from mse_core import InputError
+from mse_core.loop.engine import simulate
+from mse_core.registry import installed
+from tests.plugins.test_super_individual import MODEL
+from tests.support import ROOT, STOCK, study
+
+HISTORY = {"years": 10, "f": 0.2}
+MODELS = {
+    "age_structured": {
+        "stocks": {
+            "fish": STOCK
+            | {
+                "history": HISTORY,
+                "length": [20, 30, 40, 50, 55, 60],
+                "recruitment": STOCK["recruitment"] | {"sigma": 0.3},
+            }
+        }
+    },
+    "super_individual": MODEL | {"stock": "fish", "ages": 10, "variation": {"k": 0.1}, "priming": {"f": 0.2}},
+    "surplus_production": {"stock": "fish", "r": 0.5, "capacity": 3000, "sigma": 0.05, "history": HISTORY},
+    "baleen_whale": {"stocks": {"fish": {}}},
+}
+CATCH, INDEX = {"type": "reported_catch"}, {"type": "biomass_index", "cv": 0.1}
+BY_AGE = {"c": {"type": "catch_at_age", "cv": 0.1}, "w": {"type": "weight_at_age"}}
+ASSESSMENTS = {
+    "shortcut": {"e": {"type": "stock_estimate", "cv": 0.1}},
+    "production_model": {"c": CATCH, "i": INDEX},
+    "vpa": BY_AGE | {"e": {"type": "effort", "cv": 0.1}},
+    "adapt": BY_AGE | {"i": {"type": "index_at_age", "cv": 0.1}},
+}
+RULES = {
+    "constant_f": {"f": 0.02}, "constant_effort": {"effort": 0.02}, "constant_catch": {"catch": 5}, "harvest_rate": {"rate": 0.02},
+    "two_over_three": {}, "rb": {}, "rfb": {"lc": 20, "linf": 70, "k": 0.1}, "chr": {"harvest_rate": 0.1}, "index_slope": {},
+    "index_target": {"target": 2000}, "indicator_rule": {"rows": [{"change": -0.1, "when": {"b": ["poor"]}}]}, "cla": {}, "nmp": {},
+}  # fmt: skip
+ASSESSED = {
+    "compromise": {"lambda": 0.5}, "ices_advice_rule": {"f_target": 0.1, "trigger": 100}, "hockey_stick_rule": {"f_target": 0.1},
+    "fifty_percent": {}, "stable_quota": {"draws": 2, "uncertainty": {}}, "rebuilding": {"targets": {"fish": {"ssb": 1000, "max_f": 0.2}}},
+}  # fmt: skip
+ROWS = [*((name, None) for name in RULES), *((name, assessment) for name in ASSESSED for assessment in ASSESSMENTS)]
+
+
+def outcome(rule, assessment, model):
+    streams = {"c": CATCH, "i": INDEX, "b": {"type": "indicator", "of": "biomass", "poor": 0.9, "good": 1.1}}
+    streams |= {"l": {"type": "length_sample"}} if rule == "rfb" else {}
+    table = ASSESSED[rule] | {"assessment": {"type": assessment}} if assessment else RULES[rule]
+    changes = {
+        "operating_model": MODELS[model] | {"type": model},
+        "observations": ASSESSMENTS.get(assessment, streams),
+        "years": 4,
+    }
+    try:
+        built = study(changes | {"algorithms.rule": table | {"type": rule}})
+    except InputError as refusal:
+        assert "needs" in str(refusal)
+        return "refused"
+    results = mse_core.run(built, workers=1)
+    assert not results.failed.any(), results.attrs["failures"]
+    assert np.isfinite(results.catch).all() and (results.tac >= 0).all()
+    assert np.array_equal(simulate(next(built.runs()), range(1, 2)).arrays["catch"][0], results.catch[0, 0, 1])
+    return "yes"
+
+
+def row(rule, assessment):
+    label = f"`{rule}`" + (f" with `{assessment}`" if assessment else "")
+    return f"| {label} | {' | '.join(outcome(rule, assessment, model) for model in MODELS)} |"
+
+
+def test_nothing_is_left_out():
+    built_in = {
+        kind: {n for n, c in own.items() if c.__module__.startswith("mse_plugins")}
+        for kind, own in installed().components.items()
+    }
+    assert ({*RULES, *ASSESSED}, set(MODELS), set(ASSESSMENTS)) == tuple(
+        built_in[k] for k in ("harvest_algorithm", "operating_model", "assessment")
+    )
+
+
+@pytest.mark.parametrize(("rule", "assessment"), ROWS)
+def test_each_pair_works_or_is_refused_as_documented(rule, assessment):
+    assert row(rule, assessment) in (ROOT / "docs/compatibility.md").read_text("utf-8")
+
+
+if __name__ == "__main__":
+    print(*(row(*pair) for pair in ROWS), sep="\n")
