@@ -46,7 +46,8 @@ def _battery(scenarios: int) -> list[Any]:
 
 
 def battery(options: Namespace, folder: Path) -> Iterator[Figure]:
-    tenth, whole = _fresh(folder, *_battery(5)), _fresh(folder, *_battery(50))
+    tenth = _fresh(folder, *_battery(5))
+    whole = _fresh(folder, *_battery(50))
     yield Figure("100 million replicate-years: 50 scenarios by 30 tunings", whole.wall, "s")
     yield Figure("Its largest process", whole.megabytes, "MB", at_most=1000)
     yield Figure("Its time over that of a tenth of the work", whole.wall / tenth.wall, "times", at_most=11)

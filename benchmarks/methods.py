@@ -17,11 +17,9 @@ ONE_RULE = {"scenarios": {}, "algorithms": {"ramp": {"type": "harvest_rate", "ra
 
 def herring(options: Namespace, folder: Path) -> Iterator[Figure]:
     study = mse_core.load_study(LIBRARY / "north_sea_herring.toml", ONE_RULE | {"replicates": 100_000})
-    small, stock, run = (
-        study.with_values({"replicates": 1000}),
-        study.document["operating_model"]["stocks"]["herring"],
-        next(study.runs()),
-    )
+    small = study.with_values({"replicates": 1000})
+    stock = study.document["operating_model"]["stocks"]["herring"]
+    run = next(study.runs())
     works = [
         lambda: simulate(run, range(run.block_size())),
         *(lambda s=s: mse_core.run(s, workers=1) for s in (study, small)),
@@ -84,7 +82,8 @@ def super_individuals(options: Namespace, folder: Path) -> Iterator[Figure]:
     file = LIBRARY / "environmental_indicators.toml"
     base = mse_core.load_study(file, {"replicates": 32, "operating_model.priming.years": 1})
     base = base.with_values({"algorithms": {"rate": base.document["algorithms"]["harvest_rate"]}})
-    large, seasons = base.with_values({"operating_model.individuals": 200}), 32 * 1000 * 22 * 4
+    large = base.with_values({"operating_model.individuals": 200})
+    seasons = 32 * 1000 * 22 * 4
     works = (lambda s=s: mse_core.run(s, workers=1) for s in (base, large))
     usual, fourfold, numpy = cpu_seconds(*works, lambda: plain.super_individuals(1000, 32, 88))
     yield Figure("Super-individuals, with links and quotas", seasons / usual / 1e6, "M seasons/s", at_least=10)

@@ -29,17 +29,18 @@ def herring(stock: dict[str, Any], replicates: int, years: int) -> float:
     weight, maturity, m, selectivity = (
         np.array(stock[key]) for key in ("weight", "maturity", "natural_mortality", "selectivity")
     )
-    curve, rng, n = stock["recruitment"], np.random.default_rng(1), np.tile(stock["numbers"], (replicates, 1))
-    deviation, catches = rng.normal(0, curve["sigma"] / np.sqrt(1 - curve["autocorrelation"] ** 2), replicates), []
+    curve = stock["recruitment"]
+    rng = np.random.default_rng(1)
+    n = np.tile(stock["numbers"], (replicates, 1))
+    deviation = rng.normal(0, curve["sigma"] / np.sqrt(1 - curve["autocorrelation"] ** 2), replicates)
+    catches = []
     for _ in range(years):
         ssb = n @ (weight * maturity)
         index = ssb * rng.lognormal(-np.log(1.04) / 2, np.sqrt(np.log(1.04)), replicates)
         f = selectivity * _solve(0.2 * index * np.minimum(index / 1.3e6, 1), n, selectivity, m, weight, 3.0)
         catches.append(_catch(n, f, m, weight))
-        alive, deviation = (
-            n * np.exp(-f - m),
-            curve["autocorrelation"] * deviation + rng.normal(0, curve["sigma"], replicates),
-        )
+        alive = n * np.exp(-f - m)
+        deviation = curve["autocorrelation"] * deviation + rng.normal(0, curve["sigma"], replicates)
         recruits = curve["plateau"] * np.minimum(ssb / curve["breakpoint"], 1) * np.exp(deviation)
         n = np.column_stack([recruits, alive[:, :-2], alive[:, -2:].sum(axis=1)])
     return float(np.mean(catches))
@@ -51,11 +52,14 @@ def super_individuals(count: int, replicates: int, seasons: int) -> None:
     linf, k, condition, l50, m = (
         mean * rng.lognormal(0, 0.1, (replicates, count)) for mean in (100, 0.2, 8e-6, 50, 0.05)
     )
-    length, n, mature = linf * rng.uniform(0.2, 0.9, linf.shape), np.ones(linf.shape), np.zeros(linf.shape, bool)
+    length = linf * rng.uniform(0.2, 0.9, linf.shape)
+    n = np.ones(linf.shape)
+    mature = np.zeros(linf.shape, bool)
     growth = 1 - np.exp(-k / 4)
     for _ in range(seasons):
         length = length + (linf - length) * growth
-        weight, selection = condition * length**3, 0.25 / (1 + np.exp(-0.16 * (length - 40)))
+        weight = condition * length**3
+        selection = 0.25 / (1 + np.exp(-0.16 * (length - 40)))
         mature |= length > l50
         f = selection * _solve(0.04 * (n * weight).sum(axis=1), n, selection, m, weight, 2.0)
         _catch(n, f, m, weight)

@@ -1,5 +1,6 @@
 """Array types and small helpers."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,11 @@ def dense(values: Any, *shape: int) -> Floats:
     out = np.empty(shape or np.shape(values))
     out[...] = values
     return out
+
+
+def added(arrays: Iterable[Floats]) -> Floats:
+    """The sum in order. NumPy's own order depends on the layout, and so on the size of a block."""
+    return np.asarray(sum(arrays))
 
 
 def known_mean(values: Any, axis: int = 1) -> Floats:

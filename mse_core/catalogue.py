@@ -155,7 +155,8 @@ def json_schema(registry: Registry) -> dict[str, Any]:
     components = [component for kind in KINDS for component in registry.components[kind].values()]
     models: list[Any] = [*components, Header, Goals, Driver]
     references, schema = models_json_schema([(model, "validation") for model in models])
-    definitions, key = schema["$defs"], {model: ref["$ref"].split("/")[-1] for (model, _), ref in references.items()}
+    definitions = schema["$defs"]
+    key = {model: ref["$ref"].split("/")[-1] for (model, _), ref in references.items()}
     for definition in definitions.values():  # any value may be swept, or come from a file
         stand_ins = [{"type": "object", "required": [word]} for word in ("sweep", "file")]
         for name, field in definition.get("properties", {}).items():

@@ -111,7 +111,9 @@ def _one_replicate(series: Series, position: int, gaps: bool) -> Series:
     extras = {name: extra[position] for name, extra in series.extras.items()}
     if gaps:
         seen = ~np.isnan(values).reshape(len(years), -1).all(axis=1)
-        years, values, extras = years[seen], values[seen], {name: extra[seen] for name, extra in extras.items()}
+        years = years[seen]
+        values = values[seen]
+        extras = {name: extra[seen] for name, extra in extras.items()}
     return Series(series.kind, years, values, extras, series.info)
 
 
@@ -133,7 +135,8 @@ class _Rule(HarvestAlgorithm):
             data.memory["own"] = [({}, data.random.only(position)) for position in range(data.size)]
         own: list[tuple[dict, Random] | None] = data.memory["own"]
         gaps = {name: bool(np.isnan(series.values).any()) for name, series in data.items()}
-        value, flags = np.zeros(data.size), np.zeros((3, data.size), bool)
+        value = np.zeros(data.size)
+        flags = np.zeros((3, data.size), bool)
         errors, details = {}, {}
         for position, state in enumerate(own):
             flags[0, position] = True

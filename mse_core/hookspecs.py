@@ -1,7 +1,7 @@
 """Every hook that a plugin may implement.
 
-A plugin is a module whose functions carry these names and `@mse_core.hookimpl`. A package names it under the entry point
-group `mse_core`; a study names a local file under `plugins`.
+A plugin is a module whose functions carry these names and `@mse_core.hookimpl`. A package names it under the entry
+point group `mse_core`; a study names a local file under `plugins`.
 """
 
 from collections.abc import Callable, Iterable, Mapping

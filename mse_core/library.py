@@ -17,7 +17,8 @@ def headline(file: Path) -> str:
 
 def copy_example(name: str, target: Path | None = None) -> list[Path]:
     """Copy an example, and the folder of its data if it has one. Nothing is overwritten."""
-    found, name = examples(), name.removesuffix(".toml").replace("-", "_")
+    found = examples()
+    name = name.removesuffix(".toml").replace("-", "_")
     if name not in found:
         raise InputError("mse new", f"no example is named '{name}'; {suggest(name, found)}")
     source, target = found[name], target or Path()

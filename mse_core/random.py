@@ -41,7 +41,9 @@ class Random:
             self._keys[name] = np.frombuffer(
                 blake2b(f"{self.seed}/{self._prefix}{name}".encode(), digest_size=16).digest(), "<u8"
             )
-        size, width, counter = len(self.replicates), prod(shape), 0 if year is None else _YEAR_ZERO + year
+        size = len(self.replicates)
+        width = prod(shape)
+        counter = 0 if year is None else _YEAR_ZERO + year
         return philox(self._keys[name], counter, self.replicates.start * width, size * width).reshape(size, *shape)
 
     def normal(self, name: str, year: int | None, *shape: int) -> Floats:

@@ -121,7 +121,8 @@ class Varying(Settings):
         values = self._base(block, name, year)
         low, high = self.bounds
         if self.sd:
-            below, above = ndtr((low - values) / self.sd), ndtr((high - values) / self.sd)
+            below = ndtr((low - values) / self.sd)
+            above = ndtr((high - values) / self.sd)
             values = values + self.sd * ndtri(below + block.random.uniform(f"{name}.sd", None, 1) * (above - below))
         if self.cv:
             values = values * block.random.lognormal(f"{name}.cv", None, self.cv, 1)

@@ -17,8 +17,8 @@ def _stream(series: Series) -> dict[str, Any]:
     info = {
         name: np.asarray(value).tolist() for name, value in series.info.items() if name != "ages" and value is not None
     }
-    own = {name: info.pop(name) for name in ("lag", "absolute", "timing", "lengths") if name in info}
-    table = {
+    own: dict[str, Any] = {name: info.pop(name) for name in ("lag", "absolute", "timing", "lengths") if name in info}
+    table: dict[str, Any] = {
         "kind": series.kind,
         "signed": True,
         **own,

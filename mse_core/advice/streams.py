@@ -15,6 +15,7 @@ from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Faults, Settings, setting
 
 BY_AGE = ("catch_at_age", "index_at_age", "weights", "stock_estimate")
+_RANKS = dict.fromkeys(BY_AGE, 2) | dict.fromkeys(("catch", "index", "recruitment", "indicator"), 1)
 _AFTER_FISHING = ("catch", "catch_at_age", "effort", "lengths")
 _LIKE_VALUES = (
     "cv",
@@ -89,7 +90,8 @@ class RealStream(Settings):
         """The values and extras, each with the year first. Raises ValueError(key, message)."""
         out: dict[str, Floats] = {}
         for name, given in self._given().items():
-            array, key = _array(given), f"extras.{name}" if name in self.extras else name
+            array = _array(given)
+            key = f"extras.{name}" if name in self.extras else name
             if array is None:
                 raise ValueError(key, "should be numbers, in rows of equal length")
             array = array if self.signed else np.where(np.isin(array, MISSING_CODES), np.nan, array)
@@ -127,13 +129,7 @@ class RealStream(Settings):
         except ValueError as error:
             yield error.args
             return
-        rank = (
-            2
-            if self.kind in BY_AGE
-            else 1
-            if self.kind in ("catch", "index", "recruitment", "indicator")
-            else values.ndim
-        )
+        rank = _RANKS.get(self.kind, values.ndim)
         if values.ndim != rank and len(values):
             yield "values", f"should be {'a row by age' if rank == 2 else 'one number'} for each year"
         if self.kind == "lengths" and values.ndim == 2 and len(self.lengths or ()) != values.shape[1]:
@@ -151,10 +147,8 @@ class RealUnit(Settings):
         tables = [s for s in self.data.values() if s.kind in BY_AGE and s.values and "production" not in s.extras]
         if not tables:
             return None
-        stock, main = (
-            self.stock,
-            min(tables, key=lambda stream: BY_AGE.index(stream.kind) + 9 * (stream.kind == "index_at_age")),
-        )
+        stock = self.stock
+        main = min(tables, key=lambda stream: BY_AGE.index(stream.kind) + 9 * (stream.kind == "index_at_age"))
         first = next((age for age in (stock.first_age, main.first_age) if age is not None), 0)
         before = (
             tuple(own) if isinstance(own, list) else own for own in (stock.f_before_spawning, stock.m_before_spawning)
@@ -189,10 +183,8 @@ class RealUnit(Settings):
                     and own[1] <= last
                 )
                 if own != (ages.first, last) and not within:
-                    yield (
-                        f"data.{name}.values",
-                        f"has ages {own[0]} to {own[1]}, but the stock has {ages.first} to {last}; set `ages` or `first_age`",
-                    )
+                    text = f"has ages {own[0]} to {own[1]}, but the stock has {ages.first} to {last}"
+                    yield f"data.{name}.values", f"{text}; set `ages` or `first_age`"
 
     def streams(self, year: int, size: int = 1) -> dict[str, Series]:
         """The data that can inform this year, the same for each of `size` replicates."""

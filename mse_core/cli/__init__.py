@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mse_core.cli import deciding, listing, running
+from mse_core.cli import advising, listing, reporting, running, tuning
 from mse_core.errors import InputError, RunError
 from mse_core.hookspecs import plugin_manager
 
@@ -36,7 +36,7 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Management strategy evaluation. Start with: mse new north_sea_herring"""
 
-    for module in (running, listing, deciding):
+    for module in (running, listing, reporting, tuning, advising):
         for name, command in module.COMMANDS.items():
             app.command(name)(command)
     plugin_manager().hook.mse_commands(app=app)

@@ -32,8 +32,17 @@ def run(
     directory = common.default_output(output, file)
     with redirect_stdout(sys.stderr):  # plugins may print
         study = load_study(file, changes or ())
-        options = {"time_limit": time_limit, "retry_failed": retry_failed, "report": report, "progress": True}
-        run_study(study, directory, workers=workers, scheduler=scheduler, **options).close()  # type: ignore[arg-type]
+        results = run_study(
+            study,
+            directory,
+            workers=workers,
+            scheduler=scheduler,
+            time_limit=time_limit,
+            retry_failed=retry_failed,
+            report=report,
+            progress=True,
+        )
+        results.close()
     print(f"Wrote results.nc, performance.csv{' and report.html' * report} to {directory}", file=sys.stderr)
     show_performance(directory, as_json)
 
@@ -45,7 +54,8 @@ def show_performance(directory: Path, as_json: bool) -> None:
     from mse_core.results.tables import performance_rows
 
     with open_performance(directory) as performance:
-        failed, warnings = int(performance.attrs["failed_replicates"]), json.loads(performance.attrs["warnings"])
+        failed = int(performance.attrs["failed_replicates"])
+        warnings = json.loads(performance.attrs["warnings"])
         if as_json:
             header, *rows = performance_rows(performance)
             records = [dict(zip(header, row, strict=True)) for row in rows]

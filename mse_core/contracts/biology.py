@@ -48,15 +48,17 @@ class StockRecruit(Component):
         """
 
     def equilibrium(self, spr: Floats, block: Block) -> Floats:
-        """The recruits at which a stock with this SSB per recruit settles: the last crossing of the replacement line."""
+        """The recruits at which a stock with this SSB per recruit settles; of several such levels, the highest."""
         low, high = np.zeros_like(spr), np.full_like(spr, 1e-6)
         for ssb in np.geomspace(1e-6, 1e24, 101):
             replaced = self.recruits(np.full_like(spr, ssb), None, block) * spr >= ssb
-            low, high = np.where(replaced, ssb, low), np.where(replaced, 2 * ssb, high)
+            low = np.where(replaced, ssb, low)
+            high = np.where(replaced, 2 * ssb, high)
         for _ in range(50):
             middle = (low + high) / 2
             replaced = self.recruits(middle, None, block) * spr >= middle
-            low, high = np.where(replaced, middle, low), np.where(replaced, high, middle)
+            low = np.where(replaced, middle, low)
+            high = np.where(replaced, high, middle)
         return self.recruits(low, None, block)
 
     def noise(self, block: Block) -> tuple[float | Floats, float | Floats]:

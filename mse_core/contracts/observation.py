@@ -79,7 +79,8 @@ class ObservationModel(Component):
     def schedule(self, frame: Frame) -> list[int]:
         """The years in which observations may be simulated."""
         first = frame.start_year if self.first_year is None else max(frame.start_year, self.first_year)
-        anchor, years = max(frame.first_year - self.lag, first), range(first, frame.last_year + 1)
+        anchor = max(frame.first_year - self.lag, first)
+        years = range(first, frame.last_year + 1)
         return [year for year in years if self.awaits_request(year, frame) or (year - anchor) % self.every == 0]
 
     def awaits_request(self, year: int, frame: Frame) -> bool:

@@ -33,7 +33,7 @@ def is_numeric(text: str) -> bool:
 
 
 def _decimal_mark(cells: Sequence[Cell], path: Path, separator: str) -> str:
-    """Which of point and comma marks decimals in these cells. The other may group thousands, if that is beyond doubt."""
+    """Which of point and comma marks decimals here. The other may group thousands, if that is beyond doubt."""
     decimal: dict[str, Cell] = {}
     doubtful: dict[str, Cell] = {}
     grouping = set()
@@ -54,7 +54,7 @@ def _decimal_mark(cells: Sequence[Cell], path: Path, separator: str) -> str:
     if decimal or grouping:
         return next(iter(decimal)) if decimal else ".,".replace(grouping.pop(), "")
     whole = [abs(int(text)) for _, text in cells if re.fullmatch(r"\d{1,18}", text)]
-    european = separator == ";" and "." in doubtful and any(0 < value for value in whole) and max(whole) < 1000
+    european = separator == ";" and "." in doubtful and any(whole) and max(whole) < 1000
     if len(doubtful) == 2 or ("," in doubtful and separator != ";") or european:
         line, text = min(doubtful.values())
         raise fault(

@@ -121,11 +121,13 @@ def read_lowestoft(path: str | PathLike[str], *, repair: bool = False) -> xr.Dat
     file = _File(path)
     start = file.after_titles()
     code = file.whole(start, 2, "the sex and data codes")[1]
-    years, ages = file.span(start + 1, "year"), file.span(start + 2, "age")
+    years = file.span(start + 1, "year")
+    ages = file.span(start + 2, "age")
     (form,) = file.whole(start + 3, 1, "the format code")
     if form not in _FORMATS:
         raise fault(file.path, file.lines[start + 3].number, f"the format code {form} is not one of 1, 2, 3 and 5")
-    lines, labels = file.lines[start + 4 :], years if form in (1, 5) else years[:1]
+    lines = file.lines[start + 4 :]
+    labels = years if form in (1, 5) else years[:1]
     while lines and not any(map(is_numeric, lines[-1].cells[:2])) and len(lines) > len(labels):
         lines.pop()  # notes below the table
     repaired = repair and len(lines) != len(labels) and len({tuple(line.cells) for line in lines}) == 1
@@ -147,7 +149,8 @@ def read_tuning(path: str | PathLike[str]) -> dict[str, xr.Dataset]:
     """
     file = _File(path)
     at = file.after_titles()
-    declared, fleets = file.whole(at, 1, "the number of fleets plus 100")[0] - 100, dict[str, xr.Dataset]()
+    declared = file.whole(at, 1, "the number of fleets plus 100")[0] - 100
+    fleets = dict[str, xr.Dataset]()
     at += 1
     while at < len(file.lines):
         while at + 1 < len(file.lines) and not file.lines[at + 1].numeric:
@@ -163,16 +166,14 @@ def read_tuning(path: str | PathLike[str]) -> dict[str, xr.Dataset]:
             )
         ages, stop = file.span(at + 3, "age"), at + 4
         while stop < len(file.lines) and (
-            file.lines[stop].numeric or len(file.lines[stop].cells) > len(ages) > 3 and stop < at + 4 + len(years)
+            file.lines[stop].numeric or (len(file.lines[stop].cells) > len(ages) > 3 and stop < at + 4 + len(years))
         ):
             stop += 1
         values = file.values(
             file.lines[at + 4 : stop], years, len(ages) + 1, f"fleet '{name}', {years[0]} to {years[-1]}"
         )
-        effort, catch = (
-            np.where(values[:, 0] > 0, values[:, 0], np.nan),
-            np.where(values[:, 1:] >= 0, values[:, 1:], np.nan),
-        )
+        effort = np.where(values[:, 0] > 0, values[:, 0], np.nan)
+        catch = np.where(values[:, 1:] >= 0, values[:, 1:], np.nan)
         variables = {
             "catch": (("year", "age"), catch),
             "effort": ("year", effort),
@@ -218,7 +219,8 @@ def kind_of(path: Path) -> str | None:
     try:
         file = _File(path)
         start = file.after_titles()
-        first, following = file.whole(start, 1, "")[0], file.line(start + 1, "")
+        first = file.whole(start, 1, "")[0]
+        following = file.line(start + 1, "")
     except InputError:
         return None
     if sum(map(is_numeric, file.lines[start].cells)) > 2 and len(file.lines[start].cells) == len(

@@ -23,7 +23,7 @@ _DESCRIBING = ("slot", "unit", "units", "season", "area", "iter", "")
 
 def _labels(sheet: Sheet, cells: Sequence[tuple[int, str]], axis: str) -> tuple[list[int], bool]:
     """Years or ages, and whether the oldest is marked as a plus group."""
-    values, plus = [], set()
+    values, plus = list[int](), set[int]()
     for line, text in cells:
         found = _LABEL.fullmatch(text.lower())
         if axis == "age" and values and text.lower() in _PLUS_WORDS:
@@ -48,7 +48,8 @@ def _gridded(sheet: Sheet, values: Floats, keys: Mapping[str, Sequence[tuple[int
     """Values with a label on each axis, on unbroken ranges of years and ages."""
     labels = {axis: _labels(sheet, cells, axis) for axis, cells in sorted(keys.items(), reverse=True)}
     axes = {axis: np.arange(min(own), max(own) + 1) for axis, (own, _) in labels.items()}
-    index, seen = tuple(np.subtract(own, min(own)) for own, _ in labels.values()), {}
+    index = tuple(np.subtract(own, min(own)) for own, _ in labels.values())
+    seen: dict[tuple[int, ...], int] = {}
     for at, cell in enumerate(zip(*(own for own, _ in labels.values()), strict=True)):
         line = max(cells[at][0] for cells in keys.values())
         if cell in seen:

@@ -59,7 +59,8 @@ class _Log(logging.FileHandler):
 @contextmanager
 def claimed(directory: Path) -> Iterator[None]:
     """Hold the folder for one run. The operating system frees the lock if the process dies."""
-    log, lock = logging.getLogger("mse_core"), FileLock(directory / LOCK)
+    log = logging.getLogger("mse_core")
+    lock = FileLock(directory / LOCK)
     try:
         directory.mkdir(parents=True, exist_ok=True)
         _check_ownership(directory)
@@ -68,7 +69,8 @@ def claimed(directory: Path) -> Iterator[None]:
         raise InputError(directory, f"is in use by another run; see `mse status {directory}`") from None
     except OSError as error:
         raise InputError(directory, f"cannot be used as the output folder: {error.strerror}") from None
-    handler, level = _Log(directory / LOG, encoding="utf-8", delay=True), log.level
+    handler = _Log(directory / LOG, encoding="utf-8", delay=True)
+    level = log.level
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     try:
         for leftover in (*directory.glob(TEMPORARY), *directory.glob(f"{PARTS}/*/{TEMPORARY}")):

@@ -91,7 +91,8 @@ class Store:
         """The pieces that are there, in order and without overlap, and the gaps between them."""
         pieces, gaps, reached = [], [], wanted.start
         for part in sorted([*self._on_disk(key), *self._held.get(key, ())], key=lambda p: p.wanted.start):
-            start, stop = max(part.wanted.start, reached), min(part.wanted.stop, wanted.stop)
+            start = max(part.wanted.start, reached)
+            stop = min(part.wanted.stop, wanted.stop)
             if start < stop:
                 gaps += [range(reached, start)] if start > reached else []
                 pieces.append(Piece(range(start, stop), part.source))

@@ -25,7 +25,8 @@ def _pilot(job: Job, most: int, failures: dict[str, str]) -> float:
             failures[job.run.tuning.name] = next(iter(done[0].failures.values())).strip().splitlines()[-1]
         if each is not None and (size >= min(most, 1000) or seconds > 0.1):
             return seconds / size
-        size, each = (1 if each is None else min(8 * size, most, 1000)), seconds
+        size = 1 if each is None else min(8 * size, most, 1000)
+        each = seconds
 
 
 def check(

@@ -41,6 +41,7 @@ class _Process:
             start_new_session=True,  # Ctrl-C reaches only the parent, which then stops the workers
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        assert self._process.stdin
         send(self._process.stdin, pickle.dumps([os.path.abspath(folder) for folder in sys.path]))
 
     @property
@@ -144,7 +145,8 @@ class Pool:
 class ProcessPool(Pool):
     def __init__(self, workers: int, time_limit: float) -> None:
         self._workers, self._time_limit = workers, time_limit
-        self._threads, self._processes = ThreadPoolExecutor(workers), _Processes()
+        self._threads = ThreadPoolExecutor(workers)
+        self._processes = _Processes()
 
     def size(self) -> int:
         return self._workers
@@ -173,8 +175,9 @@ class DaskPool(Pool):
         try:
             import distributed
         except ImportError:
-            raise InputError("--scheduler", "needs Dask; install it with: pip install 'mse-core[cluster]'") from None
-        self._owned, self._time_limit = isinstance(scheduler, str), time_limit
+            raise InputError("--scheduler", "needs Dask; install it with: pip install distributed") from None
+        self._owned = isinstance(scheduler, str)
+        self._time_limit = time_limit
         try:
             self._client = distributed.Client(scheduler, timeout=10, set_as_default=False) if self._owned else scheduler
         except (OSError, ValueError) as error:

@@ -66,12 +66,14 @@ class Replay:
                 row | {name: float(outcome[name][0, column]) for name in ("tac", "unit_catch", "shortfall")}
             )
         if manager.failures:
-            self.failure, self.error = "Year {}: {}".format(*manager.failures[0]), manager.last_error()
+            self.failure = "Year {}: {}".format(*manager.failures[0])
+            self.error = manager.last_error()
 
 
 def stored_study(results: xr.Dataset, directory: Path) -> Study:
     """The study that made these results. This loads its plugin files, and so runs their code."""
-    document, path = json.loads(results.attrs["study"]), Path(results.attrs["study_file"])
+    document = json.loads(results.attrs["study"])
+    path = Path(results.attrs["study_file"])
     if not path.parent.is_dir() or not all((path.parent / name).is_file() for name in document.get("plugins", ())):
         beside = (folder for folder in (directory.parent, Path.cwd()) if (folder / path.name).is_file())
         path = next(beside, path.parent) / path.name
@@ -100,10 +102,8 @@ def replay(
             dict(zip(wanted, np.unravel_index(chosen.failed.values.argmax(), chosen.failed.shape), strict=True))
         )
         study = stored_study(results, Path(directory))
-        stored, failed = (
-            one.catch.sel(stock=list(study.scenarios[one.scenario.item()].layout.stocks)).values,
-            one.failed.item(),
-        )
+        stored = one.catch.sel(stock=list(study.scenarios[one.scenario.item()].layout.stocks)).values
+        failed = one.failed.item()
     world = study.scenarios[one.scenario.item()]
     trace = Replay(
         Run(world, world.tunings[one.algorithm.item()], study.header.seed), one.replicate.item(), study.plugins.listed
@@ -111,7 +111,9 @@ def replay(
     try:
         done = simulate(trace.run, range(trace.replicate, trace.replicate + 1), trace._see)
     except Exception as error:
-        trace.failure, trace.error, trace.matches = traceback.format_exc(), error, failed
+        trace.failure = traceback.format_exc()
+        trace.error = error
+        trace.matches = failed
     else:
         trace.failure = trace.failure or done.failures.get(trace.replicate)
         trace.matches = np.allclose(done.arrays["catch"][0], stored, rtol=1e-9, equal_nan=True)

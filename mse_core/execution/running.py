@@ -15,7 +15,8 @@ from mse_core.execution.scheduling import values_per_replicate
 from mse_core.execution.tasks import Job
 from mse_core.results.files import FAILURES, OUTPUTS, PERFORMANCE, REPORT, RESULTS, check_space
 from mse_core.results.reading import attributes_of, open_results
-from mse_core.results.writing import ResultsWriter, ScoresWriter, write_table
+from mse_core.results.scores import ScoresWriter, write_table
+from mse_core.results.writing import ResultsWriter
 from mse_core.study.loader import load_study
 from mse_core.study.model import Run, Study
 
@@ -57,7 +58,9 @@ def run(
     to it. `scheduler` is a Dask Client or a scheduler's address. `time_limit` is in seconds, for one part.
     """
     study = as_study(study)
-    jobs, replicates, hooks = jobs_of(study), range(study.replicates), study.plugins.registry.hooks
+    jobs = jobs_of(study)
+    replicates = range(study.replicates)
+    hooks = study.plugins.registry.hooks
     with Runner(output, workers, scheduler, time_limit, progress) as runner:
         hooks.mse_run_started(study=study, directory=runner.directory)
         if runner.directory:

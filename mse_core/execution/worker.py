@@ -38,7 +38,8 @@ def _load_libraries() -> None:
 
 def main() -> None:
     # The pipes move to private descriptors, so that a plugin's print() or input() cannot disturb them.
-    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    inbox = os.fdopen(os.dup(0), "rb")
+    outbox = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr

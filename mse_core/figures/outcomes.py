@@ -43,7 +43,7 @@ class Runs:
         with ExitStack() as stack:
             data: Any = (
                 results if hasattr(results, "data_vars") else stack.enter_context(open_results(results, load=False))
-            )  # type: ignore[arg-type]
+            )
             labels = {axis: data[axis].values.tolist() for axis in ("scenario", "algorithm", "stock")}
             scenario = known(scenario or labels["scenario"][0], labels["scenario"], "scenario")
             own = data.sel(scenario=scenario).isel(replicate=slice(MOST_REPLICATES))
@@ -78,7 +78,8 @@ def trajectories(
 ) -> Figure:
     """By year: the median, bands for the middle 50% and 90% of replicates, and a few single ones."""
     runs = Runs.of(results, scenario, algorithms, stock, 6)
-    shape, size = (len(variables), len(runs.arrays)), (max(1.9, 4.5 / len(runs.arrays)), 1.8)
+    shape = (len(variables), len(runs.arrays))
+    size = (max(1.9, 4.5 / len(runs.arrays)), 1.8)
     figure, grid = panels(
         *shape, size, runs.title, top=0.72, key=1.5, gaps=(0.15, 0.2), years=True, sharex=True, sharey="row"
     )
@@ -97,7 +98,7 @@ def trajectories(
                 runs.years, median, color=COLOURS[0], linewidth=2, marker="o" * (len(median) == 1)
             )[0]
             if name == "ssb" and "ssb_limit" in arrays:
-                top = max(top, np.median(arrays["ssb_limit"]))
+                top = max(top, float(np.median(arrays["ssb_limit"])))
                 handles["limit"] = axes.axhline(
                     np.median(arrays["ssb_limit"]), color=COLOURS[1], linestyle="--", linewidth=1.2
                 )
@@ -118,7 +119,8 @@ def risk_by_year(
     stock: str | None = None,
 ) -> Figure:
     """The share of replicates with SSB below the stock's limit."""
-    runs, handles = Runs.of(results, scenario, algorithms, stock, 12), {}
+    runs = Runs.of(results, scenario, algorithms, stock, 12)
+    handles = {}
     figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title, years=True)
     for number, algorithm, arrays in runs.having("ssb_limit"):
         risk = 100 * (arrays["ssb"] < arrays["ssb_limit"][:, None]).mean(axis=0)
@@ -139,7 +141,10 @@ def kobe(
     stock: str | None = None,
 ) -> Figure:
     """The median path of SSB and F against their MSY levels, with the middle 90% of replicates in the last year."""
-    runs, handles, right, top = Runs.of(results, scenario, algorithms, stock, 7), {}, 2.0, 1.5
+    runs = Runs.of(results, scenario, algorithms, stock, 7)
+    handles = {}
+    right = 2.0
+    top = 1.5
     figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title)
     for number, algorithm, arrays in runs.having("ssb_msy", "f_msy"):
         pairs = (
@@ -154,7 +159,8 @@ def kobe(
             color=look(number)["color"],
             alpha=0.45,
         )
-        right, top = max(right, 1.15 * x[1].max(), 1.05 * x[2, -1]), max(top, 1.15 * y[1].max())
+        right = max(right, 1.15 * x[1].max(), 1.05 * x[2, -1])
+        top = max(top, 1.15 * y[1].max())
     for across, up, colour in (((1, right), (0, 1), "#dcefe8"), ((0, 1), (1, top), "#f7dfcf")):
         axes.fill_between(across, *up, color=colour, linewidth=0, zorder=0)
     axes.text(
@@ -174,7 +180,8 @@ def kobe(
 
 
 def _per_replicate(runs: Runs, arrays: dict[str, Floats]) -> dict[str, Floats]:
-    catch, final = arrays["catch"], 100 * ratio(arrays["ssb_end"], arrays.get("ssb0_end", arrays["ssb0"]))
+    catch = arrays["catch"]
+    final = 100 * ratio(arrays["ssb_end"], arrays.get("ssb0_end", arrays["ssb0"]))
     return {
         f"Mean yearly catch ({runs.units['catch']})": catch.mean(axis=1),
         "Final stock (% of unfished)": final,
@@ -195,7 +202,8 @@ def zeh(
     figure, [row] = panels(
         1, 4, (2.0, 0.2 + 0.32 * len(runs.arrays)), runs.title, left=2.0, key=0.2, gaps=(0.25, 0), sharey=True
     )
-    statistics, places = [_per_replicate(runs, arrays) for arrays in runs.arrays.values()], np.arange(len(runs.arrays))
+    statistics = [_per_replicate(runs, arrays) for arrays in runs.arrays.values()]
+    places = np.arange(len(runs.arrays))
     for axes, label in zip(row, statistics[0], strict=True):
         low, lower, median, upper, high = np.transpose(
             [np.percentile(own[label], [5, 25, 50, 75, 95]) for own in statistics]
@@ -217,10 +225,12 @@ def convergence(
     stock: str | None = None,
 ) -> Figure:
     """How mean catch and risk settle as replicates are added. The band is two standard errors each way."""
-    runs, handles = Runs.of(results, scenario, algorithms, stock, 7), {}
+    runs = Runs.of(results, scenario, algorithms, stock, 7)
+    handles = {}
     figure, [row] = panels(1, 2, (3.2, 2.3), runs.title)
     for number, algorithm, arrays in runs.having():
-        count, style = np.arange(1, len(arrays["ssb"]) + 1), look(number) | {"marker": ""}
+        count = np.arange(1, len(arrays["ssb"]) + 1)
+        style = look(number) | {"marker": ""}
         second = (100.0 * (arrays["ssb"] < arrays["ssb_limit"][:, None])) if "ssb_limit" in arrays else arrays["ssb"]
         labels = (
             f"Mean yearly catch ({runs.units['catch']})",
@@ -230,10 +240,8 @@ def convergence(
             values = values if label.startswith("Risk") else values.mean(axis=1, keepdims=True)
             means, squares = (power.cumsum(axis=0) / count[:, None] for power in (values, values**2))
             mean, square = (own[count - 1, means.argmax(axis=1)] for own in (means, squares))
-            error, shown = (
-                2 * np.sqrt(np.maximum(square - mean**2, 0) / count),
-                slice(min(9, len(count) // 5), None, max(len(count) // 150, 1)),
-            )
+            error = 2 * np.sqrt(np.maximum(square - mean**2, 0) / count)
+            shown = slice(min(9, len(count) // 5), None, max(len(count) // 150, 1))
             handles[algorithm] = axes.plot(count[shown], mean[shown], **style)[0]
             axes.fill_between(
                 count[shown],

@@ -29,7 +29,8 @@ def heading(selection: Selection, measure: str) -> str:
 
 def merit(values: Floats, sign: float) -> Floats:
     """From 0 for the worst of these values to 1 for the best."""
-    low, high = np.fmin.reduce(sign * values), np.fmax.reduce(sign * values)
+    low = np.fmin.reduce(sign * values)
+    high = np.fmax.reduce(sign * values)
     return np.nan_to_num(ratio(sign * values - low, high - low))
 
 
@@ -66,7 +67,8 @@ def trade_off(
     comparison = _chosen(results, scenario, stock, period)
     selection, handles = comparison.selection, {}
     across, *others = measures or (comparison.axes if len(comparison.axes) > 1 else comparison.measures[:4])
-    others, x = others or [across], _samples(selection, across, scenario)
+    others = others or [across]
+    x = _samples(selection, across, scenario)
     figure, [row] = panels(
         1, len(others), (2.2 if len(others) > 2 else 3.2, 2.5), _title(selection, scenario), top=0.6, key=1.6
     )
@@ -117,11 +119,13 @@ def across_scenarios(
     stock: str | None = None,
     period: str | None = None,
 ) -> Figure:
-    """Measures in each scenario or point of the grid, with a line for each algorithm and bars of two standard errors."""
+    """Measures in each scenario, with a line for each algorithm and bars of two standard errors."""
     comparison = _chosen(results, scenario, stock, period)
     selection, handles = comparison.selection, {}
-    names, places = measures or comparison.axes, np.arange(len(selection.scenarios))
-    size, title = (2.4, 0.9 + 0.3 * len(places)), _title(selection, "by scenario")
+    names = measures or comparison.axes
+    places = np.arange(len(selection.scenarios))
+    size = (2.4, 0.9 + 0.3 * len(places))
+    title = _title(selection, "by scenario")
     figure, [row] = panels(1, len(names), size, title, left=2.0, gaps=(0.3, 0), sharey=True)
     for axes, name in zip(row, names, strict=True):
         samples = selection.by_scenario(name) * presented(selection, name)[2]

@@ -84,10 +84,8 @@ def panels(
 
     The margins are fixed, since a layout engine would triple the time that a report takes.
     """
-    width, height = (
-        left + columns * (size[0] + gaps[0]) - gaps[0] + key,
-        top + rows * (size[1] + gaps[1]) - gaps[1] + 0.62,
-    )
+    width = left + columns * (size[0] + gaps[0]) - gaps[0] + key
+    height = top + rows * (size[1] + gaps[1]) - gaps[1] + 0.62
     figure = Figure((width, height))
     spacing = {"left": left / width, "right": 1 - key / width, "top": 1 - top / height, "bottom": 0.62 / height}
     spacing |= {"wspace": gaps[0] / size[0], "hspace": gaps[1] / size[1]}
@@ -109,7 +107,8 @@ def wrapped(name: str, width: int = 26) -> str:
 
 
 def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
-    shown, corner = dict(list(handles.items())[:14]), figure.axes[-1].get_position()
+    shown = dict(list(handles.items())[:14])
+    corner = figure.axes[-1].get_position()
     place = corner.x1, figure.axes[0].get_position().y1 + 0.02
     key = figure.legend(
         list(shown.values()),

@@ -59,7 +59,8 @@ def simulate(run: Run, replicates: range, trace: Callable[..., None] | None = No
         for name, unit in units.items()
     }
     manager = Manager(run.algorithms, frame.first_year, block.random.within("algorithm"))
-    fleets, record = block.within("implementation"), _Record(frame.years)
+    fleets = block.within("implementation")
+    record = _Record(frame.years)
 
     def observe(year: int, surveys: np.ndarray, after_advice: bool, after_fishing: bool) -> None:
         for column, observer in enumerate(observers.values()):

@@ -85,7 +85,8 @@ def solve_f(
     catch, slope, curve, low, high = work[0], work[1], work[2], work[3], work[4]
     done = np.empty(_TILE, np.bool_)
     for first in range(0, size, _TILE):
-        start, lanes = np.uint64(first), np.uint64(min(_TILE, size - first))
+        start = np.uint64(first)
+        lanes = np.uint64(min(_TILE, size - first))
         work[:] = 0.0
         for row in range(biomass.shape[0]):  # a first guess from the catch equation's first two terms
             span = min(duration[row], 1.0)

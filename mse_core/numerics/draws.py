@@ -5,18 +5,17 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from scipy.special import ndtri
 
 from mse_core.arrays import Floats
 from mse_core.numerics.elementary import exp, fma, log
-from mse_core.numerics.jit import inline, kernel, lean
+from mse_core.numerics.jit import inline, intrinsic, kernel, lean
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
 _BUMPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
 
 
-def _quantile_over_gap(x: Floats) -> Floats:
+def _quantile_over_gap(x: Any) -> Any:
     """`ndtri(u) / (2 u - 1)`, where `t = sqrt(-log(4 u (1 - u)))` is stretched to x from -1 to 1. It is smooth."""
     t = 4 / (0.695 - 0.305 * x) - 4
     gap = np.sqrt(-np.expm1(-(t**2)))
@@ -44,7 +43,10 @@ def philox(key: np.ndarray, year: int, first: int, count: int) -> Floats:
     skip = first % 4
     out = np.empty((skip + count + 3) // 4 * 4)
     for block in range(out.size // 4):
-        a, b, c, d = np.uint64(first // 4 + block + 1), np.uint64(year), np.uint64(0), np.uint64(0)
+        a = np.uint64(first // 4 + block + 1)
+        b = np.uint64(year)
+        c = np.uint64(0)
+        d = np.uint64(0)
         low, high = key[0], key[1]
         for _ in range(10):
             a, b, c, d = (

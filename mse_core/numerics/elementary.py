@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from scipy.special import erfcx
 
-from mse_core.numerics.jit import inline
+from mse_core.numerics.jit import inline, intrinsic
 
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, left in the low bits
 _LOG2_E = 1.4426950408889634

@@ -21,7 +21,9 @@ class Forecast:
     """
 
     def __init__(self, estimate: StockEstimate, f_years: int, recruits: Any) -> None:
-        self.estimate, self.year, self.size = estimate, estimate.year, len(estimate.numbers)
+        self.estimate = estimate
+        self.year = estimate.year
+        self.size = len(estimate.numbers)
         recent = known_mean(estimate.past_f[:, -f_years:])
         selectivity = estimate.selectivity
         if selectivity is None:
@@ -36,7 +38,8 @@ class Forecast:
         self.last_f = ratio(known_mean(estimate.past_f[:, -1:]).sum(axis=1), dense(selectivity).sum(axis=1))
 
     def _fished(self, f: Any) -> tuple[Floats, Floats]:
-        caught, survivors = np.empty_like(self.numbers), np.empty_like(self.numbers)
+        caught = np.empty_like(self.numbers)
+        survivors = np.empty_like(self.numbers)
         baranov(self.numbers, self.selectivity * f, self._m, self.estimate.ages.duration, caught, survivors)
         return total(caught, self._catch_weight), survivors
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import event
 from platformdirs import user_cache_dir
 
@@ -56,6 +57,11 @@ def inline(function: F) -> F:
 def lean(function: F) -> F:
     """Compile a function that creates no arrays. Its slices are then free, where otherwise each counts references."""
     return _compile(function, _nrt=False)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A function written in LLVM's instructions. Kernels call it without its first argument."""
+    return extending.intrinsic(definition)
 
 
 class _Notice(event.Listener):

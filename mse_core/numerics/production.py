@@ -30,7 +30,8 @@ class Production(NamedTuple):
 
     def f01(self) -> Floats:
         """F at which the slope of yield in the harvest rate is a tenth of its slope at zero."""
-        low, high = self.biomass_msy() / self.capacity, 1.0
+        low = self.biomass_msy() / self.capacity
+        high = np.ones_like(low)
         for _ in range(50):
             d = (low + high) / 2
             steep = d - (1 - d**self.shape) * d ** (1 - self.shape) / self.shape > 0.1

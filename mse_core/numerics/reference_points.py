@@ -142,6 +142,7 @@ class PerRecruit:
         for _ in range(10):
             best = self.equilibrium(grid, recruits_at).catch.argmax(axis=1)
             f = grid[rows, best]
-            low, high = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, grid.shape[1] - 1)]
+            low = grid[rows, np.maximum(best - 1, 0)]
+            high = grid[rows, np.minimum(best + 1, grid.shape[1] - 1)]
             grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 13)
         return self.equilibrium(f, recruits_at)

@@ -69,7 +69,7 @@ class Comparison:
         )
 
     def save(self, path: str | PathLike[str]) -> list[Path]:
-        """To one Markdown file; to one CSV file with a `table` column; or, for a folder, to a CSV file for each table."""
+        """To one Markdown file, to one CSV file with a `table` column, or to a folder with a CSV file for each."""
         target = Path(path)
         if target.suffix.lower() == ".md":
             with replacing(target) as temporary:
@@ -89,7 +89,8 @@ class Comparison:
 
 def _long(selection: Selection, measures: Sequence[str], samples: Sequence[Floats]) -> pd.DataFrame:
     """Rows by any scenario, then algorithm, then measure."""
-    stacked, failed = np.stack(samples, axis=-2), selection.performance.failed.values
+    stacked = np.stack(samples, axis=-2)
+    failed = selection.performance.failed.values
     axes = {"scenario": selection.scenarios, "algorithm": selection.algorithms, "measure": list(measures)}
     names = list(axes)[4 - stacked.ndim :]
     table = pd.MultiIndex.from_product([axes[name] for name in names], names=names).to_frame(index=False)
@@ -112,7 +113,8 @@ def _constraints(selection: Selection, constraints: Sequence[Constraint]) -> pd.
 
 
 def _precision(selection: Selection, by_scenario: pd.DataFrame, wanted: Mapping[str, float]) -> pd.DataFrame:
-    rows, replicates = [], int(selection.performance.attrs["replicates"])
+    rows = []
+    replicates = int(selection.performance.attrs["replicates"])
     for measure, own in by_scenario.groupby("measure", sort=False):
         usual = 0.005 if selection.fact(measure, "measure_unit") == "probability" else 0.01 * own.value.abs().max()
         error, goal = own.mc_se.max(), wanted.get(measure, usual)
@@ -145,8 +147,10 @@ def compare(
     A constraint must hold in every scenario, and for every stock. `precision` is the standard error wanted, by measure.
     """
     selection = Selection.of(results, period, stock, scenarios, weights)
-    performance, goals = selection.performance, goals_of(selection.performance)
-    scored, shown = scored_measures(performance, selection.period), shown_measures(performance, selection.period)
+    performance = selection.performance
+    goals = goals_of(selection.performance)
+    scored = scored_measures(performance, selection.period)
+    shown = shown_measures(performance, selection.period)
     usual = ["risk3 <= 0.05"] * ("risk3" in scored) if goals["constraints"] is None else goals["constraints"]
     bounds = constraints_of(usual if constraints is None else constraints)
     utilisation = (name for name in shown if selection.fact(name, "axis") == "utilisation")
@@ -155,7 +159,8 @@ def compare(
     names = list(dict.fromkeys([maximise, *(measures or [*shown, *judged]), *(precision or ())]))
     if not all(error > 0 for error in (precision or {}).values()):
         raise InputError("precision", "should be above zero")
-    weighted, worst = [selection.weighted(name) for name in names], [selection.worst(name) for name in names]
+    weighted = [selection.weighted(name) for name in names]
+    worst = [selection.worst(name) for name in names]
     axes = list(dict.fromkeys([maximise, *(measures or _one_for_each_axis(selection, [*judged, *names]))]))
     tables = {"constraints": _constraints(selection, bounds), "weighted": _long(selection, names, weighted)}
     where = np.array(selection.scenarios)[np.stack([at for _, at in worst], axis=1).ravel()]

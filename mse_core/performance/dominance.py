@@ -1,6 +1,7 @@
 """The Pareto set, and Cooke's (1999) test of dominance at equal utilisation."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def families(selection: Selection) -> dict[str, list[int]]:
 
 def _matched(use: Floats, others: Floats, own: list[int], rival: int) -> Iterator[tuple[int, int, Floats]]:
     """Each pair of adjacent tunings whose utilisations enclose the rival's, with the measures interpolated there."""
-    for low, high in zip(own, own[1:], strict=False):
+    for low, high in pairwise(own):
         if (use[low, 0] - use[rival, 0]) * (use[high, 0] - use[rival, 0]) <= 0:
             share = ratio(use[rival] - use[low], use[high] - use[low])
             yield low, high, others[:, low] + share * (others[:, high] - others[:, low])
@@ -54,8 +55,10 @@ def dominance(selection: Selection, utilisation: str, measures: Sequence[str]) -
     ]
     if not (swept and measures):
         return pd.DataFrame(rows, columns=columns)
-    signs, names = np.array([selection.sign(measure) for measure in measures])[:, None], selection.algorithms
-    uses, samples = selection.by_scenario(utilisation), np.stack([selection.by_scenario(m) for m in measures], axis=1)
+    signs = np.array([selection.sign(measure) for measure in measures])[:, None]
+    names = selection.algorithms
+    uses = selection.by_scenario(utilisation)
+    samples = np.stack([selection.by_scenario(m) for m in measures], axis=1)
     for scenario, use, others in zip(selection.scenarios, uses, samples, strict=True):
         for family, own in swept.items():
             for rival in (at for at in range(len(names)) if at not in own):

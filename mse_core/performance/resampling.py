@@ -48,7 +48,8 @@ class Resamples:
         return self._counts @ np.bincount(self._group, minlength=self._counts.shape[1])
 
     def mean(self, values: np.ndarray) -> Floats:
-        groups, columns = self._counts.shape[1], values.reshape(len(values), -1)
+        groups = self._counts.shape[1]
+        columns = values.reshape(len(values), -1)
         if len(values) == groups and self._group[-1] == groups - 1 and (np.diff(self._group) == 1).all():
             sums = columns.astype(float)
         else:
@@ -70,6 +71,7 @@ class Resamples:
 def standard_error(samples: Floats) -> Floats:
     """The s.d. over the last axis, leaving out resamples in which the statistic is undefined."""
     valid = np.isfinite(samples)
-    count, values = valid.sum(axis=-1), np.where(valid, samples, 0.0).astype(float)
+    count = valid.sum(axis=-1)
+    values = np.where(valid, samples, 0.0).astype(float)
     values = np.where(valid, values - ratio(values.sum(axis=-1), count)[..., None], 0.0)
     return np.sqrt(ratio((values**2).sum(axis=-1), np.maximum(count - 1, 0), np.nan))

@@ -17,7 +17,7 @@ from mse_core.performance.scoring import score_run
 from mse_core.results.files import REPORT
 from mse_core.results.reading import open_performance, open_results
 from mse_core.results.schema import own_axes
-from mse_core.results.writing import ScoresWriter, write_table
+from mse_core.results.scores import ScoresWriter, write_table
 from mse_core.study.loader import build_study
 from mse_core.study.model import Run, Study
 
@@ -47,7 +47,8 @@ def _rescored(results: xr.Dataset, directory: Path, study: Study | str | PathLik
     """The stored study, with the measures, periods and goals of another."""
     if study is None:
         return stored_study(results, directory)
-    new, stored = as_study(study), json.loads(results.attrs["study"])
+    new = as_study(study)
+    stored = json.loads(results.attrs["study"])
     free = ("measures", "periods", "goals", "plugins", "name", "description")
     if changed := [
         key for key in {**stored, **new.document} if key not in free and stored.get(key) != new.document.get(key)

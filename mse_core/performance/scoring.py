@@ -63,7 +63,8 @@ def score_run(
 ) -> Scores:
     """Every measure, over the replicates that did not fail."""
     layout, first = scenario.layout, scenario.frame.first_year
-    years, names = np.arange(first, scenario.frame.last_year + 1), list(measures)
+    years = np.arange(first, scenario.frame.last_year + 1)
+    names = list(measures)
     spans = [slice(start - first, stop - first + 1) for start, stop in periods.values()]
     wanted = [[m.periods is None or period in m.periods for period in periods] for m in measures.values()]
     scored = np.tile(wanted, (len(layout.stocks), 1, 1))

@@ -40,7 +40,7 @@ def constraints_of(texts: Iterable[str]) -> list[Constraint]:
 
 
 def _worst(samples: Floats, axis: int, sign: float, absent: np.ndarray) -> tuple[Floats, Ints]:
-    """The samples of the worst along an axis. A missing value is the worst of all, unless the measure does not apply."""
+    """The samples of the worst along an axis. A missing value is the worst, unless the measure does not apply."""
     goodness = np.where(absent, np.inf, np.nan_to_num(sign * samples[..., 0], nan=-np.inf))
     at = goodness.argmin(axis=axis)
     return np.take_along_axis(samples, np.expand_dims(at, (axis, -1)), axis).squeeze(axis), at

@@ -9,7 +9,7 @@ from mse_core.errors import InputError, Problem, RunError
 from mse_core.execution.parts import DamagedPart
 from mse_core.execution.runner import Runner, jobs_of
 from mse_core.performance.selection import Selection, known
-from mse_core.results.writing import ScoresWriter
+from mse_core.results.scores import ScoresWriter
 from mse_core.study.loader import build_study
 from mse_core.study.model import Study
 from mse_core.study.tables import with_values
@@ -41,11 +41,14 @@ class Trials:
 
     def variant(self, values: Mapping[str, float], fresh: bool = False) -> Study:
         """The study with only this algorithm, these scenarios and these measures."""
-        study, tuning = self.study, self.study.tunings.get(self.algorithm)
+        study = self.study
+        tuning = self.study.tunings.get(self.algorithm)
         family = tuning.family if tuning else self.algorithm
         table = with_values(tuning.table if tuning else study.document["algorithms"][family], values, study.path)
         stated = study.document.get("measures")
-        measures = {name: stated.get(name, {}) if isinstance(stated, dict) else {} for name in self.measures}
+        measures: dict[str, Any] = {
+            name: stated.get(name, {}) if isinstance(stated, dict) else {} for name in self.measures
+        }
 
         def narrowed(changes: Any) -> Any:
             own = changes.get("algorithms", {}).get(family) if isinstance(changes, dict) else None
@@ -88,7 +91,9 @@ class Trials:
         key = tuple(values.items()), fresh
         while key not in self._done:
             study = self.variant(values, fresh)
-            jobs, replicates, writer = jobs_of(study), range(study.replicates), ScoresWriter(study, None)
+            jobs = jobs_of(study)
+            replicates = range(study.replicates)
+            writer = ScoresWriter(study, None)
             self.runner.simulate(study, jobs, replicates).save("finished")
             try:
                 for job, (pieces, scores) in zip(jobs, self.runner.scores(study, jobs, replicates), strict=True):
@@ -101,9 +106,8 @@ class Trials:
                 continue
             writer.finish({})
             self._done[key] = Selection.of(writer.sink.dataset(), self.period, self.stock)
-            log.info(
-                f"{'Checked' if fresh else 'Tried'} {', '.join(f'{name} = {value:g}' for name, value in values.items())}"
-            )
+            settings = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+            log.info(f"{'Checked' if fresh else 'Tried'} {settings}")
         return self._done[key]
 
 

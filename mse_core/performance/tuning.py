@@ -42,7 +42,8 @@ def tune(
     with Runner(output, workers, scheduler, time_limit) as runner:
         trials = Trials(runner, as_study(study), algorithm, [measure], scenarios, period, stock)
         low, high = between
-        whole, seen = trials.is_whole(parameter, low, high, {}), dict[float, Floats]()
+        whole = trials.is_whole(parameter, low, high, {})
+        seen = dict[float, Floats]()
 
         def samples(value: float, fresh: bool = False) -> Floats:
             selection = trials.at({parameter: value}, fresh)
@@ -66,8 +67,10 @@ def tune(
             reach = max(0.05 * (high - low), whole)
             ends = rounded(max(value - reach, low), whole), rounded(min(value + reach, high), whole)
             slope = (gap(ends[1]) - gap(ends[0])) / (ends[1] - ends[0])
-            error, check = float(standard_error(seen[value][1:])), samples(value, True)
-            spread, check_error = error / abs(slope) if slope else np.inf, float(standard_error(check[1:]))
+            error = float(standard_error(seen[value][1:]))
+            check = samples(value, True)
+            spread = error / abs(slope) if slope else np.inf
+            check_error = float(standard_error(check[1:]))
             result |= {
                 "value": value,
                 "mc_se": spread,

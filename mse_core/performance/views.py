@@ -32,7 +32,8 @@ def scored_measures(performance: xr.Dataset, period: str) -> list[str]:
 
 
 def shown_measures(performance: xr.Dataset, period: str) -> list[str]:
-    goals, scored = goals_of(performance), scored_measures(performance, period)
+    goals = goals_of(performance)
+    scored = scored_measures(performance, period)
     chosen = goals["measures"]
     if chosen is None and "measures" in json.loads(performance.attrs["study"]):
         chosen = [name for name in scored if name not in COUNTS][:10]

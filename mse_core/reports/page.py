@@ -33,9 +33,9 @@ _SCENARIOS, _FEATURED = 200, 4
 _CAPTIONS = {
     "trajectories": "Spawning stock and catch over time. Any one future swings more than the median does.",
     "risk_by_year": "The chance, year by year, that the spawning stock is below its limit.",
-    "kobe": "The median path against the levels that give the largest lasting catch (MSY). The marker is the last year.",
+    "kobe": "The median path against the levels of the largest lasting catch (MSY). The marker is the last year.",
     "zeh": "The spread between futures, over all years: the median, the middle half (thick) and the middle 90% (thin).",
-    "trade_off": "What each algorithm gives up for more catch. A line joins its tunings; bars show the simulation's own error.",
+    "trade_off": "What each algorithm gives up for more catch. A line joins its tunings; bars are simulation error.",
     "convergence": "Whether there were enough replicates: the lines should have settled.",
 }
 
@@ -58,7 +58,8 @@ def _table(
     columns = []
     for name, own in samples.items():
         own = own * presented(selection, name)[2]
-        shades, errors = merit(own[:, 0], selection.sign(name)), standard_error(own[:, 1:])
+        shades = merit(own[:, 0], selection.sign(name))
+        errors = standard_error(own[:, 1:])
         columns.append(
             [
                 {
@@ -85,10 +86,8 @@ def _table(
 
 def _measures(comparison: Comparison) -> list[str]:
     """Those compared, and the counts of trouble if there was any."""
-    performance, scored = (
-        comparison.selection.performance,
-        scored_measures(comparison.selection.performance, comparison.selection.period),
-    )
+    performance = comparison.selection.performance
+    scored = scored_measures(comparison.selection.performance, comparison.selection.period)
     troubles = [name for name in COUNTS if name in scored and (performance.value.sel(measure=name) > 0).any()]
     return list(dict.fromkeys([*comparison.measures, *troubles]))
 
@@ -98,7 +97,8 @@ def _stock_section(
 ) -> dict[str, Any]:
     whole = comparison.selection
     selection = Selection(whole.performance.sel(scenario=[scenario], stock=[stock]), whole.period, np.ones(1))
-    scored, met = scored_measures(selection.performance, whole.period), np.ones(len(selection.algorithms), bool)
+    scored = scored_measures(selection.performance, whole.period)
+    met = np.ones(len(selection.algorithms), bool)
     for bound in comparison.constraints_used:
         with suppress(InputError):
             met &= bound.holds(selection.against(bound)[0][:, 0])
@@ -128,19 +128,22 @@ def _featured(comparison: Comparison, words: Verdict) -> list[str]:
 
 def _content(directory: Path) -> dict[str, Any]:
     comparison = compare(directory)
-    selection, words, names = comparison.selection, verdict(comparison), _measures(comparison)
-    performance, featured = selection.performance, _featured(comparison, words)
+    selection = comparison.selection
+    words = verdict(comparison)
+    names = _measures(comparison)
+    performance = selection.performance
+    featured = _featured(comparison, words)
     met = comparison.summary.set_index("algorithm").meets_constraints[selection.algorithms].values
-    failed, present = (
-        performance.failed.values.sum(axis=0),
-        performance.scored.any(["algorithm", "measure", "period"]).values,
-    )
+    failed = performance.failed.values.sum(axis=0)
+    present = performance.scored.any(["algorithm", "measure", "period"]).values
     overall = {
         "weighted": {n: selection.weighted(n) for n in names},
         "worst": {n: selection.worst(n)[0] for n in names},
     }
     images = [_image("trade_off", figures.trade_off(comparison))] if len(selection.algorithms) > 1 else []
-    descriptions, scenarios, drawn = json.loads(performance.attrs["scenarios"]), [], 0
+    descriptions = json.loads(performance.attrs["scenarios"])
+    scenarios = []
+    drawn = 0
     with open_results(directory, load=False) as results:
         for scenario, stocks, weight in zip(selection.scenarios[:_SCENARIOS], present, selection.weights, strict=False):
             sections = []
@@ -197,10 +200,8 @@ def report(directory: str | PathLike[str], output: str | PathLike[str] | None = 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    page, target = (
-        environment.get_template("page.html").render(_content(folder)),
-        Path(output) if output else folder / REPORT,
-    )
+    page = environment.get_template("page.html").render(_content(folder))
+    target = Path(output) if output else folder / REPORT
     with replacing(target) as temporary:
         temporary.write_text(page, "utf-8")
     return target

@@ -44,12 +44,14 @@ def _condition(selection: Selection, bound: Constraint) -> str:
     period = selection.performance.sel(period=bound.period or selection.period)
     first, last = period.first_year.item(), period.last_year.item()
     years = f"in {first}" if first == last else f"from {first} to {last}"
-    return f"{presented(selection, bound.measure)[0]}: {_WORDS[bound.sign]} {amount(selection, bound.measure, bound.bound)}, {years}"
+    limit = f"{_WORDS[bound.sign]} {amount(selection, bound.measure, bound.bound)}"
+    return f"{presented(selection, bound.measure)[0]}: {limit}, {years}"
 
 
 def _trade(comparison: Comparison, name: str) -> str:
-    """What an algorithm gains and gives up against the leader. Differences within the Monte Carlo error are left out."""
-    selection, values = comparison.selection, comparison.weighted.set_index(["algorithm", "measure"]).value
+    """What an algorithm gains and gives up against the leader, leaving out what is within the Monte Carlo error."""
+    selection = comparison.selection
+    values = comparison.weighted.set_index(["algorithm", "measure"]).value
     parts: dict[bool, list[str]] = {True: [], False: []}
     for row in comparison.differences[comparison.differences.algorithm == name].itertuples():
         own, other = (amount(selection, row.measure, values[who, row.measure]) for who in (name, comparison.reference))
@@ -66,10 +68,12 @@ def _trade(comparison: Comparison, name: str) -> str:
 
 
 def _lead(comparison: Comparison, passing: list[str]) -> str:
-    selection, values = comparison.selection, comparison.weighted.set_index(["algorithm", "measure"]).value
+    selection = comparison.selection
+    values = comparison.weighted.set_index(["algorithm", "measure"]).value
     own, name = values[comparison.best], comparison.maximise
-    text = f"has the best {_title(selection, name)}{' of these' * (len(passing) < len(selection.algorithms))}"
-    text = f"{text if len(passing) > 1 else f'has a {_title(selection, name)} of'}{':' * (len(passing) > 1)} {amount(selection, name, own[name])}."
+    title, value = _title(selection, name), amount(selection, name, own[name])
+    among = " of these" if len(passing) < len(selection.algorithms) else ""
+    text = f"has the best {title}{among}: {value}." if len(passing) > 1 else f"has a {title} of {value}."
     top = comparison.summary.loc[(comparison.summary.value * selection.sign(name)).idxmax()]
     if amount(selection, name, top.value) != amount(selection, name, own[name]):
         text += f" Without the constraints, {top.algorithm} would give {amount(selection, name, top.value)}."
@@ -78,32 +82,35 @@ def _lead(comparison: Comparison, passing: list[str]) -> str:
 
 def verdict(comparison: Comparison) -> Verdict:
     selection, summary, checks = comparison.selection, comparison.summary, comparison.constraints
-    bounds, several = {str(bound): bound for bound in comparison.constraints_used}, len(selection.scenarios) > 1
+    bounds = {str(bound): bound for bound in comparison.constraints_used}
+    several = len(selection.scenarios) > 1
     passing, failing = (summary.algorithm[summary.meets_constraints == met].tolist() for met in (True, False))
 
     def doubts(name: str) -> str:
         failed = int(summary.failed[summary.algorithm == name].iloc[0])
         close = checks.within_error[checks.algorithm == name].any()
-        return " It is so near a bound that more replicates could change this." * int(
-            close
-        ) + f" {failed:,} of its replicates failed, and are left out." * (failed > 0)
+        text = " It is so near a bound that more replicates could change this." if close else ""
+        return f"{text} {failed:,} of its replicates failed, and are left out." if failed else text
 
     def misses(name: str) -> str:
         broken = checks[(checks.algorithm == name) & ~checks.met.astype(bool)]
-        texts = [
-            f"{_title(selection, bounds[row.constraint].measure)} is {amount(selection, bounds[row.constraint].measure, row.value)}"
-            + f" in the scenario {row.scenario}" * several
-            for row in broken.itertuples()
-        ]
+        texts = []
+        for row in broken.itertuples():
+            measure = bounds[row.constraint].measure
+            where = f" in the scenario {row.scenario}" if several else ""
+            texts.append(f"{_title(selection, measure)} is {amount(selection, measure, row.value)}{where}")
         return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
 
-    total, everywhere = len(summary), f" in all {len(selection.scenarios):,} scenarios" * several
+    total = len(summary)
+    everywhere = f" in all {len(selection.scenarios):,} scenarios" * several
     if not bounds:
-        headline = f"No constraint was set, so {'all ' + str(total) + ' algorithms are' if total > 1 else 'the one algorithm is'} shown."
+        shown = f"all {total} algorithms are" if total > 1 else "the one algorithm is"
+        headline = f"No constraint was set, so {shown} shown."
     elif total == 1:
         headline = f"The algorithm {'meets' if passing else 'does not meet'} the constraints{everywhere}."
     else:
-        headline = f"{len(passing) or 'None'} of the {total} algorithms meet{'s' * (len(passing) < 2)} the constraints{everywhere}."
+        verb = "meet" if len(passing) > 1 else "meets"
+        headline = f"{len(passing) or 'None'} of the {total} algorithms {verb} the constraints{everywhere}."
     told = [
         (name, (_lead(comparison, passing) if name == comparison.best else _trade(comparison, name)) + doubts(name))
         for name in passing[:_TOLD]

@@ -92,7 +92,8 @@ class Axes:
             return array
         shape = [len(array), *(len(self.values[axis]) for axis in axes)]
         out = np.full(shape, np.nan if array.dtype.kind == "f" else 0, array.dtype)
-        out[(slice(None), *np.ix_(*([self.position[axis][value] for value in own[axis]] for axis in axes)))] = array
+        cells = np.ix_(range(len(array)), *([self.position[axis][value] for value in own[axis]] for axis in axes))
+        out[cells] = array
         return out
 
 

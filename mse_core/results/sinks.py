@@ -62,7 +62,8 @@ class FileSink(MemorySink):
         self._coordinates[name] = axis
 
     def create(self, name: str, axes: Sequence[str], dtype: Any, whole: bool = False, **attributes: Any) -> None:
-        sizes, kind = [self.sizes[axis] for axis in axes], np.dtype(dtype).kind
+        sizes = [self.sizes[axis] for axis in axes]
+        kind = np.dtype(dtype).kind
         chunk = [1, 1, *sizes[2:]]
         if axes[2:3] == ("replicate",):
             chunk[2] = -(-sizes[2] // -(-sizes[2] // max(_CHUNK_VALUES // prod(sizes[3:]), 1)))

@@ -48,7 +48,8 @@ def figure(value: Any) -> str:
         return "" if value is None else str(value)
     if not np.isfinite(value):
         return "" if np.isnan(value) else str(value)
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e13 else f"{value:.4g}" if abs(value) >= 100 else f"{value:.3g}"
+    size = abs(float(value))
+    return f"{value:,.0f}" if 1000 <= size < 1e13 else f"{value:.4g}" if size >= 100 else f"{value:.3g}"
 
 
 def markdown(rows: Iterable[Sequence[Any]]) -> str:

@@ -18,11 +18,12 @@ def read_cases(
     model: type[S], path: Path, changes: Changes = (), check: Callable[[S, list[Problem]], None] | None = None
 ) -> dict[str, S]:
     """The file's cases, by name. A file without any has one, `base`."""
-    document, problems, shared, cases = read_document(path, changes), list[Problem](), list[Problem](), {}
-    base, registry = (
-        {key: value for key, value in document.items() if key != "cases"},
-        plugins_of(document, path).registry,
-    )
+    document = read_document(path, changes)
+    problems = list[Problem]()
+    shared = list[Problem]()
+    cases = {}
+    base = {key: value for key, value in document.items() if key != "cases"}
+    registry = plugins_of(document, path).registry
     parse(model, base, "", shared, registry)
     for name, own in (table_at(document, "cases", problems) or {"base": {}}).items():
         found: list[Problem] = []

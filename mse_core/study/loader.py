@@ -109,7 +109,8 @@ def choose_measures(
         raw = {name: {} for name in raw}
     tables = table_at({"measures": raw}, "measures", problems)
     tables = tables | {name: {} for name, kind in offered.items() if kind.scored == "always" and name not in tables}
-    measures, model = {}, Measure
+    measures: dict[str, Measure] = {}
+    model: Any = Measure  # abstract, but it picks the concrete class by `type`
     for name, table in tables.items():
         key = dotted("measures", name)
         typed = {"type": name} | table if isinstance(table, dict) else table
@@ -202,7 +203,8 @@ def _blamed(problem: Problem, scenario: str, changes: Mapping[str, Any], point: 
     """The problem under the key of the grid or scenario that brought it in."""
 
     def touches(keys: tuple[str, ...]) -> bool:
-        own, other = f"{problem.key.split('[')[0]}.", f"{dotted(*keys)}."
+        own = f"{problem.key.split('[')[0]}."
+        other = f"{dotted(*keys)}."
         return own.startswith(other) or other.startswith(own)
 
     from_grid = any(map(touches, point)) or not changes

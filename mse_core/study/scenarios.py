@@ -96,7 +96,7 @@ class Builder:
             return None
         for tuning in tunings:
             _check_tuning(tuning, frame, observations, problems)
-        if len(problems) > before or frame.layout is None:
+        if len(problems) > before or model is None or frame.layout is None:
             return None
         by_name = {tuning.name: tuning for tuning in tunings}
         if len(by_name) < len(tunings):

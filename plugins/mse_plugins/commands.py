@@ -23,7 +23,9 @@ def _store(directory: Path, name: str, dataset: Any, figures: dict[str, Any]) ->
 
 
 def _print_plan(title: str, summary: dict[str, Any]) -> None:
-    stocks, years, risk = summary["stocks"], summary["years"], summary.get("risk", {"stocks": {}})["stocks"]
+    stocks = summary["stocks"]
+    years = summary["years"]
+    risk = summary.get("risk", {"stocks": {}})["stocks"]
     print(f"{title}, {summary['strategy']} F: a total catch of {summary['total_catch']:,.0f}\n")
     for name, own in stocks.items():
         columns = {"F": [*own["f"], None], "TAC": [*own["tac"], None], "SSB": own["ssb"]}
@@ -99,7 +101,8 @@ def _print_risk(summary: dict[str, Any]) -> None:
     objectives = summary["objectives"]
     levels = next(iter(objectives.values()))["tac_at_risk"]
     rows = [(name, own["point_estimate"], *own["tac_at_risk"].values()) for name, own in objectives.items()]
-    title = f"The TAC for {summary['year']} at each risk of exceeding the objective ({summary['fits']:,} fits, {summary['failed']:,} failed)"
+    counts = f"{summary['fits']:,} fits, {summary['failed']:,} failed"
+    title = f"The TAC for {summary['year']} at each risk of exceeding the objective ({counts})"
     print_table([("objective", "point estimate", *(f"{float(level):.0%}" for level in levels)), *rows], title)
     tables = {
         title: {name: own[key] for name, own in objectives.items()}
@@ -166,5 +169,6 @@ def import_stock(
 
 
 def add_to(app: typer.Typer) -> None:
-    for name, command in {"import": import_stock, "plan": plan, "risk": risk}.items():
-        app.command(name)(command)
+    app.command("import")(import_stock)
+    app.command("plan")(plan)
+    app.command("risk")(risk)

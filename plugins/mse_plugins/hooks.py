@@ -79,6 +79,6 @@ def mse_commands(app: Any) -> None:
 @hookimpl
 def mse_input_files() -> dict[str, Any]:
     from mse_plugins.planning.plan_file import PlanFile
-    from mse_plugins.risk.analysis import RiskFile
+    from mse_plugins.risk.risk_file import RiskFile
 
     return {"plan_file": PlanFile, "risk_file": RiskFile}

@@ -34,10 +34,12 @@ def _streams(base: Scenario, *types: str) -> dict[str, Any]:
 
 
 def stock_boundaries(base: Scenario) -> Changes:
-    model, raw = _model(base), base.tables["operating_model"]["stocks"]
+    model = _model(base)
+    raw = base.tables["operating_model"]["stocks"]
     if model.fleets or model.areas or any(stock.predation for _, stock in _stocks(base)):
         raise LookupError("cannot split stocks that have fleets, areas or predators; include the other five by name")
-    stocks, areas = {}, {name: {"stocks": {name: 1.0}, "unit": name} for name in model.stocks}
+    stocks: Changes = {}
+    areas: Changes = {name: {"stocks": {name: 1.0}, "unit": name} for name in model.stocks}
     for name, stock in _stocks(base):
         stocks[name], stocks[f"{name}_remote"] = {"share": stock.share / 2}, raw[name] | {"share": stock.share / 2}
         areas[f"{name}_remote"] = {"stocks": {f"{name}_remote": 1.0}, "unit": name, "fishing": 1 / 3}

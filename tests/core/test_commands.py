@@ -125,7 +125,8 @@ def test_the_wheel(tmp_path):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     programs = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin")
     subprocess.run([programs / "pip", "install", "--quiet", next(tmp_path.glob("*.whl"))], check=True)
-    before, work = set((tmp_path / "env").rglob("*")), tmp_path / "work"
+    before = set((tmp_path / "env").rglob("*"))
+    work = tmp_path / "work"
     work.mkdir()
     for arguments in (["new", "north_sea_herring"], ["run", "north_sea_herring.toml", "-o", "out"]):
         subprocess.run([programs / "mse", *arguments], cwd=work, check=True)

@@ -161,7 +161,8 @@ def test_lost_workers_are_replaced(tmp_path, trouble, failed):
 @posix
 @pytest.mark.parametrize("kills", [2, pytest.param(15, marks=pytest.mark.slow)])
 def test_killed_at_random_moments(tmp_path, kills):
-    file, rng = with_rule(tmp_path, 100 * kills, wait=0.02), random.Random(kills)
+    file = with_rule(tmp_path, 100 * kills, wait=0.02)
+    rng = random.Random(kills)
     for _ in range(kills):
         stored = len(parts(tmp_path / "out"))
         with start(file, "--workers", "2") as run:
@@ -176,7 +177,8 @@ def test_killed_at_random_moments(tmp_path, kills):
 
 @posix
 def test_status_lock_and_interrupt(tmp_path):
-    file, out = with_rule(tmp_path, 5000, wait=0.05), tmp_path / "out"
+    file = with_rule(tmp_path, 5000, wait=0.05)
+    out = tmp_path / "out"
     with start(file, "--workers", "2") as run:
         try:
             until(lambda: parts(out) and mse_core.status(out)["done"])
@@ -215,7 +217,8 @@ def test_a_full_disk_is_found_before_merging(tmp_path, monkeypatch):
 
 def test_a_script_without_a_main_guard(tmp_path):
     written(tmp_path, BASE | {"replicates": 12, "algorithms.rule": {"type": "mine"}})
-    script = "import mse_core\nSHARE = 0.2\n@mse_core.harvest_rule\ndef mine(data):\n    return SHARE * data['survey'].values[-1]\n"
+    script = "import mse_core\nSHARE = 0.2\n@mse_core.harvest_rule\n"
+    script += "def mine(data):\n    return SHARE * data['survey'].values[-1]\n"
     script += "print('once', float(mse_core.run('study.toml', workers=2).catch.sum()))"
     (tmp_path / "script.py").write_text(script)
     for how in (["script.py"], ["-c", script]):  # as in a notebook, the second has no source file
@@ -230,11 +233,9 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, dask, quiet = (
-        f"tcp://127.0.0.1:{port}",
-        [sys.executable, "-m", "dask"],
-        {"stderr": subprocess.DEVNULL, "cwd": ROOT},
-    )
+    address = f"tcp://127.0.0.1:{port}"
+    dask = [sys.executable, "-m", "dask"]
+    quiet = {"stderr": subprocess.DEVNULL, "cwd": ROOT}
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     cluster = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
     cluster += [

@@ -76,7 +76,8 @@ def test_schaefer_reference_points():
 
 def test_plaice_reference_points(shared):
     folder = shared / "data/known_answers/reference_points_plaice"
-    t, expected = pd.read_csv(folder / "inputs.csv"), pd.read_csv(folder / "expected_refpts.csv", index_col=0)
+    t = pd.read_csv(folder / "inputs.csv")
+    expected = pd.read_csv(folder / "expected_refpts.csv", index_col=0)
     a, b = pd.read_csv(folder / "stock_recruit.csv").loc[0, ["a", "b"]]
     selectivity = t["landings.sel"] + t["discards.sel"]
     stock = PerRecruit(

@@ -47,10 +47,8 @@ def test_standard_errors_match_the_spread_over_seeds():
 
 
 def test_comparison(folder):
-    results, found = (
-        mse_core.open_results(folder),
-        mse_core.compare(folder, constraints=["risk1 <= 0.3"], reference="f[f=0.1]"),
-    )
+    results = mse_core.open_results(folder)
+    found = mse_core.compare(folder, constraints=["risk1 <= 0.3"], reference="f[f=0.1]")
     catch = results.catch.mean(["year", "stock"])
     weighted = 0.75 * catch.sel(scenario="base") + 0.25 * catch.sel(scenario="poor")
     np.testing.assert_allclose(found.weighted.query("measure == 'mean_catch'").value, weighted.mean("replicate"))
@@ -60,10 +58,8 @@ def test_comparison(folder):
     safe = (results.ssb < 700).mean(["replicate", "year", "stock"]).max("scenario") <= 0.3
     assert found.constraints.met.tolist() == safe.values.tolist() and not safe.all()
     assert found.best == weighted.mean("replicate").where(safe).idxmax().item()
-    paired, (row,) = (
-        weighted[1] - weighted[0],
-        found.differences.query("measure == 'mean_catch' and algorithm == 'f[f=0.3]'").itertuples(),
-    )
+    paired = weighted[1] - weighted[0]
+    (row,) = found.differences.query("measure == 'mean_catch' and algorithm == 'f[f=0.3]'").itertuples()
     assert (row.value, row.mc_se) == (
         pytest.approx(float(paired.mean())),
         pytest.approx(float(paired.std()) / 200**0.5, rel=0.2),

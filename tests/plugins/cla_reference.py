@@ -1,11 +1,13 @@
-"""A slow Catch Limit Algorithm on a fine grid, and invented histories to compare with it. It shares no code with `cla`."""
+"""A slow Catch Limit Algorithm on a fine grid, which shares no code with `cla`, and invented histories to try."""
 
 import numpy as np
 from scipy.special import expit, log_ndtr
 
 
 def _paths(catch, r, inverse_k, years=()):
-    p, alive, seen = np.ones_like(inverse_k), np.ones(inverse_k.shape, bool), {0: np.ones_like(inverse_k)}
+    p = np.ones_like(inverse_k)
+    alive = np.ones(inverse_k.shape, bool)
+    seen = {0: np.ones_like(inverse_k)}
     for t, c in enumerate(catch):
         p = p - c * inverse_k + r * p * (1 - p * p)
         alive &= p > 0
@@ -20,23 +22,25 @@ def fine_limit(catch, years, log_estimate, information, percentile=0.402, slope=
     mu_low, mu_high = other.get("productivity_prior", (0.0, 0.05))
     d_low, d_high = other.get("depletion_prior", (0.0, 1.0))
     b_low, b_high = other.get("bias_prior", (0.0, 1.6667))
-    protection, h = (
-        other.get("protection_level", 0.54),
-        other.get("likelihood_weight", 1 / 16) * np.asarray(information),
-    )
+    protection = other.get("protection_level", 0.54)
+    h = other.get("likelihood_weight", 1 / 16) * np.asarray(information)
     s, weights = np.polynomial.legendre.leggauss(rates)
     mu, weights = (mu_low + (mu_high - mu_low) * ((s + 1) / 2) ** 2)[:, None], (weights * (s + 1))[:, None]
     x = np.linspace(-11, 23, nodes)
-    depletion, prior = d_low + (d_high - d_low) * expit(x), expit(x) * expit(-x)
-    low, high = np.full((rates, nodes), -30 - np.log(max(catch))), np.full((rates, nodes), 1 - np.log(max(catch)))
+    depletion = d_low + (d_high - d_low) * expit(x)
+    prior = expit(x) * expit(-x)
+    low = np.full((rates, nodes), -30 - np.log(max(catch)))
+    high = np.full((rates, nodes), 1 - np.log(max(catch)))
     for _ in range(54):
         middle = (low + high) / 2
         above = _paths(catch, 1.4184 * mu, np.exp(middle))[0] > depletion
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
+        low = np.where(above, middle, low)
+        high = np.where(above, high, middle)
     years = [max(int(year), 0) for year in years]
     seen = _paths(catch, 1.4184 * mu, np.exp(low), years)[1]
     e = np.stack([y - np.log(seen[year]) + low for year, y in zip(years, log_estimate, strict=True)], axis=-1)
-    log_weight, precision = -0.5 * ((e @ h) * e).sum(axis=-1), h.sum()
+    log_weight = -0.5 * ((e @ h) * e).sum(axis=-1)
+    precision = h.sum()
     if precision > 1e-8:
         centre = ((e @ h).sum(axis=-1) + 1) / precision
         upper = log_ndtr((np.log(b_high) - centre) * np.sqrt(precision))
@@ -68,7 +72,8 @@ def invented_history(seed):
     t = np.arange(length) / length
     shapes = [t * 0 + 1, t + 0.01, 1.01 - t, np.exp(-(((t - rng.uniform()) / 0.12) ** 2)), t < 0.3, np.cos(9 * t) > 0]
     catch = shapes[rng.integers(len(shapes))] * rng.lognormal(0, rng.choice([0, 0.3, 1]), length)
-    r, final = 1.4184 * rng.uniform(0, 0.05), rng.choice([0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 0.999])
+    r = 1.4184 * rng.uniform(0, 0.05)
+    final = rng.choice([0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 0.999])
     bounds = np.array([1e-9, 1.0]) / catch.max()
     for _ in range(70):
         bounds[int(_paths(catch, r, bounds.mean(keepdims=True))[0][0] < final)] = bounds.mean()

@@ -109,17 +109,16 @@ def test_predation():
     results = simulated(
         TWO | {f"{FISH}.predation.other": 1e-4, f"{FISH}.recruitment.covariates.other": -1e-4, "detail": ["age"]}
     )
-    predator, expected = N @ W / 2, N * np.exp(-M - 0.3 * SEL - 1e-4 * N @ W / 2)
+    predator = N @ W / 2
+    expected = N * np.exp(-M - 0.3 * SEL - 1e-4 * N @ W / 2)
     recruits = CURVES["beverton_holt"][1](N @ (W * MAT)) * np.exp(-1e-4 * predator)
     np.testing.assert_allclose(results.numbers_at_age[0, 1, 0], older(expected, recruits))
 
 
 def test_surplus_production():
     model = {"type": "surplus_production", "r": 0.4, "capacity": 1000, "shape": 2, "depletion": 0.5}
-    results, biomass = (
-        simulated({"operating_model": model, "algorithms.rule": {"type": "constant_catch", "catch": 60}}),
-        [500.0],
-    )
+    results = simulated({"operating_model": model, "algorithms.rule": {"type": "constant_catch", "catch": 60}})
+    biomass = [500.0]
     for _ in range(11):
         biomass.append(biomass[-1] + 0.2 * biomass[-1] * (1 - (biomass[-1] / 1000) ** 2) - 60)
     np.testing.assert_allclose(results.biomass[0], biomass, rtol=1e-9)
@@ -135,7 +134,8 @@ def test_mixed_fishery(stop):
         | {"operating_model.fleets": fleets, "operating_model.stop": stop, "algorithms.rule": rule, "detail": ["fleet"]}
     )
     first = results.isel(replicate=0, year=0)
-    taken, f = first.catch.values / [200, 60], np.array([[1, 0.2], [0.3, 1]]) @ first.effort.values
+    taken = first.catch.values / [200, 60]
+    f = np.array([[1, 0.2], [0.3, 1]]) @ first.effort.values
     assert {"first": taken.max(), "last": taken.min(), "target": taken.prod()}[stop] == pytest.approx(1)
     assert (np.ptp(taken) < 1e-9) == (stop == "target")
     np.testing.assert_allclose(first.catch, [baranov(N, f[0] * SEL, M) @ W, baranov(N / 2, f[1] * SEL, M) @ W])
@@ -205,7 +205,8 @@ def test_observations():
         "survey": {"type": "index_at_age", "cv": 0.3},
         "estimate": {"type": "stock_estimate", "cv": 0.2, "autocorrelation": 0.7},
     }
-    spy, seen = mse_core.harvest_rule(needs=dict.fromkeys(streams, 0))(lambda data: 0.3), {}
+    spy = mse_core.harvest_rule(needs=dict.fromkeys(streams, 0))(lambda data: 0.3)
+    seen = {}
     spy.component.keywords["advises"] = "f"
     run = next(
         study(
@@ -233,7 +234,8 @@ def test_robustness_set():
         "algorithms.rule": {"type": "ices_advice_rule", "f_target": 0.3, "trigger": 0},
     }
     results = mse_core.run(study(rule | {"include": ["robustness"]}), workers=1).isel(algorithm=0, replicate=0)
-    base, fish = results.sel(scenario="base", stock="fish", drop=True), results.sel(stock="fish")
+    base = results.sel(scenario="base", stock="fish", drop=True)
+    fish = results.sel(stock="fish")
     assert not results.failed.any() and results.sizes["scenario"] == 7
     halves = results.sel(scenario="stock_boundaries", drop=True)
     xr.testing.assert_allclose(halves.ssb0.sum("stock"), base.ssb0)

@@ -10,11 +10,13 @@ from mse_plugins.assessment.vpa import vpa
 from tests.support import LIBRARY, baranov, component, data, older, series
 
 COD = LIBRARY / "north_sea_cod_compromise.toml"
-M, SELECTIVITY = np.array([0.4, 0.3, 0.2, 0.2, 0.2, 0.2]), np.array([0.2, 0.7, 1, 1, 1, 1])
+M = np.array([0.4, 0.3, 0.2, 0.2, 0.2, 0.2])
+SELECTIVITY = np.array([0.2, 0.7, 1, 1, 1, 1])
 
 
 def fished_stock(effort):
-    rng, n = np.random.default_rng(1), [np.array([900.0, 600, 300, 200, 100, 80])]
+    rng = np.random.default_rng(1)
+    n = [np.array([900.0, 600, 300, 200, 100, 80])]
     f = np.outer(effort, SELECTIVITY)
     for row in f:
         n.append(older(n[-1] * np.exp(-row - M), rng.lognormal(7, 0.5)))
@@ -66,12 +68,11 @@ def test_iceland_herring(shared):
 @pytest.mark.parametrize("method", ["combined", "from_catch", "forward"])
 def test_exact_data_are_recovered(method):
     effort = np.linspace(0.8, 0.3, 15)
-    (n, f, catch), rules = fished_stock(effort), {"plus_method": method, "oldest_ages": [2, 3]}
+    (n, f, catch) = fished_stock(effort)
+    rules = {"plus_method": method, "oldest_ages": [2, 3]}
     tuned = vpa(catch, M, fleet_catch=[0.3 * catch, 0.7 * catch], effort=[effort, 5 * effort], **rules)
-    midyear, total = (
-        n[:-1] * np.exp(-(f + M) / 2),
-        Survey((n[:-1] * (1 - np.exp(-f - M)) / (f + M))[:, 1:4].sum(axis=1), "mean", age_range=(1, 3)),
-    )
+    midyear = n[:-1] * np.exp(-(f + M) / 2)
+    total = Survey((n[:-1] * (1 - np.exp(-f - M)) / (f + M))[:, 1:4].sum(axis=1), "mean", age_range=(1, 3))
     for fit in (tuned, adapt(catch, M, [Survey(0.01 * midyear[:, :4], 0.5), total], **rules)):
         assert fit.converged[0]
         np.testing.assert_allclose(fit.past_f[0], f, rtol=1e-4)
@@ -89,7 +90,8 @@ def test_zero_and_negative_catches():
 
 
 def test_the_tuned_vpa_recovers_the_operating_model():
-    study, seen = mse_core.load_study(COD, {"detail": ["age"], "years": 20, "algorithms.fmax.lambda": 0.6}), {}
+    study = mse_core.load_study(COD, {"detail": ["age"], "years": 20, "algorithms.fmax.lambda": 0.6})
+    seen = {}
     run = next(study.runs())
     truth = simulate(
         run,
@@ -119,7 +121,8 @@ def test_the_papers_yield_differences():
 
 @pytest.mark.parametrize("absolute", [True, False])
 def test_the_production_model_recovers_its_parameters(absolute):
-    catch, biomass = np.concatenate([np.linspace(50, 160, 12), np.full(10, 30.0)]), [1000.0]
+    catch = np.concatenate([np.linspace(50, 160, 12), np.full(10, 30.0)])
+    biomass = [1000.0]
     for taken in catch:
         biomass.append(biomass[-1] + 0.35 * biomass[-1] * (1 - biomass[-1] / 1000) - taken)
     index = series("index", 2022, np.array(biomass) * (1 if absolute else 0.01), {"absolute": absolute})

@@ -76,7 +76,8 @@ def test_degenerate_input():
 
 
 def test_cycle_and_phase_out():
-    survey, algorithm = series("index", 29, [8600], log_variance=[0.05]), component("harvest_algorithm", type="cla")
+    survey = series("index", 29, [8600], log_variance=[0.05])
+    algorithm = component("harvest_algorithm", type="cla")
     for year, calculated, kept in ((30, 30, 1), (34, 30, 1), (35, 35, 1), (38, 35, 0.8), (41, 40, 0.2), (42, 40, 0)):
         advice = algorithm.advise(
             data(year, first_year=30, catch=series("catch", year - 1, [100] * year), survey=survey)
@@ -90,7 +91,8 @@ def test_the_iwcs_trials(shared, which):
     whole = mse_core.load_study(LIBRARY / "iwc_single_stock_trials.toml")
     for name, trial in trials.iterrows():
         model = whole.scenarios[name].operating_model
-        biology, k = model.biology_of(model.stocks["whales"]), model.mature_capacity(model.stocks["whales"])
+        biology = model.biology_of(model.stocks["whales"])
+        k = model.mature_capacity(model.stocks["whales"])
         found = [*biology.density_dependence, k, k * biology.unfished[:, 1:].sum()]
         np.testing.assert_allclose(found, trial[["resilience", "compensation", "k_mature", "k_one_plus"]], rtol=1e-3)
     for name, trial in trials[which].iterrows():

@@ -35,14 +35,28 @@ ASSESSMENTS = {
     "adapt": BY_AGE | {"i": {"type": "index_at_age", "cv": 0.1}},
 }
 RULES = {
-    "constant_f": {"f": 0.02}, "constant_effort": {"effort": 0.02}, "constant_catch": {"catch": 5}, "harvest_rate": {"rate": 0.02},
-    "two_over_three": {}, "rb": {}, "rfb": {"lc": 20, "linf": 70, "k": 0.1}, "chr": {"harvest_rate": 0.1}, "index_slope": {},
-    "index_target": {"target": 2000}, "indicator_rule": {"rows": [{"change": -0.1, "when": {"b": ["poor"]}}]}, "cla": {}, "nmp": {},
-}  # fmt: skip
+    "constant_f": {"f": 0.02},
+    "constant_effort": {"effort": 0.02},
+    "constant_catch": {"catch": 5},
+    "harvest_rate": {"rate": 0.02},
+    "two_over_three": {},
+    "rb": {},
+    "rfb": {"lc": 20, "linf": 70, "k": 0.1},
+    "chr": {"harvest_rate": 0.1},
+    "index_slope": {},
+    "index_target": {"target": 2000},
+    "indicator_rule": {"rows": [{"change": -0.1, "when": {"b": ["poor"]}}]},
+    "cla": {},
+    "nmp": {},
+}
 ASSESSED = {
-    "compromise": {"lambda": 0.5}, "ices_advice_rule": {"f_target": 0.1, "trigger": 100}, "hockey_stick_rule": {"f_target": 0.1},
-    "fifty_percent": {}, "stable_quota": {"draws": 2, "uncertainty": {}}, "rebuilding": {"targets": {"fish": {"ssb": 1000, "max_f": 0.2}}},
-}  # fmt: skip
+    "compromise": {"lambda": 0.5},
+    "ices_advice_rule": {"f_target": 0.1, "trigger": 100},
+    "hockey_stick_rule": {"f_target": 0.1},
+    "fifty_percent": {},
+    "stable_quota": {"draws": 2, "uncertainty": {}},
+    "rebuilding": {"targets": {"fish": {"ssb": 1000, "max_f": 0.2}}},
+}
 ROWS = [*((name, None) for name in RULES), *((name, assessment) for name in ASSESSED for assessment in ASSESSMENTS)]
 
 

@@ -63,10 +63,8 @@ def test_projection_and_gradients(tmp_path, first_age):
     for at, step in enumerate(1e-6 * np.eye(x.size)):
         slope = (np.vstack(own.at(x + step))[:, 0] - np.vstack(own.at(x - step))[:, 0]) / 2e-6
         np.testing.assert_allclose(np.vstack(own.at(x))[:, 1 + at], slope, rtol=1e-5, atol=1e-5)
-    truth, paths = (
-        simulated({FISH: stock, "operating_model.stocks.pool": POOL, "years": 6}),
-        own.paths(np.where(np.arange(x.size) < 6, 0.3, 0.24)),
-    )
+    truth = simulated({FISH: stock, "operating_model.stocks.pool": POOL, "years": 6})
+    paths = own.paths(np.where(np.arange(x.size) < 6, 0.3, 0.24))
     np.testing.assert_allclose(paths[0, [0, 2], :-1], [truth.catch[0, :, 0], truth.ssb[0, :, 0]], rtol=1e-10)
     np.testing.assert_allclose(paths[1, 4, :3], truth.biomass[0, :3, 1], rtol=1e-10)
 
@@ -80,7 +78,8 @@ def test_against_a_grid(tmp_path):
         n, total = n0, 0.0
         for f in fs:
             ssb = n @ (w * mature)
-            total, n = total + baranov(n, f * s, m) @ w, older(n * np.exp(-m - f * s), 1200 * ssb / (300 + ssb))
+            total = total + baranov(n, f * s, m) @ w
+            n = older(n * np.exp(-m - f * s), 1200 * ssb / (300 + ssb))
         return total if n @ (w * mature) >= 1400 else 0.0
 
     grids = {
@@ -88,7 +87,8 @@ def test_against_a_grid(tmp_path):
         "flexible": product(np.linspace(0, 0.5, 26), repeat=3),
     }
     for strategy, grid in grids.items():
-        found, best = plan(saved(tmp_path), strategy=strategy)["base"].summary, max(map(catch, grid))
+        found = plan(saved(tmp_path), strategy=strategy)["base"].summary
+        best = max(map(catch, grid))
         assert best <= found["total_catch"] <= 1.01 * best
         assert catch(found["stocks"]["fish"]["f"]) == pytest.approx(found["total_catch"])
 

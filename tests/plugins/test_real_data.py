@@ -124,7 +124,8 @@ def test_stock_recruit_fit():
     rng = np.random.default_rng(0)
     ssb = rng.uniform(100, 3000, 60)
     recruits = 2 * ssb * np.exp(-8e-4 * ssb + rng.normal(0, 0.3, 60))
-    line, fit = stats.linregress(ssb, np.log(recruits / ssb)), fit_curve("ricker", ssb, recruits, np.ones(60))
+    line = stats.linregress(ssb, np.log(recruits / ssb))
+    fit = fit_curve("ricker", ssb, recruits, np.ones(60))
     assert (fit.a, fit.b) == pytest.approx((np.exp(line.intercept), -line.slope), rel=0.01)
 
 
@@ -137,7 +138,8 @@ def test_northern_cod(shared, mse):
 def test_risk_curves():
     curves = quota_risk(RISK, {"replicates": 200}).dataset
     assert (curves.risk.diff("tac") >= 0).all() and (curves.risk.diff("margin") <= 0).all()
-    slope, risk = curves.yield_foregone.diff("tac").values / np.diff(curves.tac), curves.risk.values[:, 0]
+    slope = curves.yield_foregone.diff("tac").values / np.diff(curves.tac)
+    risk = curves.risk.values[:, 0]
     assert (slope >= risk[:, :-1] - 1 - 1e-9).all() and (slope <= risk[:, 1:] - 1 + 1e-9).all()
     steady = curves.objective_tac.sel(objective="steady_biomass").median().item()
     assert np.interp(steady, curves.tac, curves.biomass_change.sel(percentile=50)) == pytest.approx(0, abs=0.002)

@@ -80,10 +80,8 @@ def test_ices_rule_with_its_forecast(intermediate):
 
 
 def test_rules_on_an_estimate():
-    known, fmax = (
-        data(2020, 300, e=estimate(2020)),
-        minimize_scalar(lambda f: -yield_per_recruit(f), (0.1, 0.3), tol=1e-10).x,
-    )
+    known = data(2020, 300, e=estimate(2020))
+    fmax = minimize_scalar(lambda f: -yield_per_recruit(f), (0.1, 0.3), tol=1e-10).x
 
     def catch(f):
         return baranov(N, f * SEL, M) @ W

@@ -6,10 +6,20 @@ import mse_core
 from tests.support import LIBRARY, baranov, component, simulated
 
 MODEL = {
-    "type": "super_individual", "individuals": 3, "ages": 40, "linf": 100, "k": 0.2, "condition": 8e-6, "maturity_l50": 50,
-    "maturity_slope": 0.03, "natural_mortality": 0.2, "selection_l50": 40, "selection_slope": 0.04,
-    "recruitment": {"type": "constant", "mean": 1000}, "priming": {"f": 0.3, "observed_years": 1},
-}  # fmt: skip
+    "type": "super_individual",
+    "individuals": 3,
+    "ages": 40,
+    "linf": 100,
+    "k": 0.2,
+    "condition": 8e-6,
+    "maturity_l50": 50,
+    "maturity_slope": 0.03,
+    "natural_mortality": 0.2,
+    "selection_l50": 40,
+    "selection_slope": 0.04,
+    "recruitment": {"type": "constant", "mean": 1000},
+    "priming": {"f": 0.3, "observed_years": 1},
+}
 
 
 def test_against_a_plain_cohort():

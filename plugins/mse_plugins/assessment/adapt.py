@@ -12,7 +12,8 @@ from mse_core.contracts.operating import Unit
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Faults, setting
 from mse_plugins.assessment.adapt_fit import fitted
-from mse_plugins.assessment.sequential import Sequential, Tables, nearest
+from mse_plugins.assessment.sequential import Sequential, nearest
+from mse_plugins.assessment.tables import Tables
 
 __all__ = ["Adapt", "Survey", "adapt"]
 
@@ -87,7 +88,8 @@ class Adapt(Sequential):
 
     def assess(self, data: Data) -> StockEstimate:
         ages, years, catch, m = self.inputs(data)
-        kinds, spanned = {name: series.kind for name, series in data.items()}, np.append(years, years[-1] + 1)
+        kinds = {name: series.kind for name, series in data.items()}
+        spanned = np.append(years, years[-1] + 1)
         names = [name for need in self._index_needs() for name in need.among(kinds)]
         series, *columns = zip(
             *(one for name in names for one in self._series(name, data[name], spanned, ages)), strict=True
@@ -106,7 +108,8 @@ class Adapt(Sequential):
             self.rules(ages),
         )
         n, f, converged, out = fitted(dense(stock), *settings, dense(np.array(series, float)[kept]), dense(seen))
-        residuals, catchability = np.full(values.shape, np.nan), np.full(values.shape[:2], np.nan)
+        residuals = np.full(values.shape, np.nan)
+        catchability = np.full(values.shape[:2], np.nan)
         residuals[:, kept], catchability[:, kept] = ratio(out[..., :-1], seen[:, 1], np.nan), np.exp(out[..., -1])
         squares = np.square(out[..., :-1]).sum(axis=(1, 2))
         return self.estimate(
@@ -141,7 +144,8 @@ def adapt(catch: Any, natural_mortality: Any, surveys: Iterable[Survey], **optio
     import xarray as xr
 
     tables = Tables(catch, natural_mortality, options)
-    years, ages = np.append(tables.years, tables.years[-1] + 1), tables.ages
+    years = np.append(tables.years, tables.years[-1] + 1)
+    ages = tables.ages
     for number, survey in enumerate(surveys):
         values, span = survey.values, survey.age_range
         if np.ndim(values) != (1 if span else 2) or (span and not ages.first <= span[0] <= span[1] <= ages.values[-1]):

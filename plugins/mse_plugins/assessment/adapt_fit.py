@@ -43,7 +43,9 @@ def _residuals(
     for k in range(len(series)):
         log_q = count = 0.0
         for y in range(last + 1):
-            expected, known, timing = 0.0, min(y, last - 1), series[k, TIMING]
+            expected = 0.0
+            known = min(y, last - 1)
+            timing = series[k, TIMING]
             for a in range(int(series[k, YOUNGEST]), int(series[k, ELDEST]) + 1 if seen[1, k, y] > 0 else 0):
                 z = f[known, a] + m[known, a]
                 alive = 1.0 if timing == 0 else exposure(z)[1] if timing < 0 else exp(-z * timing)
@@ -80,7 +82,9 @@ def _minimise(
     out: Floats,
 ) -> bool:
     start, size = x.copy(), len(series) * (len(f) + 1)
-    jacobian, damping, span = np.empty((x.size, size)), 0.01, slice(0, len(f) + 1)
+    jacobian = np.empty((x.size, size))
+    damping = 0.01
+    span = slice(0, len(f) + 1)
     _residuals(x, free, stock, pattern, rules, series, seen, n, f, out)
     residuals, converged = out[:, span].copy().ravel(), False
     for _ in range(100):
@@ -125,7 +129,9 @@ def _fit(
     pattern = np.ones(n.shape[1]) if np.isnan(given[0]) else given.copy()
     reconstruct(catch[:last], stock[1, :last], stock[2, :last], pattern * start_f, False, rules, n, f)
     complete(stock[1], rules, n, f)
-    free, x, count = np.empty(n.shape[1], np.int64), np.empty(n.shape[1]), 0
+    free = np.empty(n.shape[1], np.int64)
+    x = np.empty(n.shape[1])
+    count = 0
     for a in range(ages[0], ages[1] + 1):
         if _observed(a, last, series, seen[1], ages[2]):
             free[count], x[count] = a, np.log(n[last, a] if n[last, a] > 0 else n[last - 1].max())
@@ -154,7 +160,9 @@ def fitted(
     `ages` is the first and last whose survivors may be estimated, and how far beyond the indices' ages they may be.
     """
     size, _, years, count = stock.shape
-    n, f, converged = np.zeros((size, years + 1, count)), np.zeros((size, years, count)), np.zeros(size, np.bool_)
+    n = np.zeros((size, years + 1, count))
+    f = np.zeros((size, years, count))
+    converged = np.zeros(size, np.bool_)
     out = np.zeros((size, len(series), years + 2))
     for i in range(size):
         used = fished_years(stock[i, 0])

@@ -26,7 +26,8 @@ def last_true_age(catch: Floats, rules: Floats) -> int:
 @inline
 def _halley(f: float, m: float, per_survivor: float) -> float:
     survival, mean, mean1, mean2 = exposure(f + m)
-    gap, slope = fma(f, mean, -per_survivor * survival), fma(f, mean1 + mean, mean)
+    gap = fma(f, mean, -per_survivor * survival)
+    slope = fma(f, mean1 + mean, mean)
     curve = fma(f, mean2 + 2 * mean1 + mean, 2 * (mean1 + mean))
     return f - gap * slope / fma(slope, slope, -0.5 * gap * curve)
 
@@ -96,7 +97,11 @@ def _combined(catch: Floats, m: Floats, survivors: float, rules: Floats, n: Floa
         n[a] = n[a + 1] = survivors / (exp(-m[a]) + exp(-m[a + 1]))
         f[a] = f[a + 1] = 0.0
         return
-    x, earlier, earlier_gap, young, old = np.log(np.log1p(both * exp(-m[a] / 2) / survivors)), 0.0, 0.0, 0.0, 0.0
+    x = np.log(np.log1p(both * exp(-m[a] / 2) / survivors))
+    earlier = 0.0
+    earlier_gap = 0.0
+    young = 0.0
+    old = 0.0
     for step in range(40):  # the secant method on logs
         young = catch[a] * _survivors_per_catch(exp(x), m[a], pope)
         old = catch[a + 1] * _survivors_per_catch(exp(x) * ratio, m[a + 1], pope)
@@ -148,7 +153,10 @@ def reconstruct(
     `last_f` also overrides the rule for the oldest ages. A cohort that ends in zero catches begins at its last
     positive one, with the F of the nearest age; the cells after that are left at zero.
     """
-    years, top, pope, kind = len(catch), last_true_age(catch, rules), rules[POPE] > 0, rules[OLDEST]
+    years = len(catch)
+    top = last_true_age(catch, rules)
+    pope = rules[POPE] > 0
+    kind = rules[OLDEST]
     for y in range(years - 1, -1, -1):
         _year_back(catch[y], m[y], half[y], n[y + 1, 1 : top + 1], pope, n[y], f[y])
         f[y, top] = f[y, -1] = 0.0

@@ -80,10 +80,14 @@ def _predict(f: Floats, terms: Floats, first: int, logs: Floats, sums: Floats, p
 def _tune(
     catch: Floats, m: Floats, by_fleet: Floats, effort: Floats, window: int, rules: Floats, n: Floats, f: Floats
 ) -> bool:
-    """Find the terminal F that predicts itself. Broyden's method speeds up the plain iteration, which crawls at low F."""
-    size, first = last_true_age(catch, rules) + (rules[OLDEST] == COMBINED), max(len(catch) - window, 0)
-    terms, half = _fleet_terms(catch, by_fleet, effort, size), _half_year_factors(m)
-    logs, sums, last_f = np.empty_like(f), np.zeros((3, terms.shape[2])), np.zeros(f.shape[1])
+    """Find the terminal F that predicts itself. Broyden's method is used, as plain iteration crawls at low F."""
+    size = last_true_age(catch, rules) + (rules[OLDEST] == COMBINED)
+    first = max(len(catch) - window, 0)
+    terms = _fleet_terms(catch, by_fleet, effort, size)
+    half = _half_year_factors(m)
+    logs = np.empty_like(f)
+    sums = np.zeros((3, terms.shape[2]))
+    last_f = np.zeros(f.shape[1])
     for y in range(first, len(catch) - 1):
         for cell in range(terms.shape[2]):
             sums[0, cell] += terms[0, y, cell]
@@ -127,7 +131,9 @@ def tuned(
 ) -> tuple[Floats, Floats, Flags]:
     """Numbers, F and convergence for a block. Catches by fleet are (replicate, year, fleet, age)."""
     size, years, ages = catch.shape
-    n, f, converged = np.zeros((size, years + 1, ages)), np.zeros(catch.shape), np.zeros(size, np.bool_)
+    n = np.zeros((size, years + 1, ages))
+    f = np.zeros(catch.shape)
+    converged = np.zeros(size, np.bool_)
     for i in range(size):
         used = fished_years(catch[i])
         if used > 0:
@@ -141,7 +147,9 @@ def tuned(
 @kernel
 def untuned(catch: Floats, m: Floats, last_f: Floats, rules: Floats) -> tuple[Floats, Floats, Flags]:
     size, years, ages = catch.shape
-    n, f, converged = np.zeros((size, years + 1, ages)), np.zeros(catch.shape), np.zeros(size, np.bool_)
+    n = np.zeros((size, years + 1, ages))
+    f = np.zeros(catch.shape)
+    converged = np.zeros(size, np.bool_)
     for i in range(size):
         used = fished_years(catch[i])
         if used > 0:

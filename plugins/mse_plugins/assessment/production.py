@@ -46,15 +46,15 @@ class ProductionFit(Assessment):
             yield "r_prior", "should be two numbers above 0"
 
     def needs(self) -> list[Need]:
-        indices = [
-            Need("indices", ("index",), name, self.least_observations, many=True) for name in self.indices or [None]
-        ]  # type: ignore[list-item]
+        names: list[str | None] = [*(self.indices or ())] or [None]
+        indices = [Need("indices", ("index",), name, self.least_observations, many=True) for name in names]
         return [Need("catch", ("catch",), self.catch, annual=True), *indices]
 
     def assess(self, data: Data) -> StockEstimate:
         catch_need, *index_needs = self.needs()
         years, catch = data.one(catch_need).unbroken()
-        catch, spanned = dense(np.maximum(catch, 0.0)), np.append(years, years[-1] + 1)
+        catch = dense(np.maximum(catch, 0.0))
+        spanned = np.append(years, years[-1] + 1)
         indices = [series for need in index_needs for series in data.all(need)]
         values = np.stack([series.on(spanned) for series in indices], axis=1)
         variance = np.stack(

@@ -58,9 +58,12 @@ def _residuals(
 def _descend(
     x: Floats, catch: Floats, seen: Floats, about: Floats, settings: Floats, path: Floats, out: Floats
 ) -> tuple[float, bool]:
-    low, high, top = np.log(settings[R_LOW]), np.log(settings[R_HIGH]), np.log(_LARGEST_K * catch.sum() + 1e-300)
+    low = np.log(settings[R_LOW])
+    high = np.log(settings[R_HIGH])
+    top = np.log(_LARGEST_K * catch.sum() + 1e-300)
     top = max(top, x[1] + 5)
-    squares, damping = _residuals(x, catch, seen, about, settings, path, out), 0.01
+    squares = _residuals(x, catch, seen, about, settings, path, out)
+    damping = 0.01
     held = out.copy()
     for _ in range(300):
         pull = sum_of_products(held[0], held[1])
@@ -86,10 +89,14 @@ def _descend(
 def fitted(catch: Floats, seen: Floats, about: Floats, settings: Floats) -> tuple[Floats, Floats, Flags]:
     """r and K, the biomass by year, and convergence, for a block. The best of three starts is kept."""
     size, years = catch.shape
-    best, biomass, converged = np.empty((size, 2)), np.empty((size, years + 1)), np.zeros(size, np.bool_)
-    path, out = np.empty((3, years + 1)), np.empty((3, len(about) * (years + 1) + 1))
+    best = np.empty((size, 2))
+    biomass = np.empty((size, years + 1))
+    converged = np.zeros(size, np.bool_)
+    path = np.empty((3, years + 1))
+    out = np.empty((3, len(about) * (years + 1) + 1))
     for i in range(size):
-        least, safe = np.inf, 2 * catch[i].sum() / min(settings[DEPLETION], 1.0) + 1e-6
+        least = np.inf
+        safe = 2 * catch[i].sum() / min(settings[DEPLETION], 1.0) + 1e-6
         for index in range(len(about)):
             for y in range(years + 1 if about[index, 1] else 0):
                 safe = max(safe, exp(seen[i, 0, index, y]) * (seen[i, 1, index, y] > 0))

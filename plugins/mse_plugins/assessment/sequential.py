@@ -1,7 +1,6 @@
 """What the VPA and ADAPT share: their data, and their rules for the oldest ages."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,13 +8,10 @@ from mse_core.arrays import Flags, Floats, Ints, dense, known_mean
 from mse_core.contracts.data import Data, DataError, Need, Series
 from mse_core.contracts.estimate import Assessment, StockEstimate
 from mse_core.contracts.operating import Unit
-from mse_core.errors import InputError, Problem
 from mse_core.numerics.reference_points import Ages
-from mse_core.random import Random
-from mse_core.settings import Faults, parse, setting
+from mse_core.settings import Faults, setting
 from mse_plugins.assessment import cohorts
 
-A = TypeVar("A", bound="Sequential")
 _PLUS_GROUPS = {"from_catch": cohorts.FROM_CATCH, "forward": cohorts.FORWARD, "combined": cohorts.COMBINED}
 
 
@@ -90,73 +86,22 @@ class Sequential(Assessment):
     def estimate(
         self, data: Data, ages: Ages, years: Ints, m: Floats, fit: tuple[Floats, Floats, Flags], **diagnostics: Floats
     ) -> StockEstimate:
-        weights, (n, f, converged) = data.one(Sequential.needs(self)[1]), fit
+        weights = data.one(Sequential.needs(self)[1])
+        (n, f, converged) = fit
 
         def recent(values: Floats) -> Floats:
             return np.maximum(known_mean(values[:, -self.weight_years :]), 0.0)
 
-        biology = [
-            weights.values,
-            weights.extras.get("catch_weight", weights.values),
-            weights.extras.get("maturity", m * np.nan),
-            m,
-        ]
         return StockEstimate(
-            int(years[-1]) + 1, ages, n[:, -1], n[:, :-1], f, *map(recent, biology), converged, diagnostics=diagnostics
-        )  # type: ignore[arg-type, call-arg]
-
-
-class Tables:
-    """Plain tables by year and age, as the data of one replicate. DataArrays are matched by their labels."""
-
-    def __init__(self, catch: Any, natural_mortality: Any, options: dict[str, Any]) -> None:
-        labels, shape = getattr(catch, "coords", {}), np.shape(catch)
-        if len(shape) != 2:
-            raise DataError("catch should be a table by year and age")
-        first_year, first_age = (
-            options.pop(f"first_{axis}", int(labels[axis][0]) if axis in labels else 0) for axis in ("year", "age")
+            year=int(years[-1]) + 1,
+            ages=ages,
+            numbers=n[:, -1],
+            past_numbers=n[:, :-1],
+            past_f=f,
+            weight=recent(weights.values),
+            catch_weight=recent(weights.extras.get("catch_weight", weights.values)),
+            maturity=recent(weights.extras.get("maturity", m * np.nan)),
+            natural_mortality=recent(m),
+            converged=converged,
+            diagnostics=diagnostics,
         )
-        fbar = options.pop("fbar_ages", None)
-        self.ages = Ages(first_age, shape[1], options.pop("plus_group", True), fbar and (fbar[0], fbar[1]))
-        self.years, self._options = np.arange(first_year, first_year + shape[0]), options
-        self.streams: dict[str, Series] = {}
-        weight = options.pop("weight", np.nan)
-        extras = {"natural_mortality": natural_mortality, "catch_weight": options.pop("catch_weight", weight)}
-        extras["maturity"] = options.pop("maturity", np.nan)
-        self.add(
-            "weights", self.table("weight", weight), {name: self.table(name, value) for name, value in extras.items()}
-        )
-        self.add("catch_at_age", self.table("catch", catch))
-        if not (self.streams["weights"].extras["natural_mortality"] >= 0).all():
-            raise DataError("natural_mortality should be given, and not negative, for every year and age of the catch")
-
-    def table(self, name: str, values: Any, years: Ints | None = None) -> Floats:
-        wanted = {"year": self.years if years is None else years, "age": self.ages.values}
-        if hasattr(values, "coords"):
-            values = values.reindex({axis: own for axis, own in wanted.items() if axis in values.dims})
-            values = values.expand_dims([axis for axis in wanted if axis not in values.dims]).transpose(*wanted)
-        try:
-            return dense(values, 1, *map(len, wanted.values()))
-        except ValueError:
-            raise DataError(
-                f"{name} has shape {np.shape(values)}, which does not fit {tuple(map(len, wanted.values()))}"
-            ) from None
-
-    def add(
-        self, kind: str, values: Floats, extras: Mapping[str, Floats] | None = None, name: str = "", **info: Any
-    ) -> None:
-        years = np.arange(self.years[0], self.years[0] + values.shape[1])
-        self.streams[name or kind] = Series(kind, years, values, extras or {}, {"ages": self.ages, **info})
-
-    def assessed(self, model: type[A]) -> StockEstimate:
-        problems: list[Problem] = []
-        assessment = parse(
-            model, {name: np.asarray(value).tolist() for name, value in self._options.items()}, "", problems
-        )
-        problems += (
-            [Problem(*fault) for fault in assessment.faults_for(Unit(frozenset(), self.ages))] if assessment else []
-        )
-        if assessment is None or problems:
-            raise InputError(model.type, problems)
-        year = int(self.years[-1]) + 1
-        return assessment.assess(Data(self.streams, year, year, np.full(1, np.nan), Random(0, range(1))))

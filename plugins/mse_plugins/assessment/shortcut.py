@@ -1,10 +1,10 @@
 """The shortcut in place of an assessment."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import dense
+from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import Data, DataError, Need
 from mse_core.contracts.estimate import Assessment, StockEstimate
 from mse_core.numerics.production import Production
@@ -32,14 +32,16 @@ class Shortcut(Assessment):
             name for name in ("last_f", *(() if "production" in latest else _BIOLOGY)) if name not in latest
         ]:
             raise DataError(f"the stock estimate lacks {', '.join(missing)}")
-        year, past_f, converged = int(series.years[-1]), series.extras["last_f"], np.ones(data.size, bool)
+        year = int(series.years[-1])
+        past_f = series.extras["last_f"]
+        converged = np.ones(data.size, bool)
         if "production" in latest:
             return biomass_estimate(
                 year, series.values[..., 0], past_f[..., 0], Production(*dense(latest["production"].T)), converged
             )
-        references = {name: latest[name] for name in ("ssb0", "ssb_msy", "f_msy") if name in latest}
+        references: dict[str, Floats] = {name: latest[name] for name in ("ssb0", "ssb_msy", "f_msy") if name in latest}
         state = series.values[:, -1], series.values[:, :-1], past_f
-        biology = {name: latest[name] for name in _BIOLOGY}
+        biology: dict[str, Any] = {name: latest[name] for name in _BIOLOGY}
         selectivity = latest.get("selectivity")
         return StockEstimate(
             year,
@@ -49,4 +51,4 @@ class Shortcut(Assessment):
             converged=converged,
             selectivity=selectivity,
             references=references,
-        )  # type: ignore[arg-type]
+        )

@@ -10,7 +10,8 @@ from mse_core.contracts.data import Data, DataError, Need
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.settings import Faults, setting
 from mse_plugins.assessment.laurec_shepherd import tuned, untuned
-from mse_plugins.assessment.sequential import Sequential, Tables
+from mse_plugins.assessment.sequential import Sequential
+from mse_plugins.assessment.tables import Tables
 
 __all__ = ["Vpa", "vpa"]
 
@@ -49,7 +50,8 @@ class Vpa(Sequential):
         if "by_fleet" in catches.extras:
             by_fleet = catches.extras["by_fleet"][:, -len(years) :]
         else:  # with only the total catch, the fleets count as one
-            by_fleet, effort = catch[:, :, None], effort.sum(axis=2, keepdims=True)
+            by_fleet = catch[:, :, None]
+            effort = effort.sum(axis=2, keepdims=True)
         if by_fleet.shape[2] != effort.shape[2]:
             raise DataError(f"there are catches for {by_fleet.shape[2]} fleets, but efforts for {effort.shape[2]}")
         n, f, converged = tuned(catch, m, dense(by_fleet), effort, self.tuning_years or len(years), self.rules(ages))

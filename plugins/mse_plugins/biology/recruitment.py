@@ -67,7 +67,8 @@ class BevertonHolt(_TwoForms):
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
         if self.steepness is None:
             return shapes.BEVERTON_HOLT, self._value("a", year, block), self._value("b", year, block), 0.0
-        h, r0 = self._value("steepness", year, block), self._value("r0", year, block)
+        h = self._value("steepness", year, block)
+        r0 = self._value("r0", year, block)
         return shapes.BEVERTON_HOLT, 4 * h * r0 / (5 * h - 1), block.memory["spr0"] * r0 * (1 - h) / (5 * h - 1), 0.0
 
 
@@ -86,7 +87,8 @@ class Ricker(_TwoForms):
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
         if self.steepness is None:
             return shapes.RICKER, self._value("a", year, block), self._value("b", year, block), 0.0
-        exponent, spr0 = 1.25 * np.log(5 * self._value("steepness", year, block)), block.memory["spr0"]
+        exponent = 1.25 * np.log(5 * self._value("steepness", year, block))
+        spr0 = block.memory["spr0"]
         return shapes.RICKER, np.exp(exponent) / spr0, exponent / (spr0 * self._value("r0", year, block)), 0.0
 
 

@@ -55,7 +55,8 @@ class Forecasting(Settings):
         `draw(estimate, mean, year, random)` gives the recruits that no stream forecasts.
         """
         estimate = self.assessment.assess(data)
-        mean, told = self.mean_recruits(estimate), data.all(self._forecast_need())
+        mean = self.mean_recruits(estimate)
+        told = data.all(self._forecast_need())
 
         def recruits(year: int) -> Floats:
             forecast = told[0].on(np.array([year]))[:, 0] if told else np.nan

@@ -1,6 +1,6 @@
 """The IWC's Catch Limit Algorithm (Cooke 1999)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -68,8 +68,8 @@ class Cla(HarvestAlgorithm):
             yield "data", "should name at least one index"
 
     def _index_needs(self) -> list[Need]:
-        names = [self.data] if isinstance(self.data, str) else self.data
-        return [Need("data", ("index",), name, years=0, many=True) for name in names or [None]]  # type: ignore[list-item]
+        names: Sequence[str | None] = self.data if isinstance(self.data, list) else [self.data]
+        return [Need("data", ("index",), name, years=0, many=True) for name in names]
 
     def _catch_need(self) -> Need:
         return Need("catch", ("catch",), self.catch, years=0, annual=True)
@@ -107,7 +107,8 @@ class Cla(HarvestAlgorithm):
         start, stop = (years[0], years[-1] + 1) if len(years) else (data.year, data.year)
         parts = []
         for name, series in indices.items():
-            (log_q, sd), values = self._prior(name, series), series.values[rows]
+            (log_q, sd) = self._prior(name, series)
+            values = series.values[rows]
             used = (values > 0) & (series.years + self._wait(series) <= when[:, None])
             kept = used.any(axis=0)
             values, used = values[:, kept], used[:, kept]
@@ -144,7 +145,8 @@ class Cla(HarvestAlgorithm):
         closed = np.zeros(data.size, bool)
         for series in leading:
             newest = series.latest()[0][:, 0]
-            last, arrival = np.fmax(last, newest), np.fmax(arrival, newest + self._wait(series))
+            last = np.fmax(last, newest)
+            arrival = np.fmax(arrival, newest + self._wait(series))
             closed |= (series.values <= 0).any(axis=1)
         arrival = np.clip(arrival, data.first_year, data.year).astype(np.int64)
         when = arrival + (data.year - arrival) // self.cycle * self.cycle
@@ -153,7 +155,8 @@ class Cla(HarvestAlgorithm):
             memory["limit"][due], memory["resolved"][due] = self._recalculate(data, indices, due, when[due])
             memory["when"][:, due] = when[due], last[due]
         age = np.minimum(data.year - last, 1e9)
-        limit, kept = memory["limit"] * live, np.clip(1 - self.phase_out_rate * (age - self.phase_out_after), 0.0, 1.0)
+        limit = memory["limit"] * live
+        kept = np.clip(1 - self.phase_out_rate * (age - self.phase_out_after), 0.0, 1.0)
         wait = np.where(
             limit > 0, self.survey_after or np.inf, self.survey_after_if_closed or self.survey_after or np.inf
         )
@@ -209,9 +212,9 @@ def catch_limit(
 ) -> float:
     """The limit for the year after the last catch. Survey years count from the first catch, which is year 0.
 
-    `log_covariance` is a matrix, or the variances alone. `settings` are any other parameters of `cla`. With no estimate,
-    or any estimate of zero, the limit is 0. With no catch, it is that after a negligible catch in the last year.
-    Raises ValueError for input that has no meaning, such as a covariance that is not positive semi-definite.
+    `log_covariance` is a matrix, or the variances alone. `settings` are any other parameters of `cla`. With no
+    estimate, or any estimate of zero, the limit is 0. With no catch, it is that after a negligible catch in the last
+    year. Raises ValueError for input that has no meaning, such as a covariance that is not positive semi-definite.
     """
     years = cla_data.whole_years("survey_year", survey_year)
     estimates = cla_data.numbers("estimate", estimate, years.shape)

@@ -78,14 +78,17 @@ def pooled(parts: Sequence[tuple[Ints, Floats, Floats]]) -> tuple[Ints, Floats, 
     """Add up (years, y, H) on the union of their years, giving H and H y. Any leading axes are kept."""
     years = np.unique(np.concatenate([own for own, _, _ in parts]))
     lead = parts[0][1].shape[:-1]
-    information, score = np.zeros((*lead, len(years), len(years))), np.zeros((*lead, len(years)))
+    information = np.zeros((*lead, len(years), len(years)))
+    score = np.zeros((*lead, len(years)))
     for own, y, h in parts:
-        at, product = np.searchsorted(years, own), (h * y[..., None, :]).sum(axis=-1)
+        at = np.searchsorted(years, own)
+        product = (h * y[..., None, :]).sum(axis=-1)
         if np.array_equal(own, years):
             information, score = information + h, score + product
         else:
-            np.add.at(information, (..., at[:, None], at), h)
-            np.add.at(score, (..., at), product)
+            cells: Any = (..., at[:, None], at), (..., at)
+            np.add.at(information, cells[0], h)
+            np.add.at(score, cells[1], product)
     return years, information, score
 
 

@@ -47,7 +47,9 @@ def exhaustion(catch: Floats, rate: Floats) -> tuple[Floats, Floats]:
     Depletion is concave in 1 / K, so Newton's method falls steadily to the root from a K that is too small.
     """
     # No K works if it is below the catches less the most that the stock can grow, over any run of years.
-    inverse_k, p, slope = np.empty(rate.size), np.empty(rate.size), np.empty(rate.size)
+    inverse_k = np.empty(rate.size)
+    p = np.empty(rate.size)
+    slope = np.empty(rate.size)
     inverse_k[:] = 1 / catch.max()
     for span in (4, 16, 64, catch.size):
         running = heaviest = 0.0
@@ -99,7 +101,9 @@ def coarse_grid(
     for a in range(years.size):
         _advance(catch, reached, years[a], rates, inverse_k, p, slope)
         reached, own = years[a], stock[a]
-        column, diagonal, linear = information[a].sum(), 0.5 * information[a, a], score[a]
+        column = information[a].sum()
+        diagonal = 0.5 * information[a, a]
+        linear = score[a]
         for j in range(size):
             x = log(p[j] if p[j] > 1e-300 else 1e-300) + log_k[j]
             own[j], pull[j] = x, fma(diagonal, x, -linear)

@@ -53,12 +53,11 @@ def _tabulate(
         density, logs, d = table[_DENSITY, i], table[_ABOVE, i], table[_D, i]
         for phase in range(phases):
             for j in range(count - MARGIN):
-                node, at = np.uint64(j * phases + phase), np.uint64(i * count + j)
-                density[node], logs[node], d[node] = (
-                    fine[RESIDUAL, phase, at],
-                    fine[SMOOTH, phase, at],
-                    fine[DEPLETION, phase, at],
-                )
+                to = np.uint64(j * phases + phase)
+                at = np.uint64(i * count + j)
+                density[to] = fine[RESIDUAL, phase, at]
+                logs[to] = fine[SMOOTH, phase, at]
+                d[to] = fine[DEPLETION, phase, at]
         if settings[D_LOW] > 0 or settings[D_HIGH] < 1:  # keep what the prior excludes from swamping the rest
             for node in range(nodes):
                 if d[min(node + 3, nodes - 1)] < settings[D_LOW] or (
@@ -70,7 +69,9 @@ def _tabulate(
     for i in range(rates):
         f, above, d, law = table[_DENSITY, i], table[_ABOVE, i], table[_D, i], table[_LAW, i]
         h, start, least = step[i] / phases, first[i] + 2 * step[i], 1 / exhausted[i]
-        excess, factor, protection = least * exp(start), exp(h), settings[PROTECTION]
+        excess = least * exp(start)
+        factor = exp(h)
+        protection = settings[PROTECTION]
         for node in range(nodes):
             scaled = above[node] - top
             f[node] *= exp(scaled if scaled > -600 else -600.0) * h
@@ -164,10 +165,8 @@ def _too_coarse(table: Floats, ends: Floats, mu: Floats, weight: Floats, level: 
     for i in range(mu.size):
         whole += weight[i] * table[_ABOVE, i, 0]
     for i in range(mu.size):
-        held, share = (
-            weight[i] * table[_ABOVE, i, 0] / whole,
-            _mass_above(table, ends, i, _LAW, level / mu[i]) / table[_ABOVE, i, 0],
-        )
+        held = weight[i] * table[_ABOVE, i, 0] / whole
+        share = _mass_above(table, ends, i, _LAW, level / mu[i]) / table[_ABOVE, i, 0]
         largest = max(largest, held)
         sharpest = max(sharpest, abs(share - earlier - rise) * (i > 1 and held > 0.02))
         earlier, rise = share, share - earlier
@@ -188,7 +187,10 @@ def _limit(
         size = RULE_SIZES[rule]
         mu = settings[MU_LOW] + (settings[MU_HIGH] - settings[MU_LOW]) * rules[rule, 0, :size]
         exhausted, steepness = exhaustion(catch, R_PER_MU * mu)
-        first, step, widest, resolved = np.empty(size), np.empty(size), 0.0, True
+        first = np.empty(size)
+        step = np.empty(size)
+        widest = 0.0
+        resolved = True
         for i in range(size):
             first[i] = log(_LEAST_DEPLETION / steepness[i]) - further_down
             resolved &= steepness[i] < 1e12  # beyond this, K has too few digits to tell the depletions apart
@@ -224,7 +226,8 @@ def limits(
     catch: Floats, horizon: Ints, years: Ints, information: Floats, score: Floats, settings: Floats, rules: Floats
 ) -> tuple[Floats, Flags]:
     """Each replicate's limit, from its first `horizon` catches. Catches and estimates are in the same unit, near 1."""
-    out, resolved = np.zeros(horizon.size), np.ones(horizon.size, np.bool_)
+    out = np.zeros(horizon.size)
+    resolved = np.ones(horizon.size, np.bool_)
     for i in range(horizon.size):
         own = catch[i, : horizon[i]].copy()
         if not own.size or own.max() < 1e-12:  # the prior on depletion needs some catch to give K a scale

@@ -36,7 +36,8 @@ class Compromise(Assessed):
         if not found.all():
             stand_in = forecast.f01() if self.no_maximum == "f01" else forecast.f_status_quo
             target = np.where(found, target, np.where(np.isnan(stand_in), forecast.f_status_quo, stand_in))
-        at_status_quo, at_target = forecast.catch_at(forecast.f_status_quo), forecast.catch_at(target)
+        at_status_quo = forecast.catch_at(forecast.f_status_quo)
+        at_target = forecast.catch_at(target)
         tac = self.weight * at_status_quo + (1 - self.weight) * at_target if self.weight else at_target
         return self.advice(
             data, forecast, tac, found, f_target=target, tac_status_quo=at_status_quo, tac_target=at_target

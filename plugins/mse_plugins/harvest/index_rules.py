@@ -162,7 +162,8 @@ class IndexSlope(_OnRecentYears):
 
     def advise(self, data: Data) -> Advice:
         years, values = self.recent(data)
-        logs, years = np.log(np.where(values > 0, values, np.nan)), np.where(values > 0, years, np.nan)
+        logs = np.log(np.where(values > 0, values, np.nan))
+        years = np.where(values > 0, years, np.nan)
         years = years - known_mean(years)[:, None]
         slope = ratio(known_mean(years * logs), known_mean(years**2))
         return self.scaled(data, np.maximum(1 + self.gain * slope, 0.0), slope=slope)

@@ -31,7 +31,7 @@ class FiftyPercent(Assessed):
 class StableQuota(Assessed):
     """Keeps the TAC while its risk of exceeding the objective's F stays within a band, and otherwise resets it.
 
-    The risk comes from assessing pseudo-data each year. A year counts as not converged if over a tenth of the fits fail.
+    The risk comes from assessing pseudo-data each year. A year counts as not converged if over 10% of fits fail.
     """
 
     type: ClassVar[str] = "stable_quota"

@@ -112,11 +112,9 @@ class Rebuilding(Assessed, Aims):
             for name, forecast in zip(names, forecasts, strict=True)
         ]
         tac, f, final, best = np.full((4, len(names), first.size), np.nan)
-        converged, free, plans = (
-            np.zeros(first.size, bool),
-            np.zeros(first.size, bool),
-            first.memory.setdefault("plans", {}),
-        )
+        converged = np.zeros(first.size, bool)
+        free = np.zeros(first.size, bool)
+        plans = first.memory.setdefault("plans", {})
         for i, stocks in enumerate(zip(*outlooks, strict=True)):
             if all(np.isfinite(part).all() for stock in stocks for part in stock[:3]):
                 limits = Limits(
@@ -124,11 +122,9 @@ class Rebuilding(Assessed, Aims):
                 )
                 problem = Problem(self, stocks, years, horizons, limits, self.strategy == "flexible")
                 solution = self._solved(problem, plans.get(i))
-                plans[i], converged[i], free[i] = (
-                    (first.year, problem.spread @ solution.x),
-                    solution.converged,
-                    not solution.within_limits,
-                )
+                plans[i] = (first.year, problem.spread @ solution.x)
+                converged[i] = solution.converged
+                free[i] = not solution.within_limits
                 tac[:, i], f[:, i] = problem.paths(solution.x)[:, CATCH, 0], problem.total[:, 0] @ solution.x
                 final[:, i], best[:, i] = problem.at(solution.x).final[:, 0], solution.best_possible
         return {

@@ -119,14 +119,15 @@ def _candidates(root: Path, slots: dict[Path, dict[str, xr.DataArray]]) -> dict[
         if role is None and kind == "table":
             with suppress(InputError):
                 table = lowestoft.read_lowestoft(path, repair=True)
-                role, looseness = (
-                    listed.get(path, _BY_CODE.get(table.attrs["code"]) if table.attrs["format"] != 5 else None),
-                    2,
-                )
+                role = listed.get(path, _BY_CODE.get(table.attrs["code"]) if table.attrs["format"] != 5 else None)
+                looseness = 2
         if kind is None and (role is None or path == root or looseness):
-            with suppress(InputError) if path != root else suppress():
+            try:
                 if "slot" in (sheet := read_sheet(path)).header:
                     slots[path] = {}
+            except InputError:
+                if path == root:  # a folder may hold any other files, but one named on its own must be readable
+                    raise
             if path in slots:
                 slots[path], role = tables.slots_of(sheet), None
                 for own, (_, slot, _) in ROLES.items():
@@ -160,7 +161,9 @@ def discover(folder: Path, use: Mapping[str, str]) -> Source:
     if not folder.exists():
         raise InputError(folder, "no such folder")
     slots: dict[Path, dict[str, xr.DataArray]] = {}
-    source, found, problems = Source(folder), _candidates(folder, slots), []
+    source = Source(folder)
+    found = _candidates(folder, slots)
+    problems = []
     base = folder if folder.is_dir() else folder.parent
     for role, name in use.items():
         if role not in ROLES:
@@ -205,11 +208,10 @@ def _missing(source: Source) -> list[Problem]:
     )
     if not (have >= {"numbers", "f"} or "catch" in have or have >= {"landed", "discarded"}):
         needed |= {"numbers": "", "f": "", "catch": ", from which our VPA could estimate numbers and F"}
-    return [
-        Problem(
-            role,
-            f"missing: {ROLES[role][0]}{why}. Name its file like {' or '.join(ROLES[role][2].split()[:3])}, or pass --use {role}=FILE",
-        )
-        for role, why in needed.items()
-        if role not in have
-    ]
+    problems = []
+    for role, why in needed.items():
+        if role not in have:
+            what, _, names = ROLES[role]
+            remedy = f"Name its file like {' or '.join(names.split()[:3])}, or pass --use {role}=FILE"
+            problems.append(Problem(role, f"missing: {what}{why}. {remedy}"))
+    return problems

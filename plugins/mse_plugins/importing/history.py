@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -86,7 +87,7 @@ def _filled(source: Source, role: str, table: xr.DataArray, years: np.ndarray, a
     if (table < 0).any() or (role in _SHARES and (table > 1 + 1e-6).any()):
         raise InputError(source.folder, f"{name} has values that are negative{' or above 1' * (role in _SHARES)}")
     table = (table if "year" in table.dims else table.expand_dims(year=years)).reindex(age=ages, method="ffill")
-    frame = (table.where(table > 0) if "weight" in role else table).to_pandas()
+    frame: Any = (table.where(table > 0) if "weight" in role else table).to_pandas()
     frame = frame.reindex(np.union1d(frame.index, years))
     if (gaps := int(frame.loc[years].isna().sum().sum())) and role != "landings_weight":
         source.assumed.append(f"{name} lacks {gaps} of the values needed. They take the nearest year's, or else 0.")
@@ -144,7 +145,10 @@ def _our_vpa(source: Source, catch: xr.DataArray, m: xr.DataArray) -> xr.Dataset
         for _ in range(200):
             estimate = vpa(catch, m, terminal_f=last_f, **options)
             last_f = np.clip(estimate.past_f[0, -4:-1].mean(axis=0), 1e-6, 3)
-        method = "an untuned VPA whose last F is the mean of the three years before. No index could be fitted, so the recent years are a guess"
+        method = (
+            "an untuned VPA whose last F is the mean of the three years before. "
+            "No index could be fitted, so the recent years are a guess"
+        )
     source.assumed.append(
         f"The folder has no numbers and F, so they are ours, with a plus group at {top}, from {method}."
     )
@@ -154,7 +158,8 @@ def _our_vpa(source: Source, catch: xr.DataArray, m: xr.DataArray) -> xr.Dataset
 def _grid(source: Source, plus_group: int | None) -> tuple[np.ndarray, np.ndarray]:
     t = source.tables
     if "numbers" in t and "f" in t:
-        ages, unfished = t["numbers"].age.values, t["f"].isnull().all("year").cumprod() > 0
+        ages = t["numbers"].age.values
+        unfished = t["f"].isnull().all("year").cumprod() > 0
         if plus_group not in (None, ages[-1]) or t["f"].age[-1] != ages[-1]:
             raise InputError(
                 source.folder, f"the numbers end at age {ages[-1]}, and the F and any --plus-group must too"
@@ -189,7 +194,8 @@ def history_of(source: Source, plus_group: int | None) -> History:
     }
     estimated = not ("numbers" in t and "f" in t)
     state = _our_vpa(source, counted["catch"], tables["natural_mortality"]) if estimated else t
-    numbers, f = state["numbers"].sel(year=years), state["f"].sel(year=years)
+    numbers = state["numbers"].sel(year=years)
+    f = state["f"].sel(year=years)
     z = f + tables["natural_mortality"]
     modelled = numbers * f * ratio(-np.expm1(-z.values), z.values, 1.0)
     if "catch" not in counted or counted["catch"].isnull().any():

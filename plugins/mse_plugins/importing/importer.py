@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping
-from itertools import combinations_with_replacement
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,175 +13,18 @@ import xarray as xr
 
 from mse_core.errors import InputError
 from mse_core.figures.style import save
-from mse_core.numerics.reference_points import Ages, PerRecruit
 from mse_core.results.files import replacing
 from mse_core.results.tables import write_csv
 from mse_core.study.loader import load_study
-from mse_plugins.biology.recruitment import SHAPES
-from mse_plugins.importing.discovery import Source, discover
+from mse_plugins.importing.assumptions import Span, check_ssb, continue_surveys, fit_recruitment, future_settings
+from mse_plugins.importing.discovery import discover
 from mse_plugins.importing.figure import import_figure
-from mse_plugins.importing.history import History, history_of
-from mse_plugins.importing.recruitment_fit import Fit, bootstrap, fit_curve
+from mse_plugins.importing.history import history_of
+from mse_plugins.importing.recruitment_fit import Fit
 
 __all__ = ["import_stock"]
 
-Span = tuple[int, int]
 _ASSESSED = ("numbers", "f", "weight", "catch_weight", "maturity", "natural_mortality")
-
-
-def _span(option: str, given: Span | None, usual: Span, valid: Any, least: int = 1) -> Span:
-    first, last = given or usual
-    if not (valid[0] <= first and first + least - 1 <= last <= valid[-1]):
-        raise InputError(option, f"should span at least {least} within {int(valid[0])} to {int(valid[-1])}")
-    return int(first), int(last)
-
-
-def _fbar_ages(source: Source, f: xr.DataArray) -> Span:
-    ages = f.age.values.tolist()
-    if (stated := source.tables.get("fbar")) is not None:
-        gaps = {
-            s: float(abs(f.sel(age=slice(*s)).mean("age") / stated - 1).mean())
-            for s in combinations_with_replacement(ages, 2)
-        }
-        if min(gaps.values()) < 0.02:
-            first, last = min(gaps, key=gaps.__getitem__)
-            source.assumed.append(f"F is the mean of ages {first} to {last}, which matches the source's Fbar.")
-            return first, last
-    pattern = f.isel(year=slice(-10, None), age=slice(-1)).mean("year")
-    heavy = pattern.age.values[pattern.values >= 0.7 * pattern.values.max()]
-    source.assumed.append(f"F is the mean of ages {heavy[0]} to {heavy[-1]}, the most fished; --fbar sets others.")
-    return int(heavy[0]), int(heavy[-1])
-
-
-def _ssb_check(source: Source, history: History) -> dict[str, float] | None:
-    relative = (history.ssb / source.tables["ssb"]).dropna("year") if "ssb" in source.tables else []
-    if not len(relative):
-        source.assumed.append("The source gives no SSB to check ours against.")
-        return None
-    gaps = abs(xr.DataArray(relative) - 1)
-    worst, usual = gaps.idxmax(), float(np.median(relative))
-    text = f"Our SSB is within 1% of the source's in {int((gaps < 0.01).sum())} of {len(gaps)} years; the largest gap is {float(gaps.max()):.1%}, in {int(worst)}."
-    if gaps.max() >= 0.01:
-        raw = "raw" in source.files["maturity"].lower()
-        text += (
-            f" It is about {usual:.3g} times the source's, so their units differ: scale the numbers."
-            if not 0.1 < usual < 10
-            else " Our numbers come from our own VPA."
-            if history.estimated_here
-            else " The numbers are the source's own, so its SSB uses other maturities, weights or spawning times than these files"
-            + f": {source.files['maturity']} holds raw values, which assessments smooth." * raw
-            + "." * (not raw)
-        )
-    source.assumed.append(text)
-    return {"largest_gap": float(gaps.max()), "median_ratio": usual}
-
-
-def _recruitment(source: Source, history: History, span: Span | None) -> tuple[tuple[Any, Any], list[Fit], list[Fit]]:
-    years, lag = history.tables.year.values, int(history.tables.age[0])
-    first, last = _span("--recruitment-years", span, (years[0] + lag, years[-1]), years[lag:], 5)
-    ssb, recruited = (
-        history.ssb.sel(year=slice(first - lag, last - lag)).values,
-        history.tables.numbers.sel(year=slice(first, last)).values[:, 0],
-    )
-    pairs = ssb[(ssb > 0) & (recruited > 0)], recruited[(ssb > 0) & (recruited > 0)]
-    if len(pairs[0]) < 5:
-        raise InputError(source.folder, "has fewer than five years with both SSB and recruits above zero")
-    drawn = bootstrap(*pairs)
-    shares = ", ".join(f"{model} {np.mean([fit.model == model for fit in drawn]):.0%}" for model in SHAPES)
-    sigma, correlation = (np.median([getattr(fit, name) for fit in drawn]) for name in ("sigma", "autocorrelation"))
-    source.assumed.append(
-        f"Recruitment is fitted to {first} to {last}. Each replicate draws one of {len(drawn)} bootstrap fits ({shares}); "
-        f"the median sigma is {sigma:.2f}, and the autocorrelation {correlation:.2f}."
-    )
-    return pairs, [fit_curve(model, *pairs, np.ones(len(pairs[0]))) for model in SHAPES], drawn
-
-
-def _cv(log_variance: float) -> float:
-    return float(np.sqrt(np.expm1(min(log_variance, 4.0))))
-
-
-def _surveys(source: Source, history: History, tables: dict[str, xr.DataArray]) -> dict[str, Any]:
-    """Each index's catchability and CV against the assessed stock. The latest one also gives an index of biomass."""
-    t, at_age, biomass = history.tables, [], None
-    for name, fleet in sorted(source.fleets.items(), key=lambda item: (-int(item[1].year[-1]), -item[1].sizes["year"])):
-        timing, key = float(np.mean(fleet.timing)), re.sub(r"\W+", "_", name.lower(), flags=re.ASCII).strip("_")
-        seen = fleet["index"].where(fleet["index"] > 0).reindex(year=t.year, age=t.age)
-        logs = np.log(seen / (t.numbers * np.exp(-(t.f + t.natural_mortality) * timing)).where(t.numbers > 0))
-        if int(fleet.year[-1]) < t.year[-1] or logs.count() < 5 or f"index_{key}" in tables:  # type: ignore[attr-defined]
-            source.assumed.append(f"The index {name} has ended, or is too short, so it is not carried forward.")
-            continue
-        log_q = logs.mean("year")  # type: ignore[call-overload]
-        variance = float(((logs - log_q) ** 2).mean())
-        tables[f"index_{key}"] = seen.dropna("year", how="all").reindex(year=t.year[t.year >= fleet.year[0]])
-        at_age.append(
-            {
-                "name": f"index_{key}",
-                "timing": timing,
-                "cv": _cv(variance),
-                "q": np.exp(log_q + variance / 2).fillna(0).values,
-            }
-        )
-        total = (seen * t.weight).sum("age", min_count=1).dropna("year")
-        if biomass is None and len(total) >= 5:
-            logs = np.log(total / (t.numbers * t.weight).sum("age"))
-            tables["survey"], biomass = (
-                total.reindex(year=t.year[t.year >= total.year[0]]),
-                {"cv": _cv(float(logs.var()))},
-            )
-            biomass["q"] = float(np.exp(logs[-5:].mean() + logs.var() / 2))
-            source.assumed.append(
-                f"The index rule follows {name} in weight, continued at its last five years' catchability with a CV of {biomass['cv']:.2f}."
-            )
-    source.assumed += ["There is no current index, so the index rule follows a simulated one with a CV of 0.2."] * (
-        biomass is None
-    )
-    return {"indices": at_age, "survey": biomass}
-
-
-def _future(source: Source, history: History, years: Span | None, fbar: Span | None, resample: bool) -> dict[str, Any]:
-    t, everything = history.tables, history.tables.year.values
-    span = _span("--years", years, (everything[-5], everything[-1]), everything)
-    fbar = _span("--fbar", fbar, fbar or _fbar_ages(source, t.f), t.age.values)
-    level = t.f.sel(age=slice(*fbar)).mean("age")
-    if not (level.sel(year=slice(*span)) > 0).all():
-        raise InputError(
-            "--years", f"F is zero in some of {span[0]} to {span[1]}, which leaves no selectivity; choose other years"
-        )
-    names = [
-        "weight",
-        "catch_weight",
-        "maturity",
-        "natural_mortality",
-        *(name for name in ("landed", "landings_weight") if name in t and "landed" in t),
-    ]
-    varying = {name: t[name] for name in names} | {"selectivity": (t.f / level).fillna(0.0)}
-    if t.age[0] == 0 and t.maturity[:, 0].any():
-        varying["maturity"] = t.maturity.where(t.age > 0, 0.0)
-        source.assumed.append("Fish of age 0 do not spawn in the projection.")
-    means = {
-        name: table.sel(year=slice(*span)).mean("year").values
-        for name, table in (varying | {n: t[n] for n in ("f_before_spawning", "m_before_spawning")}).items()
-    }
-    source.assumed.append(
-        f"Biology and selectivity are {'drawn each year from' if resample else 'the means of'} {span[0]} to {span[1]}."
-    )
-    source.assumed.append(
-        "Landings and discards are kept apart, and the TAC covers both."
-        if "landed" in t
-        else "All of the catch is landed."
-    )
-    ages = Ages(
-        int(t.age[0]), t.sizes["age"], True, fbar, tuple(means["f_before_spawning"]), tuple(means["m_before_spawning"])
-    )
-    f35 = PerRecruit(
-        ages, **{name: means[name] for name in ("selectivity", "natural_mortality", "weight", "maturity")}
-    ).f_spr(0.35)[0]
-    centre, limit = (f35 if np.isfinite(f35) else float(level[-3:].mean())), float(history.ssb.min())
-    source.assumed.append(
-        f"The SSB limit is the lowest on record, {limit:,.0f} t, and the trigger 1.4 times that. F is swept around {centre:.2g} ({'F35%SPR' if np.isfinite(f35) else 'the recent F'})."
-    )
-    sweep = list(dict.fromkeys(float(f"{centre * share:.2g}") for share in (0.5, 0.75, 1, 1.25, 1.5, 2)))
-    return {"span": span, "fbar": fbar, "means": means, "varying": varying, "limit": limit, "sweep": sweep}
 
 
 def _number(value: Any) -> str:
@@ -213,9 +55,10 @@ def import_stock(
     use: Mapping[str, str] | None = None,
     force: bool = False,
 ) -> dict[str, Any]:
-    """Write the study, a folder of its tables, and a figure. Returns the `files` that were read and what was `assumed`."""
+    """Write the study, a folder of its tables, and a figure. Returns the `files` read and what was `assumed`."""
     study, origin = Path(output), Path(folder)
-    data, picture = study.with_name(f"{study.stem}_data"), study.with_name(f"{study.stem}_fit.png")
+    data = study.with_name(f"{study.stem}_data")
+    picture = study.with_name(f"{study.stem}_fit.png")
     source = discover(origin, use or {})
     for path in (study, data, picture):
         if path.exists() and (not force or study.is_dir()):
@@ -223,9 +66,11 @@ def import_stock(
                 path, "is a folder; name a study file" if study.is_dir() else "exists already; --force replaces it"
             )
     history = history_of(source, plus_group)
-    t, stock = history.tables, re.sub(r"\W+", "_", name or origin.resolve().stem, flags=re.ASCII).strip("_") or "stock"
-    future, check = _future(source, history, years, fbar, resample), _ssb_check(source, history)
-    pairs, fits, drawn = _recruitment(source, history, recruitment_years)
+    t = history.tables
+    stock = re.sub(r"\W+", "_", name or origin.resolve().stem, flags=re.ASCII).strip("_") or "stock"
+    future = future_settings(source, history, years, fbar, resample)
+    check = check_ssb(source, history)
+    pairs, fits, drawn = fit_recruitment(source, history, recruitment_years)
     source.assumed += ["The first year's recruits are the geometric mean of the last ten."] * bool(
         history.start.isnull().any()
     )
@@ -239,7 +84,7 @@ def import_stock(
         for role, table in future["varying"].items()
         if resample
     }
-    surveys = _surveys(source, history, tables)
+    surveys = continue_surveys(source, history, tables)
     source.assumed.append(
         "Numbers are in thousands and weights in kg. The stock estimate has a CV of 0.2 and an autocorrelation of 0.5."
     )

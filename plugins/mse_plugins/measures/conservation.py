@@ -53,7 +53,7 @@ class Risk2(_AgainstLimit):
     title: ClassVar[str] = "Risk at any time"
 
     def per_replicate(self, outcome: Outcome) -> np.ndarray:
-        return self.below(outcome).any(axis=1)
+        return self.below(outcome).max(axis=1)
 
 
 class Risk3(_AgainstLimit):
@@ -174,9 +174,11 @@ class _Depletion(Percentile):
     def per_replicate(self, outcome: Outcome) -> Floats:
         ends = outcome.period.stop == len(outcome.all_years)
         if self.details:
-            during, after = outcome.ssb_unfished, outcome.after("ssb_unfished")
+            during = outcome.ssb_unfished
+            after = outcome.after("ssb_unfished")
         else:
-            during, after = unfished(outcome)[:, None], unfished(outcome, ends)
+            during = unfished(outcome)[:, None]
+            after = unfished(outcome, ends)
         final = ratio(outcome.after(), after)
         return np.minimum(ratio(outcome.ssb, during).min(axis=1), final) if self.lowest else final
 

@@ -92,7 +92,7 @@ class YearsClosed(_Stability):
 
 
 class YieldVariability(_Stability):
-    """The root mean square of the change in catch from one year to the next (Pelletier and Laurec 1992, eqs. 5 and 6)."""
+    """The root mean square of the yearly change in catch (Pelletier and Laurec 1992, eqs. 5 and 6)."""
 
     type: ClassVar[str] = "yield_variability"
     title: ClassVar[str] = "Typical change in catch"

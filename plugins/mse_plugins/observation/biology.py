@@ -36,7 +36,7 @@ class _Assumed(Noisy):
 
 
 class WeightAtAge(_Assumed):
-    """Stock weights by age. The extra `catch_weight` has the same errors; `maturity` and `natural_mortality` have none."""
+    """Stock weights by age, with the extras `catch_weight` (same errors), `maturity` and `natural_mortality`."""
 
     type: ClassVar[str] = "weight_at_age"
     gives: ClassVar[str] = "weights"

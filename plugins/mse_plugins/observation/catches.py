@@ -30,11 +30,11 @@ class ReportedCatch(_AfterFishing, Noisy):
         return {"declared_catch" if self.of == "catch" else "landings"}
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
-        return {"values": self.seen(truth.get(*self.reads()), year, block)}
+        return {"values": self.seen(truth.get(self.reads().pop()), year, block)}
 
 
 class CatchAtAge(_AfterFishing, Noisy):
-    """The catch in numbers by age. With `by_fleet`, the extra of that name is (fleet, age), and the total is its sum."""
+    """The catch in numbers by age. With `by_fleet`, it is the sum of the extra of that name, which is (fleet, age)."""
 
     type: ClassVar[str] = "catch_at_age"
     gives: ClassVar[str] = "catch_at_age"
@@ -54,7 +54,7 @@ class CatchAtAge(_AfterFishing, Noisy):
         return {"ages": unit.ages, "fleets": unit.fleets if self.by_fleet else ()}
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
-        true = truth.get(*self.reads())
+        true = truth.get(self.reads().pop())
         if self.sample_size:
             flat = true.reshape(block.size, -1)
             true = (

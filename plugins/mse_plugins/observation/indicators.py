@@ -47,7 +47,7 @@ class Indicator(Noisy):
         if self.link:
             value = dense(self.link.multiplier(lambda name: block.driver(name, year)[:, None], None)[:, 0], block.size)
         else:
-            value = truth.get(*self.reads())
+            value = truth.get(self.reads().pop())
         reference = self.reference or block.memory.setdefault("reference", np.array(value))
         seen = self.seen(ratio(value, reference, 1.0), year, block)
         return {"values": 1.0 + (seen > self.good) - (seen < self.poor)}

@@ -98,7 +98,8 @@ class Cpue(_Index):
         return {"absolute": False, "timing": self.timing}
 
     def followed(self, truth: Truth) -> Floats:
-        biomass, unfished = truth.get("exploitable_biomass", self.timing), truth.get("biomass0")
+        biomass = truth.get("exploitable_biomass", self.timing)
+        unfished = truth.get("biomass0")
         scale = np.where(unfished > 0, unfished, 1.0)
         return scale * (biomass / scale) ** self.hyperstability
 

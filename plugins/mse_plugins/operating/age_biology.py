@@ -69,12 +69,14 @@ class Biology:
 
     def references(self, per_recruit: PerRecruit, factor: Any = 1.0) -> dict[str, Floats]:
         """`factor` scales recruitment, as predators on the young do."""
-        curve, scale = self.settings.recruitment, np.reshape(factor, (-1, 1)) * self.multiplier(None)
+        curve = self.settings.recruitment
+        scale = np.reshape(factor, (-1, 1)) * self.multiplier(None)
 
         def recruits_at(spr: Floats) -> Floats:
             return self.settings.share * scale * curve.equilibrium(spr * scale, self.recruiting)
 
-        unfished, best = per_recruit.equilibrium(0.0, recruits_at), per_recruit.msy(recruits_at)
+        unfished = per_recruit.equilibrium(0.0, recruits_at)
+        best = per_recruit.msy(recruits_at)
         points = {
             "ssb0": unfished.ssb,
             "biomass0": unfished.biomass,
@@ -88,7 +90,8 @@ class Biology:
 
     def equilibrium_numbers(self, f: Floats) -> Floats:
         """Numbers at age under a lasting F, as (age, replicate)."""
-        per_recruit, ages = self.per_recruit(size=self.block.size), self.settings.ages
+        per_recruit = self.per_recruit(size=self.block.size)
+        ages = self.settings.ages
         spr = per_recruit.ssb_per_recruit(dense(f, self.block.size))[:, None]
         survival = np.exp(-self.values("natural_mortality", None) - f[:, None] * self.values("selectivity", None))
         alive = np.hstack([np.ones((len(survival), 1)), survival[:, :-1]]).cumprod(axis=1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.arrays import Floats, added, dense, ratio
 from mse_core.contracts.block import Block
 from mse_core.numerics.catch import grow_older, total
 from mse_plugins.biology.deviations import Deviations
@@ -27,7 +27,8 @@ class AgeDynamics(Stock):
         self._terms: dict[int, Any] = {}
         self._first_predation: Any = 0.0
         self._first_factor: Any = 1.0
-        self._last_f, self._multiplier = self.zeros + np.nan, np.ones(block.size)
+        self._last_f: Floats = self.zeros + np.nan
+        self._multiplier: Floats = np.ones(block.size)
         #: This year's recruits over those of the curve.
         self.deviation = np.ones(block.size)
         self._start_ssb: Floats | None = None
@@ -159,10 +160,11 @@ class AgeDynamics(Stock):
 
     def at_length(self, numbers: Floats) -> Floats:
         """Numbers by length class, as (replicate, class), with normal lengths at each age."""
-        middles, mean = np.array(self.settings.lengths), self.biology.values("length", self.year)[..., None]
+        middles = np.array(self.settings.lengths)
+        mean = self.biology.values("length", self.year)[..., None]
         below = ndtr(ratio((middles[:-1] + middles[1:]) / 2 - mean, mean * self.settings.length_cv, np.inf))
         shares = np.diff(below, prepend=0.0, append=1.0)
-        return sum(numbers[age][:, None] * shares[:, age] for age in range(self.ages.count))  # type: ignore[return-value]
+        return added(numbers[age][:, None] * shares[:, age] for age in range(self.ages.count))
 
     def landed_weight(self) -> Floats:
         if not (self.settings.landed or self.settings.landings_weight):

@@ -105,7 +105,7 @@ class Areas:
         return shares
 
     def _grounds(self, wishes: Sequence[Wish], order: Order) -> list[tuple[str, dict[str, float], Wish]]:
-        """Where quotas apply: whole units, or their areas if cascaded. Each has its unit and its share of each stock."""
+        """Where quotas apply: whole units, or their areas if cascaded. Each has a unit and a share of each stock."""
         grounds = []
         for (unit, members), wish in zip(self._units.items(), wishes, strict=True):
             if (shares := (order.area_shares or {}).get(unit)) is None:
@@ -125,7 +125,8 @@ class Areas:
                     elsewhere = sum(other[1].get(name, 0.0) * f[h] for h, other in enumerate(grounds) if h != g)
                     rows = stock.numbers * stock.catch_weight, stock.selectivity * share, stock.zeros
                     parts.append((*rows, stock.m + stock.selectivity * elsewhere, stock.duration))
-                f[g] = solve_f(wish.value, *map(np.concatenate, zip(*parts, strict=True)), np.full(self._size, max_f))
+                biomass, selectivity, fixed_f, m, duration = map(np.concatenate, zip(*parts, strict=True))
+                f[g] = solve_f(wish.value, biomass, selectivity, fixed_f, m, duration, np.full(self._size, max_f))
 
         f = np.zeros((len(grounds), self._size))
         if sum(len(shares) for _, shares, _ in grounds) > len(self._stocks):

@@ -89,7 +89,8 @@ class BaleenWhale(OperatingModel):
     def layout(self) -> Layout:
         units = {name: Unit(BULK, None, (name,)) for name in self.stocks}
         units, ranges = area_units(self.areas, units) if self.areas else (units, {})
-        years, details = self.catch_years + self.protected_years, {"age": tuple(biology.AGES.tolist())}
+        years = self.catch_years + self.protected_years
+        details = {"age": tuple(biology.AGES.tolist())}
         return Layout(tuple(self.stocks), units, years, "whales", "whales", details=details, ranges=ranges)
 
     def start(self, block: Block) -> Fishery:
@@ -105,7 +106,9 @@ class Whales(Stock):
     def __init__(self, model: BaleenWhale, stock: WhaleStock, block: Block) -> None:
         super().__init__(block, 1)
         self.as_one_row()
-        self._model, self._stock, self._biology = model, stock, model.biology_of(stock)
+        self._model = model
+        self._stock = stock
+        self._biology = model.biology_of(stock)
         self._mature_k = model.mature_capacity(stock)
         self._whales = dense(self._mature_k * self._biology.unfished[..., None], 2, len(biology.AGES), block.size)
         weights = {"ssb": self._biology.schedule[biology.MATURITY], "biomass": biology.AGES >= 1}
@@ -122,10 +125,8 @@ class Whales(Stock):
             if year > frame.first_year:
                 line = 1 + (model.final_capacity - 1) * (year - frame.first_year) / max(frame.years - 1, 1)
                 capacity = capacity * line * model.capacity.at(self.block, "capacity", year)[:, 0]
-                resilience, schedule = (
-                    resilience * model.productivity.at(self.block, "productivity", year)[:, 0],
-                    self._managed,
-                )
+                resilience = resilience * model.productivity.at(self.block, "productivity", year)[:, 0]
+                schedule = self._managed
             by_replicate = dense(capacity, self.size), dense(resilience, self.size)
             self._whales = biology.next_year(
                 self._whales, -np.expm1(-self.level), schedule, *by_replicate, z, life.fecundity
@@ -147,7 +148,8 @@ class Whales(Stock):
     @cached_property
     def _references(self) -> Mapping[str, float]:
         life, k = self._biology, self._mature_k
-        per_birth, (maturity, component) = life.per_birth(life.msy_rate), life.schedule[biology.MATURITY :]
+        per_birth = life.per_birth(life.msy_rate)
+        (maturity, component) = life.schedule[biology.MATURITY :]
         at_msy = life.msy_level * k * life.unfished_total(component)
         return {
             "ssb0": k,

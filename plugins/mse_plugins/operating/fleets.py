@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.arrays import Floats, added, dense, ratio
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import EXACT_MAX_F, Order
 from mse_core.settings import Faults, Settings, setting
@@ -52,13 +52,15 @@ class Fleets:
     """`scale` is each fleet's effort over its usual effort. A stock that no fleet names has a fleet of its own."""
 
     def __init__(self, fleets: Mapping[str, Fleet], stop: Stop, stocks: Mapping[str, Stock], block: Block) -> None:
-        self._fleets, self._stop, self._stocks = list(fleets.values()), stop, stocks
+        self._fleets = list(fleets.values())
+        self._stop = stop
+        self._stocks = stocks
         self._blocks = [block.within(f"fleets/{name}") for name in fleets]
         self._on = {name: [j for j, f in enumerate(self._fleets) if name in f.catchability] for name in stocks}
         self._fished = [name for name in stocks if self._on[name]]
         self._coupled = any(len(fleet.catchability) > 1 for fleet in self._fleets)
         self._usual = np.array([fleet.effort for fleet in self._fleets]).reshape(-1, 1)
-        self._scale = np.zeros((len(fleets), block.size))
+        self._scale: Floats = np.zeros((len(fleets), block.size))
         self._rows: dict[tuple[int, str], Floats] = {}
         self._levels: dict[tuple[int, str], Floats] = {}
 
@@ -80,13 +82,15 @@ class Fleets:
                 stock.pattern = ratio(*self._f(name, np.ones_like(self._scale)))
                 stock.first_pattern = stock.pattern if stock.first_pattern is None else stock.first_pattern
 
-    def _f(self, name: str, scale: Floats) -> tuple[Any, Any]:
+    def _f(self, name: str, scale: Floats) -> tuple[Floats, Floats]:
         """The F on a stock, by row and as one number."""
-        return tuple(sum(table[j, name] * scale[j] for j in self._on[name]) for table in (self._rows, self._levels))  # type: ignore[return-value]
+        rows, level = (added(own[j, name] * scale[j] for j in self._on[name]) for own in (self._rows, self._levels))
+        return rows, level
 
     def _reach(self, name: str, wish: Wish, fixed: Floats, moving: Floats, max_f: float) -> tuple[Floats, Floats]:
         """The common scale of the moving fleets that meets a wish, and the scale at which F reaches its cap."""
-        (rows, level), (fixed_rows, fixed_level) = self._f(name, moving), self._f(name, fixed)
+        (rows, level) = self._f(name, moving)
+        (fixed_rows, fixed_level) = self._f(name, fixed)
         most = ratio(np.maximum(max_f - fixed_level, 0.0), level)
         if wish.kind == "tac":
             scale = self._stocks[name].solve(wish.value, rows, fixed_rows, most)
@@ -113,10 +117,12 @@ class Fleets:
 
     def _until_stopped(self, wishes: Mapping[str, Wish], max_f: float) -> Floats:
         """All fleets raise their effort together, and each stops when its first or last quota runs out."""
-        scale, moving = np.zeros_like(self._scale), np.ones(self._scale.shape, bool)
+        scale = np.zeros_like(self._scale)
+        moving = np.ones(self._scale.shape, bool)
         floor = np.zeros(scale.shape[1])
         while moving.any():
-            ends, caps = np.full_like(scale, np.inf if self._stop == "first" else 0.0), np.full_like(scale, np.inf)
+            ends = np.full_like(scale, np.inf if self._stop == "first" else 0.0)
+            caps = np.full_like(scale, np.inf)
             for name in self._fished:
                 reached, most = self._reach(name, wishes[name], scale, dense(moving), max_f)
                 for j in self._on[name]:
@@ -127,11 +133,13 @@ class Fleets:
             ends = np.where(moving, np.minimum(ends, caps), np.inf)
             stopping = moving & ~(ends > ends.min(axis=0))
             floor = np.where(np.isfinite(ends.min(axis=0)), np.maximum(floor, ends.min(axis=0)), floor)
-            scale, moving = np.where(stopping, floor, scale), moving & ~stopping
+            scale = np.where(stopping, floor, scale)
+            moving = moving & ~stopping
         return scale
 
     def fish(self, wishes: Sequence[Wish], order: Order | None) -> Floats:
-        by_stock, max_f = dict(zip(self._stocks, wishes, strict=True)), order.max_f if order else EXACT_MAX_F
+        by_stock = dict(zip(self._stocks, wishes, strict=True))
+        max_f = order.max_f if order else EXACT_MAX_F
         if self._fished:
             together = self._coupled and order and order.kind != "effort" and self._stop != "target"
             self._scale = (self._until_stopped if together else self._by_target)(by_stock, max_f)

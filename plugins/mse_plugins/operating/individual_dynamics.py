@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.arrays import Floats, added, dense, ratio
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Order, Population
 from mse_core.numerics.catch import baranov, solve_f, total
@@ -27,10 +27,12 @@ class Individuals(Population):
         self._own = {name: np.ones(shape) for name in TRAITS if model.variation.get(name)} | {
             "ripeness": np.zeros(shape)
         }
-        self._zeros, self._duration = np.zeros(shape), np.full(shape[0], 1 / model.seasons)
+        self._zeros = np.zeros(shape)
+        self._duration = np.full(shape[0], 1 / model.seasons)
         #: By season; `numbers` also has the survivors.
         self.bodies = [newborn(self._zeros) for _ in range(model.seasons)]
-        self.numbers, self.caught = np.zeros((model.seasons + 1, *shape)), np.zeros((model.seasons, *shape))
+        self.numbers = np.zeros((model.seasons + 1, *shape))
+        self.caught = np.zeros((model.seasons, *shape))
         self.f, self.catch = np.zeros((2, model.seasons, block.size))
         self.spawned: dict[int, Floats] = {}
         self.levels: dict[str, Any] = {}
@@ -57,7 +59,8 @@ class Individuals(Population):
 
     def _trait(self, name: str, length: Floats, rows: slice) -> Floats:
         """The parameter in this year, for fish of these lengths."""
-        given, primed = getattr(self.model, name), self.year < self.block.frame.first_year
+        given = getattr(self.model, name)
+        primed = self.year < self.block.frame.first_year
         standard = given.at(self.block, name, None).T
         value = (
             standard * self.model.priming.multipliers.get(name, 1.0)
@@ -133,7 +136,8 @@ class Individuals(Population):
     def fish(self, order: Order | None) -> Floats:
         seasons = self.model.seasons
         order = order or Order("f", np.full((self.size, 1), self.model.priming.f))
-        most, still_open = np.full(self.size, order.max_f), np.ones(self.size, bool)
+        most = np.full(self.size, order.max_f)
+        still_open = np.ones(self.size, bool)
         for season, share in enumerate(order.season_shares or [1 / seasons] * seasons):
             if season:
                 self._open(season)
@@ -147,7 +151,10 @@ class Individuals(Population):
                 f = np.minimum(order.value[:, 0], most)
             baranov(numbers, bodies.selection * f, m, self._duration, self.caught[season], self.numbers[season + 1])
             self.f[season], self.catch[season] = f, total(self.caught[season], bodies.weight)
-        return sum(self.catch)[:, None]
+        return added(self.catch)[:, None]
+
+    def mean_f(self) -> Floats:
+        return added(self.f) / self.model.seasons
 
     def catch_under(self, order: Order) -> Floats:
         return self.fish(order)  # fishing again replaces it
@@ -160,8 +167,8 @@ class Individuals(Population):
             "ssb": self.spawned[self.year],
             "biomass": self.view.get("biomass"),
             "recruitment": self.recruits,
-            "catch": sum(self.catch),
-            "fishing_mortality": sum(self.f) / self.model.seasons,
+            "catch": added(self.catch),
+            "fishing_mortality": self.mean_f(),
         }
         return {name: np.asarray(values)[:, None] for name, values in (out | self.view.details()).items()}
 

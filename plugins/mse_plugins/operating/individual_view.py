@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.arrays import Floats, added, dense, ratio
 from mse_core.numerics.catch import binned, total
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class IndividualView:
         """Keep what next year's observations need of this one, if any has asked for it."""
         if observed and (self._looks_back or not self._last):
             f = self._f_at_age()
-            self._last = {"last_f": f, "selectivity": ratio(f, sum(self._of.f)[:, None] / self._model.seasons, np.nan)}
+            self._last = {"last_f": f, "selectivity": ratio(f, self._of.mean_f()[:, None], np.nan)}
             self._last["catch_weight"] = self._catch_weight()
 
     def _by_age(self, values: Floats) -> Floats:
@@ -49,12 +49,12 @@ class IndividualView:
         return self._by_age(weights * values) / self._by_age(weights)
 
     def _catch_at_age(self) -> Floats:
-        return self._by_age(sum(self._of.caught))  # type: ignore[arg-type]
+        return self._by_age(added(self._of.caught))
 
     def _catch_weight(self) -> Floats:
         weight = self._by_age(
-            sum(caught * bodies.weight for caught, bodies in zip(self._of.caught, self._of.bodies, strict=True))
-        )  # type: ignore[arg-type]
+            added(caught * bodies.weight for caught, bodies in zip(self._of.caught, self._of.bodies, strict=True))
+        )
         return ratio(weight, self._catch_at_age(), self._mean_at_age(self._of.bodies[self._model.seasons // 2].weight))
 
     def _numbers_at_age(self, timing: float = 0.0) -> Floats:
@@ -64,11 +64,12 @@ class IndividualView:
         return numbers
 
     def _f_at_age(self) -> Floats:
-        start, end = self._numbers_at_age(), self._by_age(self._of.numbers[-1])
+        start = self._numbers_at_age()
+        end = self._by_age(self._of.numbers[-1])
         return ratio(self._catch_at_age() * np.log(ratio(start, end, 1.0)), start - end)
 
     def _catch_at_length(self) -> Floats:
-        return sum(self._by_length(caught, season) for season, caught in enumerate(self._of.caught))  # type: ignore[return-value]
+        return added(self._by_length(caught, season) for season, caught in enumerate(self._of.caught))
 
     def _of_catch(self, name: str) -> Floats:
         of = self._of
@@ -78,7 +79,7 @@ class IndividualView:
             case "catch_at_length":
                 return self._catch_at_length()
             case "effort":
-                return (sum(of.f) / self._model.seasons)[:, None]
+                return of.mean_f()[:, None]
             case "mean_length":  # in a closed year, that of the fish that the gear would have caught
                 taken = [
                     caught + 1e-30 * n * b.selection
@@ -86,12 +87,13 @@ class IndividualView:
                 ]
                 lengths = sum(total(caught, bodies.length) for caught, bodies in zip(taken, of.bodies, strict=True))
                 return ratio(lengths, sum(total(caught, np.ones_like(caught)) for caught in taken), np.nan)
-        return np.asarray(sum(of.catch))
+        return added(of.catch)
 
     def _level(self, name: str) -> Floats:
         of, curve = self._of, self._model.recruitment
         if name != "recruitment_level":
-            numbers, level = of.numbers[0], of.levels["k" if name == "growth_level" else "condition"]
+            numbers = of.numbers[0]
+            level = of.levels["k" if name == "growth_level" else "condition"]
             return ratio(total(numbers, dense(level, *numbers.shape)), total(numbers, np.ones_like(numbers)), np.nan)
         if of.year < of.block.frame.first_year:
             return np.full(of.size, self._model.priming.multipliers.get("recruitment", 1.0))
@@ -129,7 +131,7 @@ class IndividualView:
         return of.references[name] if name in ("ssb0", "biomass0", "ssb_msy", "f_msy") else self._of_catch(name)
 
     def details(self) -> dict[str, Floats]:
-        of, wanted, out = self._of, self._of.block.frame.detail, {}
+        of, wanted, out = self._of, self._of.block.frame.detail, dict[str, Floats]()
         if "age" in wanted:
             out |= {f"{name}_at_age": self.get(name) for name in ("numbers", "weight", "maturity")}
             out |= {"f_at_age": self._f_at_age(), "catch_at_age": self._catch_at_age()}

@@ -76,13 +76,13 @@ def _growth(k: Floats, step: float) -> Floats:
 @kernel
 def _grow(life: Life, power: float, before: Bodies, after: Bodies) -> None:
     """Eqs. 2, 3, 4 and 6. The loops are kept apart so that each is vectorised."""
-    length, weight, mature, selection = (
-        after.length.ravel(),
-        after.weight.ravel(),
-        after.mature.ravel(),
-        after.selection.ravel(),
-    )
-    earlier, linf, growth = before.length.ravel(), life.linf.ravel(), life.growth.ravel()
+    length = after.length.ravel()
+    weight = after.weight.ravel()
+    mature = after.mature.ravel()
+    selection = after.selection.ravel()
+    earlier = before.length.ravel()
+    linf = life.linf.ravel()
+    growth = life.growth.ravel()
     for j in range(length.size):
         length[j] = fma(linf[j] - earlier[j], growth[j], earlier[j])
     condition = life.condition.ravel()
@@ -92,11 +92,13 @@ def _grow(life: Life, power: float, before: Bodies, after: Bodies) -> None:
     else:
         for j in range(length.size):
             weight[j] = condition[j] * exp(power * log(length[j] + 1e-100))
-    was_mature, mature_at = before.mature.ravel(), life.mature_at.ravel()
+    was_mature = before.mature.ravel()
+    mature_at = life.mature_at.ravel()
     for j in range(length.size):
         was = was_mature[j]
         mature[j] = 1.0 if length[j] >= mature_at[j] else was
-    l50, slope = life.selection_l50.ravel(), life.selection_slope.ravel()
+    l50 = life.selection_l50.ravel()
+    slope = life.selection_slope.ravel()
     for j in range(length.size):
         selection[j] = 1 / (1 + exp(-4 * slope[j] * (length[j] - l50[j])))
 

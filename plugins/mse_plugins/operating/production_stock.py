@@ -47,7 +47,8 @@ class ProductionDynamics(Stock):
     def __init__(self, settings: ProductionParameters, block: Block) -> None:
         super().__init__(block, 1)
         self.as_one_row()
-        self.settings, self._last_f = settings, self.zeros + np.nan
+        self.settings = settings
+        self._last_f: Floats = self.zeros + np.nan
         self._noise: Floats | None = None
         self.deviation = np.ones(block.size)
         self._base = self._curve = self._production(None)
@@ -59,7 +60,8 @@ class ProductionDynamics(Stock):
 
     def advance(self, year: int) -> None:
         if year > self.year:
-            biomass, sigma = self._curve.next_biomass(self.numbers[0], self.catch), self.settings.sigma
+            biomass = self._curve.next_biomass(self.numbers[0], self.catch)
+            sigma = self.settings.sigma
             if sigma:
                 self._noise = autoregress(
                     self._noise, self.block.random.normal("noise", year), self.settings.autocorrelation

@@ -68,6 +68,12 @@ class Stock(ABC):
     selectivity: Floats
     catch_weight: Floats
     duration: Floats
+    #: The year's fishing: by row, then as one F and one catch in weight.
+    f: Floats
+    caught: Floats
+    survivors: Floats
+    level: Floats
+    catch: Floats
     #: Whether this year's recruits depend on this year's fishing.
     awaits_spawning = False
 

@@ -113,10 +113,8 @@ class SuperIndividual(OperatingModel):
             yield f"recruitment.covariates.{name}", f"unknown driver; {suggest(name, frame.drivers)}"
 
     def layout(self) -> Layout:
-        ages, lengths = (
-            Ages(self.first_age, self.ages),
-            tuple(((np.arange(self.length_classes) + 0.5) * self.class_width).tolist()),
-        )
+        ages = Ages(self.first_age, self.ages)
+        lengths = tuple(((np.arange(self.length_classes) + 0.5) * self.class_width).tolist())
         unit = Unit(AT_AGE | {"catch_at_length", "mean_length", "growth_level"}, ages, (self.stock,), lengths)
         details = {"age": tuple(ages.values.tolist()), "length": lengths, "season": tuple(range(1, self.seasons + 1))}
         labels = self.biomass_unit, self.numbers_unit
@@ -152,12 +150,11 @@ class SuperIndividual(OperatingModel):
         }
         life = life_of(traits, ripeness(spread[-1]), self.seasons, self.critical_condition)
         bodies = newborn(-life.linf * np.expm1(-traits["k"] * (self.entry_age - 1 / self.seasons)))
-        numbers, caught, m = (
-            dense(1 / _COHORT, _COHORT, len(f)),
-            np.empty((_COHORT, len(f))),
-            dense(life.m, _COHORT, len(f)),
-        )
-        sums, duration = np.zeros((4, len(f))), np.full(_COHORT, 1 / self.seasons)
+        numbers = dense(1 / _COHORT, _COHORT, len(f))
+        caught = np.empty((_COHORT, len(f)))
+        m = dense(life.m, _COHORT, len(f))
+        sums = np.zeros((4, len(f)))
+        duration = np.full(_COHORT, 1 / self.seasons)
         for step in range(self.recruiting_season - 1, 300 * self.seasons):
             bodies = grown(life, self.power, bodies)
             weight = dense(bodies.weight, *numbers.shape)

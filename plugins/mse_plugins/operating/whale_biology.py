@@ -54,7 +54,8 @@ class WhaleBiology:
 
     @cached_property
     def schedule(self) -> Floats:
-        recruited, maturity = _ogive(self.age_at_recruitment), _ogive(self.age_at_maturity)
+        recruited = _ogive(self.age_at_recruitment)
+        maturity = _ogive(self.age_at_maturity)
         before = np.append(0.0, recruited[:-1])
         recruiting = np.divide(recruited - before, 1 - before, out=np.ones(len(AGES)), where=before < 1)
         return np.array([np.exp(-MORTALITY), recruiting, maturity, AGES >= 1 if self.one_plus else maturity])
@@ -89,13 +90,15 @@ class WhaleBiology:
         from scipy.optimize import brentq
 
         extra = 1 / (self.fecundity * (self.per_birth(self.msy_rate + 1e-30j) @ self.schedule[MATURITY])) - 1
-        elasticity, depth = self.msy_rate * extra.imag / 1e-30 / extra.real, -np.log(self.msy_level)
+        elasticity = self.msy_rate * extra.imag / 1e-30 / extra.real
+        depth = -np.log(self.msy_level)
         z = brentq(lambda z: 1 / (depth * exprel(z * depth)) - elasticity, -100, 200, xtol=1e-13)
         return float(extra.real / -np.expm1(-z * depth)), z
 
     def after_history(self, catch: float, years: int, protected: int) -> float:
         """Depletion of the mature stock after yearly catches of this share of its carrying capacity."""
-        whales, (resilience, z) = dense(self.unfished[..., None]), self.density_dependence
+        whales = dense(self.unfished[..., None])
+        (resilience, z) = self.density_dependence
         constants = self.schedule, np.array([self.unfished_total(self.schedule[COMPONENT])]), np.array([resilience]), z
         for year in range(years + protected):
             caught = min(catch / max(whales[1].sum(), 1e-300), 1.0) if year < years else 0.0

@@ -43,8 +43,12 @@ def problem_of(case: PlanFile, stocks: list[Outlook]) -> Problem:
 
 
 def _series(case: PlanFile, problem: Problem, solution: Solution) -> xr.Dataset:
-    paths, by_fishery, unit = problem.paths(solution.x), problem.spread @ solution.x, case.biomass_unit
-    fisheries, stock, fishery = case.fisheries_in_force(), ("stock", "year"), ("fishery", "year")
+    paths = problem.paths(solution.x)
+    by_fishery = problem.spread @ solution.x
+    unit = case.biomass_unit
+    fisheries = case.fisheries_in_force()
+    stock = ("stock", "year")
+    fishery = ("fishery", "year")
 
     def padded(values: Floats) -> Floats:
         return np.pad(values[:, : case.years], ((0, 0), (0, 1)), constant_values=np.nan)
@@ -123,7 +127,8 @@ def _risk(case: PlanFile, outcomes: Floats, dataset: xr.Dataset) -> dict[str, An
     rows = [BIOMASS if target.biomass else START_SSB for target in case.targets.values()]
     level = np.stack([outcomes[:, at, row] for at, row in enumerate(rows)], axis=1)
     missing = np.maximum(dataset.target.values[:, None] - level, 0.0)
-    probability, risk = np.where(np.isnan(missing), np.nan, missing > 0).mean(axis=0), missing.mean(axis=0)
+    probability = np.where(np.isnan(missing), np.nan, missing > 0).mean(axis=0)
+    risk = missing.mean(axis=0)
     found = {"probability": probability, "expected_loss": ratio(risk, probability), "risk": risk}
     for name, values in found.items():
         dataset[name] = ("stock", "year"), values, {"units": "1" if name == "probability" else case.biomass_unit}
@@ -152,7 +157,8 @@ def _risk(case: PlanFile, outcomes: Floats, dataset: xr.Dataset) -> dict[str, An
 def make_plan(case: PlanFile) -> Plan:
     problem = problem_of(case, case.outlooks(Typical(0, range(1)))[0])
     solution = optimum(problem)
-    dataset, finals = _series(case, problem, solution), problem.at(solution.x).final[:, 0]
+    dataset = _series(case, problem, solution)
+    finals = problem.at(solution.x).final[:, 0]
     stocks, notes, paths = {}, [], problem.paths(solution.x)
     for at, (name, target) in enumerate(case.targets.items()):
         best, horizon = solution.best_possible[at], problem.horizons[at]

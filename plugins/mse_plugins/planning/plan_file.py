@@ -120,14 +120,14 @@ class PlanFile(Aims):
 
 def _year_of(stock: Any, price: Any) -> tuple[Floats, Floats]:
     """This year's biology as (replicate, row, age), and its curve."""
+    weight: Floats | float
+    maturity: Floats | float
     if isinstance(stock, AgeDynamics):
         recruitment: Any = stock.settings.recruitment
         curve = recruitment.curves(stock.year, stock.biology.recruiting, stock.size)
-        weight, maturity, before = (
-            stock.weight.T,
-            stock.maturity.T,
-            (stock.ages.f_before_spawning, stock.ages.m_before_spawning),
-        )
+        weight = stock.weight.T
+        maturity = stock.maturity.T
+        before = (stock.ages.f_before_spawning, stock.ages.m_before_spawning)
     else:
         curve = np.column_stack([np.full(stock.size, PRODUCTION), stock.get("production", 0.0)])
         weight, maturity, before = 1.0, 1.0, (0.0, 0.0)

@@ -41,8 +41,10 @@ class Problem:
         flexible: bool,
     ):
         self.aims, self.stocks, self.years, self.horizons, self.limits = aims, stocks, years, horizons, limits
-        self.targets, self.flexible = list(aims.targets.values()), flexible
-        fisheries, exposure = list(aims.fisheries_in_force().values()), aims.exposure()
+        self.targets = list(aims.targets.values())
+        self.flexible = flexible
+        fisheries = list(aims.fisheries_in_force().values())
+        exposure = aims.exposure()
         is_open = np.array([[aims.is_open(fishery, year) for year in years] for fishery in fisheries])
         #: Each fishery's F in each year, as a matrix on x.
         self.spread = (
@@ -53,12 +55,11 @@ class Problem:
         self.spread = self.spread.reshape(*is_open.shape, -1) * is_open[..., None]
         #: The same for each stock's total F.
         self.total = np.tensordot(exposure, self.spread, 1)
-        owner, self.caps = self.spread.any(axis=1).argmax(axis=0), np.array([target.max_f for target in self.targets])
+        owner = self.spread.any(axis=1).argmax(axis=0)
+        self.caps = np.array([target.max_f for target in self.targets])
         most = np.minimum([f.max_f for f in fisheries], ratio(self.caps[:, None], exposure, np.inf).min(axis=0))
-        self.low, self.high = (
-            np.array([f.min_f for f in fisheries])[owner],
-            np.where(exposure.any(axis=0), most, 0.0)[owner],
-        )
+        self.low = np.array([f.min_f for f in fisheries])[owner]
+        self.high = np.where(exposure.any(axis=0), most, 0.0)[owner]
         self.high = np.maximum(self.high, self.low)
         rows = np.concatenate(
             [self.total, np.broadcast_to(self.caps[:, None, None], (*self.total.shape[:2], 1))], axis=2
@@ -105,7 +106,9 @@ class Problem:
     def at(self, x: Floats) -> Point:
         if self._kept and self._kept[0] == x.tobytes():
             return self._kept[1]
-        objective, finals, rooms = -np.append(self._cost @ x, self._cost), [], [np.empty((0, x.size + 1))]
+        objective = -np.append(self._cost @ x, self._cost)
+        finals = []
+        rooms = [np.empty((0, x.size + 1))]
         limited = self.limits.increase is not None or self.limits.decrease is not None
         for at, (stock, total) in enumerate(zip(self.stocks, self.total, strict=True)):
             out = project(stock, total @ x)

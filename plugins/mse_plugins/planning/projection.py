@@ -44,10 +44,14 @@ def project(stock: Outlook, f: Floats) -> Floats:
     and 25). The derivatives are carried forward with the numbers.
     """
     years, ages, lag = f.size, stock.numbers.size, stock.spawned.size
-    out, n, later = np.zeros((5, years + 1, years + 1)), np.zeros((ages, years + 1)), np.zeros((ages, years + 1))
+    out = np.zeros((5, years + 1, years + 1))
+    n = np.zeros((ages, years + 1))
+    later = np.zeros((ages, years + 1))
     n[:, 0] = stock.numbers
     for t in range(years + 1):
-        b, rate, width = stock.biology[t], f[t] if t < years else 0.0, min(t + 2, years + 1)
+        b = stock.biology[t]
+        rate = f[t] if t < years else 0.0
+        width = min(t + 2, years + 1)
         shape, first, second, third, deviation = stock.curves[t]
         for a in range(ages - 1, -1, -1):  # downwards, since recruits without a lag come from the older ages
             if a == 0 and t > 0 and shape != PRODUCTION:

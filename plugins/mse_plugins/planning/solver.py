@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mse_core.arrays import Floats
+from mse_core.numerics.stock_recruit import RICKER
 from mse_plugins.planning.problem import Problem
 
 #: The solver aims this far above each target, so that its tolerance never leaves a stock short.
@@ -120,18 +121,16 @@ def _attainable(problem: Problem, wanted: Floats) -> tuple[Floats, Floats, Float
     """The levels that can be held to, a point that does so, and the best level of each stock that falls short."""
     safe, share = problem.low, problem.aims.fallback_share
     if not meets(problem, safe, wanted):
-        overcompensating = any((stock.curves[:, 0] == 1).any() for stock in problem.stocks)
-        if (
-            overcompensating or problem.at(safe).room[:, 0].min(initial=0) < _ROOM
-        ):  # then the least F may not be the best
+        # Under Ricker recruitment, or limits on change, the least F may not be the best.
+        overcompensating = any((stock.curves[:, 0] == RICKER).any() for stock in problem.stocks)
+        if overcompensating or problem.at(safe).room[:, 0].min(initial=0) < _ROOM:
             start = next(_starts(problem, (), 1))
             trial = _search(problem, start, wanted * (1 + _MARGIN), np.ones(len(wanted)), 0.0)[0]
 
             def miss(x: Floats) -> float:
                 point = problem.at(x)
-                return np.maximum(1 - point.final[:, 0] / np.maximum(wanted, 1e-300), 0).sum() - 100 * point.room[
-                    :, 0
-                ].min(initial=0)
+                short = np.maximum(1 - point.final[:, 0] / np.maximum(wanted, 1e-300), 0).sum()
+                return short - 100 * point.room[:, 0].min(initial=0)
 
             safe = min((safe, trial), key=miss)
     best = problem.at(safe).final[:, 0]
@@ -139,11 +138,14 @@ def _attainable(problem: Problem, wanted: Floats) -> tuple[Floats, Floats, Float
 
 
 def solve(problem: Problem, given: Iterable[Floats] = (), starts: int | None = None) -> Solution:
-    """The best plan found from the `given` points and from `starts` more. It is never worse than a feasible given one."""
-    wanted, penalised = np.array([target.level or 0.0 for target in problem.targets]), problem.aims.form == "penalty"
+    """The best plan found from the `given` points and `starts` more. It is never worse than a feasible given one."""
+    wanted = np.array([target.level or 0.0 for target in problem.targets])
+    penalised = problem.aims.form == "penalty"
     levels, safe, best_possible = _attainable(problem, wanted)
     levels = levels * (not penalised)
-    best, converged, possible = safe, True, meets(problem, safe, levels)
+    best = safe
+    converged = True
+    possible = meets(problem, safe, levels)
     if possible and (problem.high > problem.low).any():
         points = list(_starts(problem, given, problem.aims.starts if starts is None else starts))
         middle = next(_starts(problem, (), 1))

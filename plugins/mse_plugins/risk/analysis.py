@@ -1,139 +1,26 @@
 """Risk and cost against the TAC, from a Monte Carlo assessment."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 
-from mse_core.advice.advising import unmet
-from mse_core.advice.streams import RealUnit
-from mse_core.arrays import Floats, dense, ratio
-from mse_core.contracts.data import Data, DataError
-from mse_core.errors import InputError, Problem, RunError, dotted
-from mse_core.numerics.forecast import Forecast
-from mse_core.random import Random
+from mse_core.arrays import Floats
+from mse_core.contracts.data import DataError
+from mse_core.errors import InputError, Problem, RunError
 from mse_core.results.files import FORMAT_VERSION
-from mse_core.settings import Faults, setting
 from mse_core.study.cases import read_cases
 from mse_core.study.document import Changes
-from mse_plugins.harvest.assessed import Forecasting
-from mse_plugins.risk.objectives import Objective
-from mse_plugins.risk.pseudo_data import Uncertainty
+from mse_plugins.risk.fits import Fits, fits_of
+from mse_plugins.risk.risk_file import RiskFile
 
 __all__ = ["QuotaRisk", "quota_risk"]
 
 PERCENTILES = (2.5, 25.0, 50.0, 75.0, 97.5)
-_BLOCK = 1000
-
-
-class RiskFile(RealUnit, Forecasting):
-    """The keys of a file for `mse risk`. Tables under `cases` each change some of them, and are pooled."""
-
-    name: str = setting("", "A label")
-    year: int = setting(
-        ..., "The year of the TAC. Years before it without catch data take `last_tac`", ge=-(10**6), le=10**6
-    )
-    plugins: list[str] = setting([], "Python files with your own assessments")
-    replicates: int = setting(1000, "Sets of pseudo-data", ge=1, le=100_000)
-    seed: int = setting(1, "Fixes the random numbers", ge=0)
-    f_years: int = setting(1, "Selectivity is the mean of this many years", ge=1)
-    intermediate: Literal["status_quo", "tac"] = setting(
-        "tac", "What is caught in years between the estimate and the TAC"
-    )
-    recruitment: Literal["geometric", "arithmetic"] = setting(
-        "arithmetic", "The mean of past recruits, for the point estimate"
-    )
-    uncertainty: Uncertainty = setting({}, "What is uncertain")
-    objectives: dict[str, Objective] = setting(..., "By name", min_length=1)
-    margins: list[Annotated[float, Field(gt=0)]] = setting(
-        [0.1, 0.25], "Also give the risk of exceeding each F by these shares"
-    )
-    risk_levels: list[Annotated[float, Field(ge=0, le=1)]] = setting(
-        [0.05, 0.1, 0.25, 0.75, 0.9], "Risks to give the TAC for, besides 0.5"
-    )
-    tacs: list[Annotated[float, Field(ge=0)]] | None = setting(
-        None, "The TACs of the curves; by default 101 that span them", min_length=1, max_length=2000
-    )
-    biomass_ages: list[int] | None = setting(
-        None, "First and last ages of the biomass; by default all", min_length=2, max_length=2
-    )
-    biomass_since: int | None = setting(
-        None, "Biomass after the TAC is compared with that at the start of this year; by default `year`"
-    )
-    biomass_unit: str = setting("t", "For labels")
-
-    @property
-    def age_range(self) -> tuple[int, int] | None:
-        return (self.biomass_ages[0], self.biomass_ages[1]) if self.biomass_ages else None
-
-    def faults(self) -> Faults:
-        if faults := [*super().faults(), *self.uncertainty.faults_with(self.assessment)]:
-            yield from faults
-            return
-        ages, span, streams = self.ages(), self.age_range, self.streams(self.year)
-        if span and not (ages and ages.first <= span[0] <= span[1] <= ages.values[-1]):
-            yield "biomass_ages", "should run forward within the stock's ages"
-        yield from ((dotted("assessment", key), text) for key, text in self.assessment.faults_for(self.unit()))
-        yield from ((p.key, p.message) for p in unmet(self.forecast_needs() + self.uncertainty.needs(), streams, ""))
-
-
-class _Drawn(NamedTuple):
-    case: RiskFile
-    forecast: Forecast
-    #: Recruits in the year after the TAC.
-    recruits: Floats
-
-    def biomass_change(self, f: Floats) -> Floats:
-        case, estimate = self.case, self.forecast.estimate
-        before = self.forecast.biomass(case.age_range)
-        if case.biomass_since not in (None, case.year):
-            back = estimate.year - (case.biomass_since or 0)
-            if not 0 <= back <= estimate.past_numbers.shape[1]:
-                raise DataError(
-                    f"biomass_since should be {case.year}, or a year of the assessment up to {estimate.year}"
-                )
-            then = estimate.past_numbers[:, -back] if back else self.forecast.first_numbers.T
-            before = dense(then * estimate.weight)[
-                :, estimate.ages.span(*case.age_range) if case.age_range else slice(None)
-            ].sum(axis=1)
-        return ratio(self.forecast.after(f, self.recruits).biomass(case.age_range), before, np.nan) - 1
-
-    def growth(self) -> Floats:
-        """The relative change over a year of biomass that is left in the water."""
-        forecast, estimate = self.forecast, self.forecast.estimate
-        if estimate.production:
-            return ratio(estimate.production.growth(forecast.numbers[0]), forecast.numbers[0])
-        span = estimate.ages.span(*self.case.age_range) if self.case.age_range else slice(None)
-        older = np.column_stack([estimate.weight[:, 1:], estimate.weight[:, -1]]) * np.exp(-estimate.natural_mortality)
-        return (
-            ratio(*((forecast.numbers.T * weight)[:, span].sum(axis=1) for weight in (older, estimate.weight)), np.nan)
-            - 1
-        )
-
-
-def _drawn(case: RiskFile, stream: int, point: bool) -> Iterator[_Drawn]:
-    for first in range(0, 1 if point else case.replicates, _BLOCK):
-        random = Random(case.seed, range(first, 1 if point else min(first + _BLOCK, case.replicates)), f"{stream}/")
-        size = len(random.replicates)
-        data = Data(case.streams(case.year, size), case.year, case.year, np.full(size, case.last_tac, float), random)
-        if point:
-            if case.uncertainty.natural_mortality:
-                middle = [float(np.mean(case.uncertainty.natural_mortality))] * 2
-                data = Uncertainty.model_validate({"natural_mortality": middle}).pseudo_data(data, random)
-            drawn = _Drawn(case, *case.drawn_forecast(data, lambda estimate, mean, *_: mean, random))
-        else:
-            drawn = _Drawn(
-                case,
-                *case.drawn_forecast(case.uncertainty.pseudo_data(data, random), case.uncertainty.recruits, random),
-            )
-        if case.intermediate == "tac" and case.last_tac is None and drawn.forecast.estimate.year < case.year:
-            raise DataError(f"last_tac is required: the quota for {case.year - 1}, which has no catch data yet")
-        yield drawn
 
 
 @dataclass(frozen=True)
@@ -144,10 +31,10 @@ class QuotaRisk:
     dataset: xr.Dataset
 
 
-def _tacs(blocks: Sequence[_Drawn], lead: RiskFile) -> Floats:
+def _tacs(blocks: Sequence[Fits], lead: RiskFile) -> Floats:
     """As (objective, margin, fit); NaN where the fit failed, or the objective has no F."""
 
-    def of(block: _Drawn, name: str) -> Floats:
+    def of(block: Fits, name: str) -> Floats:
         f = block.case.objectives[name].target(block.forecast, block.recruits, block.case.age_range)
         found = [block.forecast.catch_at(f * (1 + margin)) for margin in (0.0, *lead.margins)]
         return np.where(block.forecast.estimate.converged & np.isfinite(f), found, np.nan)
@@ -155,7 +42,7 @@ def _tacs(blocks: Sequence[_Drawn], lead: RiskFile) -> Floats:
     return np.array([np.hstack([of(block, name) for block in blocks]) for name in lead.objectives])
 
 
-def _curves(blocks: Sequence[_Drawn], lead: RiskFile, tacs: Floats, good: np.ndarray) -> xr.Dataset:
+def _curves(blocks: Sequence[Fits], lead: RiskFile, tacs: Floats, good: np.ndarray) -> xr.Dataset:
     low, high = np.nanquantile(tacs, [0.001, 0.999])
     grid = np.array(sorted(lead.tacs)) if lead.tacs else np.linspace(0.8 * low, 1.1 * high, 101)
     risk, foregone, band = [], [], []
@@ -215,7 +102,8 @@ def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], chang
                 file, [Problem("objectives", "runs that are pooled need the same year and objective names")]
             )
         try:
-            own, point = list(_drawn(case, number, False)), next(_drawn(case, number, True))
+            own = list(fits_of(case, number, False))
+            point = next(fits_of(case, number, True))
             point.biomass_change(point.forecast.last_f)
         except DataError as error:
             raise InputError(file, str(error)) from None
@@ -229,15 +117,14 @@ def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], chang
                 "failed": int(sum((~b.forecast.estimate.converged).sum() for b in own)),
             }
         )
-    tacs, good = (
-        _tacs(blocks, lead),
-        np.concatenate([b.forecast.estimate.converged & np.isfinite(b.forecast.biomass()) for b in blocks]),
-    )
+    tacs = _tacs(blocks, lead)
+    good = np.concatenate([b.forecast.estimate.converged & np.isfinite(b.forecast.biomass()) for b in blocks])
     if lacking := [name for name, own in zip(lead.objectives, tacs, strict=True) if not np.isfinite(own).any()]:
         raise RunError(
             f"no fit gave a TAC for {', '.join(lacking)}; {(~good).sum():,} of {good.size:,} fits did not converge"
         )
-    dataset, levels = _curves(blocks, lead, tacs, good), sorted({0.5, *lead.risk_levels})
+    dataset = _curves(blocks, lead, tacs, good)
+    levels = sorted({0.5, *lead.risk_levels})
     objectives = {
         name: {
             "point_estimate": float(np.mean([point[at] for point in points])),

@@ -10,7 +10,7 @@ _BAND = {"color": "#d3e6f3", "linewidth": 0, "label": "95% of fits"}
 
 @styled
 def objectives_figure(risk: xr.Dataset) -> Figure:
-    """For each objective: the TAC that meets it, the risk, and the yield foregone (Hoenig et al. 1991, Figs. 1 and 3)."""
+    """By objective: the TAC that meets it, the risk, and the yield foregone (Hoenig et al. 1991, Figs. 1 and 3)."""
     unit, tac = risk.objective_tac.units, risk.tac.values
     figure, grid = panels(
         risk.sizes["objective"], 3, (2.8, 2.0), f"The TAC for {risk.year}", top=0.6, key=0.2, gaps=(0.85, 0.85)

@@ -45,7 +45,9 @@ class Objective(Settings):
             case "fifty_percent":
                 return fifty_percent_f(forecast.f01(), forecast.last_f)
             case "relative_biomass":  # where even no fishing falls short, F is zero and any TAC is too much
-                low, high, now = np.zeros(forecast.size), np.full(forecast.size, EXACT_MAX_F), forecast.biomass(ages)
+                low = np.zeros(forecast.size)
+                high = np.full(forecast.size, EXACT_MAX_F)
+                now = forecast.biomass(ages)
                 for _ in range(45):
                     enough = ratio(forecast.after((low + high) / 2, recruits).biomass(ages), now) >= 1 + (
                         self.change or 0.0

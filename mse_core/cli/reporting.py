@@ -1,0 +1,160 @@
+"""The commands that work on stored results: `mse compare`, `score`, `plot` and `report`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mse_core.cli import common
+from mse_core.cli.common import (
+    Constraints,
+    Measures,
+    Period,
+    Scenarios,
+    Stock,
+    named_numbers,
+    print_frame,
+    print_json,
+    warn,
+)
+from mse_core.errors import InputError, suggest
+
+_TERMINAL_ROWS = 60
+
+
+def compare(
+    directory: common.Folder,
+    constraints: Constraints = None,
+    maximise: Annotated[str | None, typer.Option(metavar="NAME", help="The measure of utilisation.")] = None,
+    measures: Measures = None,
+    period: Period = None,
+    stock: Stock = None,
+    scenarios: Scenarios = None,
+    weight: Annotated[list[str] | None, typer.Option(metavar="SCENARIO=W", help="A scenario's weight.")] = None,
+    reference: Annotated[str | None, typer.Option(metavar="NAME", help="Take differences from this algorithm.")] = None,
+    precision: Annotated[
+        list[str] | None, typer.Option(metavar="MEASURE=SE", help="The standard error wanted.")
+    ] = None,
+    output: Annotated[
+        list[Path] | None, typer.Option("--output", "-o", help="Export to FILE.md, FILE.csv, or a folder of CSV files.")
+    ] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Compare the algorithms of a finished run."""
+    import json
+
+    from mse_core.performance.comparison import TABLES
+    from mse_core.performance.comparison import compare as compare_results
+
+    found = compare_results(
+        directory,
+        constraints=constraints,
+        maximise=maximise,
+        measures=measures,
+        precision=named_numbers("--precision", precision),
+        period=period,
+        stock=stock,
+        scenarios=scenarios,
+        weights=named_numbers("--weight", weight),
+        reference=reference,
+    )
+    for target in output or ():
+        print(f"Wrote {', '.join(map(str, found.save(target)))}", file=sys.stderr)
+    warn(json.loads(found.selection.performance.attrs["warnings"]))
+    if as_json:
+        head = {
+            "best": found.best,
+            "reference": found.reference,
+            "maximise": found.maximise,
+            "period": found.selection.period,
+        }
+        return print_json(head | {"pareto": found.summary.algorithm[found.summary.pareto], **found.tables})
+    notes = {
+        "summary": f" by {found.maximise}; Pareto set on {', '.join(found.axes)}",
+        "differences": f", {found.reference}",
+    }
+    for name, title in TABLES.items():
+        table = found.readable(name)
+        if name == "dominance":
+            table = table[["scenario", "algorithm", "rival", "verdict"]].drop_duplicates()
+        if len(table) and not (name in ("worst", "by_scenario") and len(found.selection.scenarios) == 1):
+            more = f" (the first {_TERMINAL_ROWS} of {len(table):,} rows; -o exports all)" * (
+                len(table) > _TERMINAL_ROWS
+            )
+            print_frame(table.head(_TERMINAL_ROWS), f"{title}{notes.get(name, '')}{more}")
+    return print(
+        f"Period: {found.selection.period}. "
+        + (f"Best within the constraints: {found.best}" if found.best else "No algorithm meets the constraints.")
+    )
+
+
+def score(
+    directory: common.Folder,
+    study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the measures, periods and goals of this study file.")
+    ] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Compute the measures again, without simulating. This runs the study's plugins."""
+    from mse_core.cli.running import show_performance
+    from mse_core.performance.rescoring import score as score_results
+
+    with redirect_stdout(sys.stderr):
+        score_results(directory, study).close()
+    show_performance(directory, as_json)
+
+
+def plot(
+    directory: common.Folder,
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND",
+            help="trajectories, risk_by_year, kobe, zeh, convergence, trade_off, across_scenarios or measure_table.",
+        ),
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .png, .svg or .pdf file; by default DIR/KIND.png.")
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default the first, or for measures the weighted mean.")
+    ] = None,
+    algorithms: Annotated[
+        list[str] | None, typer.Option("--algorithm", metavar="NAME", help="An algorithm to draw. May be repeated.")
+    ] = None,
+    measures: Measures = None,
+    stock: Stock = None,
+    period: Period = None,
+) -> None:
+    """Draw a figure of the results."""
+    from mse_core import figures
+
+    kinds = [name for name in figures.__all__ if name != "save"]
+    kind = kind.replace("-", "_")
+    if kind not in kinds:
+        raise InputError("mse plot", f"there is no figure '{kind}'; {suggest(kind, kinds)}")
+    of_measures = kind in ("trade_off", "measure_table", "across_scenarios")
+    if algorithms if of_measures else measures or period:
+        raise InputError(
+            "mse plot", f"{kind} does not take {'--algorithm' if of_measures else '--measure or --period'}"
+        )
+    options = {"measures": measures, "period": period} if of_measures else {"algorithms": algorithms}
+    figure = getattr(figures, kind)(directory, scenario, stock=stock, **options)
+    print(f"Wrote {figures.save(figure, output or directory / f'{kind}.png')}")
+
+
+def report(
+    directory: common.Folder,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="By default DIR/report.html.")] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Write the report: one HTML file for managers."""
+    from mse_core.reports.page import report as write_report
+
+    written = write_report(directory, output)
+    return print_json({"report": written}) if as_json else print(f"Wrote {written}")
+
+
+COMMANDS = {"compare": compare, "score": score, "plot": plot, "report": report}
