@@ -127,7 +127,7 @@ class _Rule(HarvestAlgorithm):
             return [Need("type", (), name, years) for name, years in self.stated.items()]
         names, others = _streams_named(type(self).function)
         named = [Need("type", (), name, years=0) for name in sorted(names)]
-        return named + [Need("type", (), optional=True, many=True)] * others
+        return named + ([Need("type", (), optional=True, many=True)] if others else [])
 
     def advise(self, data: Data) -> Advice:
         function, arguments = type(self).function, _arguments(self)

@@ -128,7 +128,8 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
         }
         if shares := {unit: own[0].tolist() for unit, own in (order.area_shares or {}).items() if unit == name}:
             results[name]["area_shares"] = shares[name]
-        warnings += [f"{name}: the fit did not converge, so this advice is not sound"] * (not flags["converged"])
+        if not flags["converged"]:
+            warnings.append(f"{name}: the fit did not converge, so this advice is not sound")
         used = units[name].streams(file.year - algorithms[name].management_lag)
         late = [
             key
@@ -139,9 +140,8 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
         warnings += [
             f"the latest data of '{key}' are too recent for advice in {file.year}, and were not used" for key in late
         ]
-    warnings += ["the limits on the TAC were not applied, since the advice is not a TAC"] * (
-        order.kind != "tac" and tuning.algorithm.limits_tac()
-    )
+    if order.kind != "tac" and tuning.algorithm.limits_tac():
+        warnings.append("the limits on the TAC were not applied, since the advice is not a TAC")
     alone = next(iter(results.values())) if len(results) == 1 else {}
     return {
         "year": file.year,

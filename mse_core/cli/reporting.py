@@ -80,8 +80,10 @@ def compare(
         if name == "dominance":
             table = table[["scenario", "algorithm", "rival", "verdict"]].drop_duplicates()
         if len(table) and not (name in ("worst", "by_scenario") and len(found.selection.scenarios) == 1):
-            more = f" (the first {_TERMINAL_ROWS} of {len(table):,} rows; -o exports all)" * (
-                len(table) > _TERMINAL_ROWS
+            more = (
+                f" (the first {_TERMINAL_ROWS} of {len(table):,} rows; -o exports all)"
+                if len(table) > _TERMINAL_ROWS
+                else ""
             )
             print_frame(table.head(_TERMINAL_ROWS), f"{title}{notes.get(name, '')}{more}")
     return print(

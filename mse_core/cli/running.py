@@ -62,7 +62,7 @@ def show_performance(directory: Path, as_json: bool) -> None:
             print_json({"directory": directory, "failed": failed, "warnings": warnings, "performance": records})
         else:
             table, period = overview(performance)
-            more = f"; the first {_TERMINAL_ROWS} of {len(table):,} rows" * (len(table) > _TERMINAL_ROWS)
+            more = f"; the first {_TERMINAL_ROWS} of {len(table):,} rows" if len(table) > _TERMINAL_ROWS else ""
             print_frame(
                 table.head(_TERMINAL_ROWS), f"{performance.attrs['title']}, {period} (value ± Monte Carlo s.e.){more}"
             )
@@ -122,7 +122,7 @@ def status(directory: common.Folder, as_json: common.AsJson = False) -> None:
     counts = f": {found['done']:,} of {found['total']:,} replicates" if "done" in found else ""
     left = f", {duration(found['seconds_left'])} remaining" if found["state"] == "simulating" else ""
     failed = f", {found['failed']:,} failed" if found.get("failed") else ""
-    resume = ". Run it again to resume" * (found["state"] == "interrupted")
+    resume = ". Run it again to resume" if found["state"] == "interrupted" else ""
     return print(f"{found.get('study', directory)} is {found['state']}{counts}{left}{failed}{resume}.")
 
 
@@ -148,7 +148,8 @@ def replay(
         print_json(names | {"years": trace.rows, "failure": trace.failure, "matches": trace.matches})
     elif trace.rows:
         print_frame(trace.table, ", ".join(f"{key} {value}" for key, value in names.items()))
-    warn(["this differs from the stored results: the code has changed since the run"] * (not trace.matches))
+    if not trace.matches:
+        warn(["this differs from the stored results: the code has changed since the run"])
     if export:
         from mse_core.advice.exporting import export_advice
 

@@ -47,7 +47,8 @@ def _optimised(found: dict[str, Any]) -> None:
         (
             name,
             *(
-                with_error(own[name]["value"], own[name]["mc_se"]) + " (not met)" * (not own[name].get("met", True))
+                with_error(own[name]["value"], own[name]["mc_se"])
+                + (" (not met)" if not own[name].get("met", True) else "")
                 for own in both
             ),
         )
@@ -110,7 +111,8 @@ def tune(
                 "give --parameter, --between, --measure and --target; or --maximise with --vary and any --constraint",
             )
     (print_json if as_json else _optimised if maximise else _tuned)(found)
-    warn([f"{found['failed']:,} replicates failed in the trials, and were left out"] * (found["failed"] > 0))
+    if found["failed"] > 0:
+        warn([f"{found['failed']:,} replicates failed in the trials, and were left out"])
     raise typer.Exit(0 if found["feasible" if maximise else "reached"] and not found["failed"] else 1)
 
 

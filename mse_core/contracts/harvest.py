@@ -65,7 +65,7 @@ class HarvestAlgorithm(Component):
         return Need("cascade", ("index",), many=True)
 
     def all_needs(self) -> list[Need]:
-        return self.needs() + [self.cascade_need()] * self.cascade
+        return self.needs() + ([self.cascade_need()] if self.cascade else [])
 
     def builds_on_past(self) -> bool:
         """Whether it needs a last TAC to start from."""

@@ -131,7 +131,7 @@ def read_lowestoft(path: str | PathLike[str], *, repair: bool = False) -> xr.Dat
     while lines and not any(map(is_numeric, lines[-1].cells[:2])) and len(lines) > len(labels):
         lines.pop()  # notes below the table
     repaired = repair and len(lines) != len(labels) and len({tuple(line.cells) for line in lines}) == 1
-    wanted = f"format {form}, {_FORMATS[form]}" + f" from {years[0]} to {years[-1]}" * (form in (1, 5))
+    wanted = f"format {form}, {_FORMATS[form]}" + (f" from {years[0]} to {years[-1]}" if form in (1, 5) else "")
     values = file.values(lines[:1] * len(labels) if repaired else lines, labels, len(ages) if form < 3 else 1, wanted)
     if form > 2 and len(ages) > 1 and len(lines[0].cells) == len(ages) > 2 and len(set(lines[0].cells)) > 1:
         raise fault(file.path, lines[0].number, f"has a value for each age, but the header says {wanted}")

@@ -171,7 +171,11 @@ def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
     width = max(at for at, name in enumerate(header) if name) + 1
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
-            hint = "; are commas used both between cells and for decimals?" * (separator == "," and len(cells) > width)
+            hint = (
+                "; are commas used both between cells and for decimals?"
+                if separator == "," and len(cells) > width
+                else ""
+            )
             raise fault(path, number, f"has {len(cells)} cells, but the header has {width}{hint}")
     used = [at for at in range(width) if header[at] or any(cells[at] for _, cells in rows)]
     return Sheet(

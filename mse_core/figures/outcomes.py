@@ -95,7 +95,7 @@ def trajectories(
             for path in arrays[name][:singles]:
                 handles["single futures"] = axes.plot(runs.years, path, color="#555555", linewidth=0.5)[0]
             handles["median"] = axes.plot(
-                runs.years, median, color=COLOURS[0], linewidth=2, marker="o" * (len(median) == 1)
+                runs.years, median, color=COLOURS[0], linewidth=2, marker=("o" if len(median) == 1 else "")
             )[0]
             if name == "ssb" and "ssb_limit" in arrays:
                 top = max(top, float(np.median(arrays["ssb_limit"])))

@@ -104,7 +104,9 @@ def simulate(run: Run, replicates: range, trace: Callable[..., None] | None = No
     arrays = record.arrays() | population.summary()
     if "unfished" in frame.detail:
         arrays |= _unfished_twin(run, block)
-    return _mark_failures(Simulated(replicates, arrays, warnings=[WAITED] * manager.waited), manager, frame.first_year)
+    return _mark_failures(
+        Simulated(replicates, arrays, warnings=([WAITED] if manager.waited else [])), manager, frame.first_year
+    )
 
 
 def _shortfall(order: Order, catch: Floats) -> Floats:

@@ -151,7 +151,7 @@ def compare(
     goals = goals_of(selection.performance)
     scored = scored_measures(performance, selection.period)
     shown = shown_measures(performance, selection.period)
-    usual = ["risk3 <= 0.05"] * ("risk3" in scored) if goals["constraints"] is None else goals["constraints"]
+    usual = (["risk3 <= 0.05"] if "risk3" in scored else []) if goals["constraints"] is None else goals["constraints"]
     bounds = constraints_of(usual if constraints is None else constraints)
     utilisation = (name for name in shown if selection.fact(name, "axis") == "utilisation")
     maximise = maximise or goals["maximise"] or next(utilisation, next(iter(shown or scored), COUNTS[0]))

@@ -94,7 +94,7 @@ def optimise(
                 seen.values(), key=lambda own: (not own["feasible"], -np.minimum(margins(own), 0).sum(), loss(own))
             )
 
-        within: Any = [{"type": "ineq", "fun": lambda point: np.arcsinh(margins(at(point))) - 1e-6}] * bool(bounds)
+        within: Any = [{"type": "ineq", "fun": lambda point: np.arcsinh(margins(at(point))) - 1e-6}] if bounds else []
         options = {"rhobeg": 0.1, "maxiter": 30 * len(between)}
         minimize(
             lambda p: loss(at(p)),

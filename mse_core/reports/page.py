@@ -148,8 +148,8 @@ def _content(directory: Path) -> dict[str, Any]:
         for scenario, stocks, weight in zip(selection.scenarios[:_SCENARIOS], present, selection.weights, strict=False):
             sections = []
             for stock in performance.stock.values[stocks].tolist():
-                kinds = ["trajectories"] * (drawn < _TRAJECTORIES) + ["risk_by_year", "kobe", "zeh", "convergence"] * (
-                    not drawn
+                kinds = (["trajectories"] if drawn < _TRAJECTORIES else []) + (
+                    ["risk_by_year", "kobe", "zeh", "convergence"] if not drawn else []
                 )
                 sections.append(_stock_section(comparison, results, scenario, stock, featured, kinds))
                 drawn += 1

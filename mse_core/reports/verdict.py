@@ -77,7 +77,7 @@ def _lead(comparison: Comparison, passing: list[str]) -> str:
     top = comparison.summary.loc[(comparison.summary.value * selection.sign(name)).idxmax()]
     if amount(selection, name, top.value) != amount(selection, name, own[name]):
         text += f" Without the constraints, {top.algorithm} would give {amount(selection, name, top.value)}."
-    return text + " The others are compared with it." * (len(passing) > 1)
+    return text + (" The others are compared with it." if len(passing) > 1 else "")
 
 
 def verdict(comparison: Comparison) -> Verdict:
@@ -102,7 +102,7 @@ def verdict(comparison: Comparison) -> Verdict:
         return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
 
     total = len(summary)
-    everywhere = f" in all {len(selection.scenarios):,} scenarios" * several
+    everywhere = f" in all {len(selection.scenarios):,} scenarios" if several else ""
     if not bounds:
         shown = f"all {total} algorithms are" if total > 1 else "the one algorithm is"
         headline = f"No constraint was set, so {shown} shown."

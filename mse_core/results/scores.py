@@ -72,9 +72,8 @@ class ScoresWriter(Writer):
             self._errors += 1
             self._note([f"could not be scored: {text}"], measure)
         for measure, text in scores.skipped.items():
-            self._note(
-                [f"was not scored, since {text}"] * (measure in self.study.document.get("measures", ())), measure
-            )
+            if measure in self.study.document.get("measures", ()):
+                self._note([f"was not scored, since {text}"], measure)
 
     def finish(self, attributes: Mapping[str, Any]) -> None:
         study = self.study

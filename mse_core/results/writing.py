@@ -147,7 +147,7 @@ class ResultsWriter(Writer):
         if self._path and self._failures:
             with replacing(self._path.with_name(FAILURES)) as temporary, temporary.open("w", encoding="utf-8") as file:
                 for failure in self._failures:
-                    listed = ", ".join(map(str, failure["replicates"])) + ", ..." * (failure["count"] > 50)
+                    listed = ", ".join(map(str, failure["replicates"])) + (", ..." if failure["count"] > 50 else "")
                     heading = f"{failure['scenario']}, {failure['algorithm']}: replicates {listed}"
                     file.write(f"== {heading}\n{failure['reason']}\n\n")
         elif self._path:

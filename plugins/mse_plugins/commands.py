@@ -87,7 +87,8 @@ def risk(
     summary, objectives = found.summary, found.summary["objectives"]
     figures = {"risk": objectives_figure(found.dataset), "consequences": consequences_figure(found.dataset)}
     _store(common.default_output(output, files[0]), "risk", found.dataset, figures)
-    warn([f"{summary['failed']:,} of {summary['fits']:,} fits failed, and are left out"] * (summary["failed"] > 0))
+    if summary["failed"] > 0:
+        warn([f"{summary['failed']:,} of {summary['fits']:,} fits failed, and are left out"])
     warn(
         f"{name} has no F in {own['without_target']:,} fits, which are left out"
         for name, own in objectives.items()

@@ -30,7 +30,9 @@ class Vpa(Sequential):
     terminal_f: float | list[float] | None = setting(None, "A fixed F in the last year, in place of tuning", "1/year")
 
     def needs(self) -> list[Need]:
-        return super().needs() + [Need("effort", ("effort",), self.effort, years=3)] * (self.terminal_f is None)
+        return super().needs() + (
+            [Need("effort", ("effort",), self.effort, years=3)] if self.terminal_f is None else []
+        )
 
     def by_age(self) -> dict[str, Any]:
         return super().by_age() | {"terminal_f": self.terminal_f}

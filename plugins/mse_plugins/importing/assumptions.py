@@ -120,9 +120,8 @@ def continue_surveys(source: Source, history: History, tables: dict[str, xr.Data
                 f"The index rule follows {name} in weight, "
                 f"continued at its last five years' catchability with a CV of {biomass['cv']:.2f}."
             )
-    source.assumed += ["There is no current index, so the index rule follows a simulated one with a CV of 0.2."] * (
-        biomass is None
-    )
+    if biomass is None:
+        source.assumed.append("There is no current index, so the index rule follows a simulated one with a CV of 0.2.")
     return {"indices": at_age, "survey": biomass}
 
 

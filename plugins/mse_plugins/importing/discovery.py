@@ -131,9 +131,8 @@ def _candidates(root: Path, slots: dict[Path, dict[str, xr.DataArray]]) -> dict[
             if path in slots:
                 slots[path], role = tables.slots_of(sheet), None
                 for own, (_, slot, _) in ROLES.items():
-                    found.setdefault(own, []).extend(
-                        [_Candidate((0, -len(slots[path]), 0), path, slot)] * (slot in slots[path])
-                    )
+                    if slot in slots[path]:
+                        found.setdefault(own, []).extend([_Candidate((0, -len(slots[path]), 0), path, slot)])
         if role in ROLES:
             found.setdefault(role, []).append(_Candidate((path not in listed, len(path.parts), looseness), path))
     return found
@@ -150,9 +149,8 @@ def _read(path: Path, role: str, source: Source) -> Any:
     if path.suffix.lower() in _TABLES or (lowestoft.kind_of(path) is None and path.suffix.lower() != ".dat"):
         return tables.read_table(path)
     table = lowestoft.read_lowestoft(path, repair=True)
-    source.assumed += [
-        f"{path.name} has the wrong number of rows. They are all the same, so that row is used."
-    ] * table.attrs["repaired"]
+    if table.attrs["repaired"]:
+        source.assumed.append(f"{path.name} has the wrong number of rows. They are all the same, so that row is used.")
     return table
 
 
@@ -168,7 +166,7 @@ def discover(folder: Path, use: Mapping[str, str]) -> Source:
     for role, name in use.items():
         if role not in ROLES:
             raise InputError("--use", f"there is no role '{role}'; {suggest(role, ROLES)}")
-        found[role] = [_Candidate((), base / name if (base / name).exists() else Path(name))] * bool(name)
+        found[role] = [_Candidate((), base / name if (base / name).exists() else Path(name))] if name else []
     for role in (role for role in ROLES if found.get(role)):
         best = min(found[role])
         tied = [other.path for other in found[role] if other.rank == best.rank]
@@ -195,7 +193,7 @@ def discover(folder: Path, use: Mapping[str, str]) -> Source:
         else:
             source.tables[role] = table
         shown = best.path.relative_to(base) if best.path.is_relative_to(base) else best.path
-        source.files[role] = shown.as_posix() + f" ({best.slot})" * bool(best.slot)
+        source.files[role] = shown.as_posix() + (f" ({best.slot})" if best.slot else "")
     if problems := problems + _missing(source):
         raise InputError(folder, problems)
     return source

@@ -99,14 +99,15 @@ def _filled(source: Source, role: str, table: xr.DataArray, years: np.ndarray, a
 def _biology(source: Source, years: np.ndarray, ages: np.ndarray) -> dict[str, xr.DataArray]:
     t, notes, out = source.tables, source.assumed, {}
     if "ssb_weight" in t:
-        notes += ["The weights at spawning are used as the stock weights."] * (
-            "weight" in t and not t["weight"].equals(t["ssb_weight"])
-        )
+        if "weight" in t and not t["weight"].equals(t["ssb_weight"]):
+            notes.append("The weights at spawning are used as the stock weights.")
         t["weight"] = t["ssb_weight"]
     for role, other in (("weight", "catch_weight"), ("catch_weight", "weight")):
-        notes += [f"There are no {ROLES[role][0]}, so the {ROLES[other][0]} stand in."] * (role not in t)
+        if role not in t:
+            notes.append(f"There are no {ROLES[role][0]}, so the {ROLES[other][0]} stand in.")
         t.setdefault(role, t.get(other, xr.DataArray()))
-    notes += ["No spawning time is given, so SSB is counted at the start of the year."] * ("m_before_spawning" not in t)
+    if "m_before_spawning" not in t:
+        notes.append("No spawning time is given, so SSB is counted at the start of the year.")
     for role in _BIOLOGY:
         if role in t:
             weights = t.get("landed" if role == "landings_weight" else "catch", xr.ones_like(t[role]))

@@ -71,9 +71,8 @@ def import_stock(
     future = future_settings(source, history, years, fbar, resample)
     check = check_ssb(source, history)
     pairs, fits, drawn = fit_recruitment(source, history, recruitment_years)
-    source.assumed += ["The first year's recruits are the geometric mean of the last ten."] * bool(
-        history.start.isnull().any()
-    )
+    if history.start.isnull().any():
+        source.assumed.append("The first year's recruits are the geometric mean of the last ten.")
     start = history.start.fillna(float(np.exp(np.log(pairs[1][-10:]).mean())))
     tables = {role: t[role] for role in _ASSESSED} | {
         "catch_at_age": t.catch,

@@ -186,12 +186,10 @@ def make_plan(case: PlanFile) -> Plan:
     peaks = bool(
         (dataset.profile.where(dataset.feasible, -np.inf) <= solution.objective + 1e-6 * abs(solution.objective)).all()
     )
-    notes += ["The limits on TAC change cannot all be kept; this plan breaks them least."] * (
-        not solution.within_limits
-    )
-    notes += ["The search did not converge; the plan is feasible, but may not be the best."] * (
-        not (solution.converged and peaks)
-    )
+    if not solution.within_limits:
+        notes.append("The limits on TAC change cannot all be kept; this plan breaks them least.")
+    if not (solution.converged and peaks):
+        notes.append("The search did not converge; the plan is feasible, but may not be the best.")
     if (case.max_increase is not None or case.max_decrease is not None) and solution.x.max(initial=0) < 1e-6:
         notes.append("No fishing was found that keeps within the limits on TAC change; try the flexible strategy.")
     summary = {
@@ -218,7 +216,8 @@ def make_plan(case: PlanFile) -> Plan:
         notes.append(
             knows if case.foresight else "One plan, made for median recruitment, is applied unchanged to every future."
         )
-        notes += [f"The search did not converge in {found[1]} futures."] * (found[1] > 0)
+        if found[1] > 0:
+            notes.append(f"The search did not converge in {found[1]} futures.")
     return Plan(summary, dataset)
 
 
