@@ -57,6 +57,6 @@ def battery(options: Namespace, folder: Path) -> Iterator[Figure]:
 
 
 def workers(options: Namespace, folder: Path) -> Iterator[Figure]:
-    study = [LIBRARY / "iwc_reference_trial.toml", "--set", "replicates=50000", "--no-report", "--workers"]
+    study = [LIBRARY / "iwc_reference_trial.toml", "--set", "replicates=100000", "--no-report", "--workers"]
     one, two = (_fresh(folder, *study, count).wall for count in (1, 2))
-    yield Figure("Two workers against one, on 50,000 replicates of T1-D1", one / two, "times as fast", at_least=1.7)
+    yield Figure("Two workers against one, on 100,000 replicates of T1-D1", one / two, "times as fast", at_least=1.7)

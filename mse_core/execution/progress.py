@@ -43,9 +43,8 @@ class Progress:
 
     def _line(self) -> str:
         left = self._seconds_left()
-        return f"{self._done:,} of {self._total:,} replicates" + (
-            f", {duration(max(left, 0))} remaining" if left else ""
-        )
+        counts = f"{self._done:,} of {self._total:,} replicates"
+        return f"{counts}, {duration(max(left, 1))} remaining" if left and self._done < self._total else counts
 
     def save(self, state: str, **more: Any) -> None:
         if self._directory:

@@ -124,15 +124,16 @@ def across_scenarios(
     selection, handles = comparison.selection, {}
     names = measures or comparison.axes
     places = np.arange(len(selection.scenarios))
-    size = (2.4, 0.9 + 0.3 * len(places))
+    size = (2.4, 0.9 + 0.22 * len(places))
     title = _title(selection, "by scenario")
     figure, [row] = panels(1, len(names), size, title, left=2.0, gaps=(0.3, 0), sharey=True)
+    joined = {} if len(places) <= 12 else {"linestyle": ""}  # in a long list, neighbours are seldom related
     for axes, name in zip(row, names, strict=True):
         samples = selection.by_scenario(name) * presented(selection, name)[2]
         for at, algorithm in enumerate(selection.algorithms):
             errors = 2 * np.nan_to_num(standard_error(samples[:, at, 1:]))
             handles[algorithm] = axes.errorbar(
-                samples[:, at, 0], places, xerr=errors, markersize=4.5, linewidth=1, **look(at)
+                samples[:, at, 0], places, xerr=errors, markersize=4.5, linewidth=1, **look(at) | joined
             )[0]
         axes.set(xlabel=wrapped(heading(selection, name), 34), xlim=(min(axes.get_xlim()[0], 0), None))
     row[0].set_yticks(places, [wrapped(name) for name in selection.scenarios])

@@ -14,6 +14,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse_core import figures
+from mse_core.arrays import Floats
 from mse_core.errors import InputError
 from mse_core.figures.outcomes import Runs
 from mse_core.figures.scores import heading, merit, presented
@@ -36,6 +37,7 @@ _CAPTIONS = {
     "kobe": "The median path against the levels of the largest lasting catch (MSY). The marker is the last year.",
     "zeh": "The spread between futures, over all years: the median, the middle half (thick) and the middle 90% (thin).",
     "trade_off": "What each algorithm gives up for more catch. A line joins its tunings; bars are simulation error.",
+    "across_scenarios": "How the results differ between scenarios. Bars are simulation error.",
     "convergence": "Whether there were enough replicates: the lines should have settled.",
 }
 
@@ -51,26 +53,26 @@ def _image(kind: str, figure: Figure) -> dict[str, Any]:
     }
 
 
+def _cells(samples: Floats, sign: float) -> list[dict[str, Any]]:
+    """One column. What is negligible beside its largest value is shown as zero, and not as a power of ten."""
+    values, errors = samples[:, 0], standard_error(samples[:, 1:])
+    negligible = 1e-4 * np.abs(values[np.isfinite(values)]).max(initial=0)
+    return [
+        {
+            "sort": float(value) if np.isfinite(value) else "",
+            "text": digits(0.0 if abs(value) < negligible else value),
+            "error": digits(float(f"{error:.2g}")) if error > negligible else "",
+            "shade": round(0.42 * shade, 2),
+        }
+        for value, error, shade in zip(values, errors, merit(values, sign), strict=True)
+    ]
+
+
 def _table(
     comparison: Comparison, selection: Selection, samples: dict[str, Any], failed: Any, met: Any
 ) -> dict[str, Any]:
     """`samples` are by measure, as (algorithm, sample)."""
-    columns = []
-    for name, own in samples.items():
-        own = own * presented(selection, name)[2]
-        shades = merit(own[:, 0], selection.sign(name))
-        errors = standard_error(own[:, 1:])
-        columns.append(
-            [
-                {
-                    "sort": float(v) if np.isfinite(v) else "",
-                    "text": digits(v),
-                    "error": digits(float(f"{e:.2g}")) if e > 1e-9 * abs(v) else "",
-                    "shade": round(0.42 * s, 2),
-                }
-                for v, e, s in zip(own[:, 0], errors, shades, strict=True)
-            ]
-        )
+    columns = [_cells(own * presented(selection, name)[2], selection.sign(name)) for name, own in samples.items()]
     order = [selection.algorithms.index(name) for name in comparison.summary.algorithm]
     rows = [
         {
@@ -141,6 +143,8 @@ def _content(directory: Path) -> dict[str, Any]:
         "worst": {n: selection.worst(n)[0] for n in names},
     }
     images = [_image("trade_off", figures.trade_off(comparison))] if len(selection.algorithms) > 1 else []
+    if len(selection.algorithms) <= _FEATURED and 3 < len(selection.scenarios) <= _TRAJECTORIES:
+        images.append(_image("across_scenarios", figures.across_scenarios(comparison, measures=comparison.axes[:3])))
     descriptions = json.loads(performance.attrs["scenarios"])
     scenarios = []
     drawn = 0

@@ -73,7 +73,7 @@ def _lead(comparison: Comparison, passing: list[str]) -> str:
     own, name = values[comparison.best], comparison.maximise
     title, value = _title(selection, name), amount(selection, name, own[name])
     among = " of these" if len(passing) < len(selection.algorithms) else ""
-    text = f"has the best {title}{among}: {value}." if len(passing) > 1 else f"has a {title} of {value}."
+    text = f"has the best {title}{among}: {value}." if len(passing) > 1 else f"gives {value} as its {title}."
     top = comparison.summary.loc[(comparison.summary.value * selection.sign(name)).idxmax()]
     if amount(selection, name, top.value) != amount(selection, name, own[name]):
         text += f" Without the constraints, {top.algorithm} would give {amount(selection, name, top.value)}."
@@ -102,10 +102,10 @@ def verdict(comparison: Comparison) -> Verdict:
         return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
 
     total = len(summary)
-    everywhere = f" in all {len(selection.scenarios):,} scenarios" if several else ""
+    everywhere = {1: "", 2: " in both scenarios"}.get(len(selection.scenarios), " in every scenario")
     if not bounds:
-        shown = f"all {total} algorithms are" if total > 1 else "the one algorithm is"
-        headline = f"No constraint was set, so {shown} shown."
+        shown = "every algorithm" if total > 1 else "the one algorithm"
+        headline = f"No constraint was set, so {shown} is shown."
     elif total == 1:
         headline = f"The algorithm {'meets' if passing else 'does not meet'} the constraints{everywhere}."
     else:

@@ -187,21 +187,21 @@ class FinalDepletionMedian(_Depletion):
     """The median of SSB in the year after the period, over the unfished SSB."""
 
     type: ClassVar[str] = "final_depletion_median"
-    title: ClassVar[str] = "Final stock, median"
+    title: ClassVar[str] = "Median final stock"
 
 
 class FinalDepletionP5(LowPercentile, _Depletion):
     """The 5th percentile of SSB in the year after the period, over the unfished SSB."""
 
     type: ClassVar[str] = "final_depletion_p5"
-    title: ClassVar[str] = "Final stock, worst 5%"
+    title: ClassVar[str] = "Final stock in the worst 5%"
 
 
 class LowestDepletionMedian(_Depletion):
     """The median of the lowest SSB in the period or the year after, over the unfished SSB."""
 
     type: ClassVar[str] = "lowest_depletion_median"
-    title: ClassVar[str] = "Lowest stock, median"
+    title: ClassVar[str] = "Median lowest stock"
     lowest: ClassVar[bool] = True
 
 
@@ -209,7 +209,7 @@ class LowestDepletionP5(LowPercentile, _Depletion):
     """The 5th percentile of the lowest SSB in the period or the year after, over the unfished SSB."""
 
     type: ClassVar[str] = "lowest_depletion_p5"
-    title: ClassVar[str] = "Lowest stock, worst 5%"
+    title: ClassVar[str] = "Lowest stock in the worst 5%"
     lowest: ClassVar[bool] = True
 
 
@@ -222,12 +222,12 @@ class FinalTwinDepletionMedian(_AgainstTwin):
     """The median of SSB in the year after the period, over that of a twin that is never fished."""
 
     type: ClassVar[str] = "final_twin_depletion_median"
-    title: ClassVar[str] = "Final stock against an unfished twin, median"
+    title: ClassVar[str] = "Median final stock against an unfished twin"
 
 
 class LowestTwinDepletionP5(LowPercentile, _AgainstTwin):
     """The 5th percentile of the lowest ratio of SSB to that of a twin that is never fished."""
 
     type: ClassVar[str] = "lowest_twin_depletion_p5"
-    title: ClassVar[str] = "Lowest stock against an unfished twin, worst 5%"
+    title: ClassVar[str] = "Lowest stock against an unfished twin in the worst 5%"
     lowest: ClassVar[bool] = True

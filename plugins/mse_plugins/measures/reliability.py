@@ -15,7 +15,7 @@ class TotalCatchP5(LowPercentile, TotalCatch):
     """The 5th percentile of the period's total catch, over the unfished SSB."""
 
     type: ClassVar[str] = "total_catch_p5"
-    title: ClassVar[str] = "Total catch, worst 5%"
+    title: ClassVar[str] = "Total catch in the worst 5%"
     axis: ClassVar[str] = "reliability"
 
 
@@ -65,7 +65,7 @@ class Surveys(_Count):
     type: ClassVar[str] = "surveys"
     title: ClassVar[str] = "Surveys"
     axis: ClassVar[str] = "other"
-    unit: ClassVar[str] = "surveys"
+    unit: ClassVar[str] = "number"
 
     def per_replicate(self, outcome: Outcome) -> np.ndarray:
         return outcome.surveys.sum(axis=1)

@@ -59,7 +59,7 @@ class TotalCatchMedian(Percentile, TotalCatch):
     """The median of the period's total catch, over the unfished SSB."""
 
     type: ClassVar[str] = "total_catch_median"
-    title: ClassVar[str] = "Total catch, median"
+    title: ClassVar[str] = "Median total catch"
     axis: ClassVar[str] = "utilisation"
 
 
@@ -67,7 +67,7 @@ class TotalCatchMean(TotalCatch):
     """The mean of the period's total catch, over the unfished SSB (Cooke 1999, Fig. 4)."""
 
     type: ClassVar[str] = "total_catch_mean"
-    title: ClassVar[str] = "Total catch, mean"
+    title: ClassVar[str] = "Mean total catch"
     axis: ClassVar[str] = "utilisation"
 
 
