@@ -46,7 +46,9 @@ def read_text(path: Path) -> str:
     except UnicodeError:
         if encoding != "utf-8-sig":
             raise InputError(path, f"starts as {encoding.upper()}, but is damaged or cut short") from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        # Byte by byte, so that one character pasted into a UTF-8 file does not garble the rest.
+        escaped = raw.decode(encoding, "surrogateescape")
+        text = re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), escaped)
     text = text.rstrip("\x1a\0")  # DOS marks the end of a file
     if "\0" in text:
         raise InputError(path, "is not a text file")

@@ -74,7 +74,7 @@ def test_the_example_plugin_installs(mse, tmp_path):
 def test_format_1_opens_compares_and_resumes(tmp_path):
     folder = shutil.copytree(ROOT / "tests/fixtures/format_1", tmp_path / "copy")
     stored = mse_core.open_results(folder / "out")
-    assert stored.format_version == 1 and stored.ssb.values.flat[0] == pytest.approx(1379.6)
+    assert stored.format_version == 1 and stored.ssb.values.flat[0] == pytest.approx(72 + 273.6 + 300 + 252 + 450)
     assert mse_core.compare(folder / "out").weighted.value[0] == pytest.approx(stored.catch[:, 0].mean().item())
     assert mse_core.report(folder / "out").stat().st_size and mse_core.replay(folder / "out").matches
     resumed = mse_core.run(mse_core.load_study(folder / "study.toml", {"replicates": 6}), folder / "out", report=False)

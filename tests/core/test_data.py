@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import mse_core
 from mse_core import InputError, limits
 from mse_core.data import read_flstock, read_index, read_lowestoft, read_table, read_tuning
+from mse_core.data.text import read_text
 
 TABLE = "year,1,2,3+\n2001,0.25,1500.5,3\n2002,NA,5,6.125\n"
 VALUES = [[0.25, 1500.5, 3], [np.nan, 5, 6.125]]
@@ -145,3 +146,8 @@ def test_any_file_is_read_or_refused(tmp_path_factory, text, edits):
             assert len(reader(path))
         except InputError as error:
             assert "fuzzed.txt" in str(error)
+
+
+def test_a_stray_byte_leaves_the_rest_of_utf8_alone(tmp_path):
+    (tmp_path / "mixed.txt").write_bytes("Færø ".encode() + "é €".encode("cp1252"))
+    assert read_text(tmp_path / "mixed.txt") == "Færø é €"
