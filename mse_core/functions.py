@@ -117,6 +117,12 @@ def _one_replicate(series: Series, position: int, gaps: bool) -> Series:
     return Series(series.kind, years, values, extras, series.info)
 
 
+def _number(advice: Any, rule: str) -> float:
+    if advice is None or np.ma.is_masked(advice) or np.asarray(advice).dtype.kind not in "iufO":
+        raise TypeError(f"{rule} returned {advice!r}, not a number")
+    return np.asarray(advice, float).item()
+
+
 class _Rule(HarvestAlgorithm):
     function: ClassVar[Callable[..., Any]]
     stated: ClassVar[Mapping[str, int] | None]
@@ -150,9 +156,7 @@ class _Rule(HarvestAlgorithm):
                 if isinstance(advice, Advice):
                     flags[:, position] = advice.converged, advice.survey, advice.unlimited
                     advice, details = advice.value, dict(advice.details)
-                if advice is None or isinstance(advice, str | bytes):
-                    raise TypeError(f"{self.type} returned {advice!r}, not a number")
-                value[position] = advice if isinstance(advice, float) else np.asarray(advice, float).item()
+                value[position] = advice if isinstance(advice, float) else _number(advice, self.type)
             except (Exception, SystemExit) as error:
                 empty = isinstance(error, IndexError) and "size 0" in str(error) and not all(map(len, data.values()))
                 if empty or isinstance(error, NoDataYet):

@@ -143,6 +143,8 @@ def _one_per_value(details: list[ErrorDetails]) -> list[ErrorDetails]:
 
 
 def _explain(detail: ErrorDetails, model: type[Settings]) -> str:
+    if detail["type"] == "extra_forbidden" and detail["loc"][-1] in ("plugins", "include", "replicates", "seed"):
+        return "unknown key here; move it to the top of the file, above the first table"
     if detail["type"] == "extra_forbidden":
         return f"unknown key; {suggest(detail['loc'][-1], model.keys())}"
     if detail["type"] == "missing":

@@ -1,15 +1,19 @@
 """Run a harvest algorithm on real data, through the code that runs it in the loop."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
+from mse_core import limits
 from mse_core.advice.streams import RealUnit
 from mse_core.contracts.data import DataError, Need, Series
-from mse_core.contracts.operating import Frame, Layout
+from mse_core.contracts.harvest import HarvestAlgorithm
+from mse_core.contracts.operating import Frame, Layout, Order
 from mse_core.errors import InputError, Problem, RunError, dotted, suggest
 from mse_core.loop.manager import Manager
 from mse_core.random import Random
@@ -20,24 +24,36 @@ from mse_core.study.model import Tuning
 from mse_core.study.scenarios import Builder, check_in
 
 
-class AdviceFile(RealUnit):
+class AdvisedUnit(RealUnit):
+    """A management unit's data and TACs."""
+
+    past_tacs: list[Annotated[float, Field(ge=0)]] = setting(
+        [], "The TACs before `last_tac`, oldest first; by default the algorithm's own advice", "catch"
+    )
+
+
+class AdviceFile(AdvisedUnit):
     """The keys of a file for `mse advise`."""
 
     name: str = setting("", "A label")
     year: int = setting(..., "The year that the advice is for", ge=-(10**6), le=10**6)
     first_year: int | None = setting(
-        None, "The year in which the algorithm was first used; by default `year`", ge=-(10**6)
+        None,
+        "When the algorithm was first used; by default `year`. The years since are run first, to rebuild its memory",
+        ge=-(10**6),
     )
     algorithm: dict[str, Any] = setting(..., "A harvest algorithm, as in a study")
     plugins: list[str] = setting([], "Python files with your own components")
-    units: dict[str, RealUnit] = setting({}, "For several management units: each one's `last_tac`, `stock` and `data`")
+    units: dict[str, AdvisedUnit] = setting(
+        {}, "For several management units: each one's `last_tac`, `stock` and `data`"
+    )
     seed: int = setting(1, "For algorithms that draw random numbers", ge=0)
     replicate: int = setting(0, "Likewise", ge=0, le=10**6)
 
     def faults(self) -> Faults:
         yield from super().faults()
-        if self.first_year is not None and self.first_year > self.year:
-            yield "first_year", "is after year"
+        if self.first_year is not None and not 0 <= self.year - self.first_year <= limits.YEARS:
+            yield "first_year", f"should be `year`, or up to {limits.YEARS:,} years before it"
         if self.units and (self.data or self.last_tac is not None):
             yield "units", "cannot be given with data or last_tac at the top"
 
@@ -49,9 +65,9 @@ def unmet(needs: Iterable[Need], streams: Mapping[str, Series], key: str) -> lis
         try:
             names = need.among({name: series.kind for name, series in streams.items()})
         except LookupError as reason:
-            problems.append(
-                Problem(dotted(key, need.key), str(reason).replace("observation model", "stream under `data`"))
-            )
+            text = str(reason).replace("observation model", "stream under `data`")
+            kinds = ", ".join(f"data.{name}.kind is '{series.kind}'" for name, series in streams.items())
+            problems.append(Problem(dotted(key, need.key), f"{text} ({kinds})" if kinds else text))
             continue
         if names and not need.optional and (most := max(len(streams[name]) for name in names)) < need.years:
             problems.append(
@@ -88,6 +104,30 @@ def _tuning(file: AdviceFile, units: Mapping[str, RealUnit], registry: Any, prob
     return tunings[0] if tunings else None
 
 
+def _decide(manager: Manager, units: Mapping[str, AdvisedUnit], year: int, back: int) -> Order:
+    """The advice for a year that is `back` years before the file's, from the TACs that were really set, if stated."""
+    tacs = [[*own.past_tacs, own.last_tac][::-1] for own in units.values()]
+    stated = np.array([[own[back] if back < len(own) else None for own in tacs]], float)
+    manager.last_tac = np.where(np.isnan(stated), manager.last_tac, stated)
+    return manager.decide(year, lambda unit, by: units[unit].streams(by))
+
+
+def _last_data(unit: RealUnit, algorithm: HarvestAlgorithm, year: int, warnings: list[str]) -> dict[str, int]:
+    """The last year used of each stream that the algorithm reads. Data that are too new or too old get a warning."""
+    used, last = unit.streams(year - algorithm.management_lag), {}
+    kinds = {name: series.kind for name, series in used.items()}
+    for name in dict.fromkeys(name for need in algorithm.all_needs() for name in need.among(kinds)):
+        years, given = used[name].years, unit.data[name].year_labels()
+        due = year - algorithm.management_lag - used[name].info["lag"]
+        if len(given) and given[-1] > due:
+            warnings.append(f"the latest data of '{name}' are too recent for advice in {year}, and were not used")
+        if len(years):
+            last[name] = int(years[-1])
+            if due - years[-1] > 1 + (np.median(np.diff(years)) if len(years) > 1 else 5):
+                warnings.append(f"the data of '{name}' end in {years[-1]}, long before the advice for {year}")
+    return last
+
+
 def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterable[Any] = ()) -> dict[str, Any]:
     """This year's advice from a file of real data: its `kind`, and by unit the `advice` and the `details` behind it.
 
@@ -97,7 +137,7 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
     document = read_document(source, changes)
     registry = plugins_of(document, source, plugins).registry
     file = parse(AdviceFile, document, "", problems, registry)
-    units: Mapping[str, RealUnit] = (
+    units: Mapping[str, AdvisedUnit] = (
         file.units or {next(iter(file.algorithm.get("targets", ["stock"])), "stock"): file} if file else {}
     )
     tuning = _tuning(file, units, registry, problems) if file else None
@@ -106,10 +146,13 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
     algorithms = {name: tuning.by_unit.get(name, tuning.algorithm) for name in units}
     random = Random(file.seed, range(file.replicate, file.replicate + 1), "algorithm/")
     manager = Manager(algorithms, file.year if file.first_year is None else file.first_year, random)
-    stated = np.array([[own.last_tac for own in units.values()]], float)
-    manager.last_tac = np.where(np.isnan(stated), manager.last_tac, stated)
+    for year in range(file.year if file.first_year is None else file.first_year, file.year):
+        with suppress(DataError):  # these years only rebuild the algorithm's memory
+            earlier = _decide(manager, units, year, file.year - year)
+            manager.last_tac = earlier.value if earlier.kind == "tac" and manager.advice else manager.last_tac
+    manager.start_afresh(file.year)
     try:
-        order = manager.decide(file.year, lambda unit, by: units[unit].streams(by))
+        order = _decide(manager, units, file.year, 0)
     except DataError as error:
         raise InputError(source, str(error)) from None
     if manager.failures:
@@ -130,18 +173,11 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
             results[name]["area_shares"] = shares[name]
         if not flags["converged"]:
             warnings.append(f"{name}: the fit did not converge, so this advice is not sound")
-        used = units[name].streams(file.year - algorithms[name].management_lag)
-        late = [
-            key
-            for key, own in units[name].data.items()
-            if len(own.values)
-            and own.year_labels()[-1] + used[key].info["lag"] + algorithms[name].management_lag > file.year
-        ]
-        warnings += [
-            f"the latest data of '{key}' are too recent for advice in {file.year}, and were not used" for key in late
-        ]
+        results[name]["last_data"] = _last_data(units[name], algorithms[name], file.year, warnings)
     if order.kind != "tac" and tuning.algorithm.limits_tac():
         warnings.append("the limits on the TAC were not applied, since the advice is not a TAC")
+    if file.first_year is None and manager.remembers():
+        warnings.append("the algorithm keeps a memory, which starts empty; set first_year to rebuild it")
     alone = next(iter(results.values())) if len(results) == 1 else {}
     return {
         "year": file.year,

@@ -31,6 +31,8 @@ def _stream(series: Series) -> dict[str, Any]:
 def _unit(trace: Replay, name: str, year: int) -> dict[str, Any]:
     ages, last = trace.run.scenario.layout.units[name].ages, trace.last_tac[year][name]
     table: dict[str, Any] = {} if np.isnan(last) else {"last_tac": last}
+    past = [trace.last_tac[earlier][name] for earlier in range(trace.run.frame.first_year, year)]
+    table |= {"past_tacs": known} if (known := [tac for tac in past if not np.isnan(tac)]) else {}
     if ages:
         timing = {
             key: np.asarray(getattr(ages, key)).tolist()

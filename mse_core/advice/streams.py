@@ -16,6 +16,12 @@ from mse_core.settings import Faults, Settings, setting
 
 BY_AGE = ("catch_at_age", "index_at_age", "weights", "stock_estimate")
 _RANKS = dict.fromkeys(BY_AGE, 2) | dict.fromkeys(("catch", "index", "recruitment", "indicator"), 1)
+LARGEST_CV = 10.0
+#: What a forecast needs at every age.
+_BIOLOGY = {
+    "weights": ("values", "catch_weight", "maturity", "natural_mortality"),
+    "stock_estimate": ("weight", "catch_weight", "maturity", "natural_mortality", "selectivity"),
+}
 _AFTER_FISHING = ("catch", "catch_at_age", "effort", "lengths")
 _LIKE_VALUES = (
     "cv",
@@ -70,8 +76,8 @@ class RealStream(Settings):
     log_variance: Any = setting(None, "Or the variance of the logs")
     log_covariance: list[list[float]] | None = setting(None, "Or their covariance matrix, for `cla`")
     weight: Any = setting(None, "For an index, weights on its residuals; for a stock estimate, weights at age")
-    catch_weight: Any = setting(None, "With weights or a stock estimate")
-    maturity: Any = setting(None, "Likewise")
+    catch_weight: Any = setting(None, "With weights or a stock estimate; by default the stock weights")
+    maturity: Any = setting(None, "With weights or a stock estimate")
     natural_mortality: Any = setting(None, "Likewise")
     selectivity: Any = setting(None, "With a stock estimate")
     last_f: Any = setting(None, "With a stock estimate: F at age in the year before")
@@ -97,6 +103,9 @@ class RealStream(Settings):
             array = array if self.signed else np.where(np.isin(array, MISSING_CODES), np.nan, array)
             if not self.signed and (array < 0).any():
                 raise ValueError(key, "should not be negative")
+            most = {"maturity": 1.0, "cv": LARGEST_CV}.get(key, np.inf)
+            if (array > most + 1e-6).any():
+                raise ValueError(key, f"should be at most {most:g}; write 20% as 0.2")
             shape = out["values"].shape if out else array.shape
             try:
                 if key == "by_fleet":
@@ -106,6 +115,9 @@ class RealStream(Settings):
                 raise ValueError(key, f"has shape {array.shape}, which does not fit the values' {shape}") from None
             if out[name].shape[:1] != shape[:1]:
                 raise ValueError(key, f"should have {shape[0]} entries, one for each year")
+        for key in _BIOLOGY.get(self.kind, ()):
+            if key in out and np.isnan(out[key][-1:]).any():
+                raise ValueError(key, "has a missing value in its last year")
         if "cv" in out:
             out.setdefault("log_variance", np.log1p(out["cv"] ** 2))
         return out

@@ -22,6 +22,7 @@ def advise(file: common.InputFile, changes: common.Changes = None, as_json: comm
             key: own[key] for key in ("before_limits", "area_shares", "converged", "survey_wanted") if key in own
         }
         rows = [(key, f"{value:g}" if "year" in key or key.endswith("_for") else value) for key, value in facts.items()]
+        rows += [(f"last year of {name}", str(year)) for name, year in own["last_data"].items()]
         kind = {"tac": "TAC", "f": "F"}.get(found["kind"], found["kind"])
         print_table(
             [("quantity", "value"), *rows],

@@ -63,6 +63,10 @@ def compare(
     for target in output or ():
         print(f"Wrote {', '.join(map(str, found.save(target)))}", file=sys.stderr)
     warn(json.loads(found.selection.performance.attrs["warnings"]))
+    if unjudged := [
+        n for n, sound in zip(found.selection.algorithms, found.selection.reliable(), strict=True) if not sound
+    ]:
+        warn([f"{', '.join(unjudged)}: not judged, since over 1% of the replicates failed in some scenario"])
     if as_json:
         head = {
             "best": found.best,

@@ -112,7 +112,8 @@ def tune(
             )
     (print_json if as_json else _optimised if maximise else _tuned)(found)
     if found["failed"] > 0:
-        warn([f"{found['failed']:,} replicates failed in the trials, and were left out"])
+        text = f"{found['failed']:,} replicates failed, and trials that lost over 1% were not used"
+        warn([f"{text}. The first, {found['failure']}"])
     raise typer.Exit(0 if found["feasible" if maximise else "reached"] and not found["failed"] else 1)
 
 

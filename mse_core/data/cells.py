@@ -11,6 +11,8 @@ from mse_core.arrays import Floats
 from mse_core.errors import InputError, Problem
 
 MISSING_WORDS = {"", "na", "n/a", "nan", "#n/a", "null", "none", ".", "-", "--", "\u2013", "\u2014"}
+#: These start like comments, but are cells.
+SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)", re.IGNORECASE)
 MISSING_CODES = (-1.0, -9.0, -99.0, -999.0, -9999.0)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _MARKED = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eEdD][-+]?\d+)?", re.ASCII)

@@ -1,6 +1,8 @@
 """The Lowestoft VPA formats: tables by year and age, tuning files and index files."""
 
 import re
+from collections import Counter
+from itertools import takewhile
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +12,7 @@ import xarray as xr
 
 from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.data.cells import MISSING_WORDS, fault, is_numeric, numbers, without_codes
+from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, fault, is_numeric, numbers, without_codes
 from mse_core.data.text import read_text
 from mse_core.errors import InputError
 
@@ -26,16 +28,26 @@ class Line(NamedTuple):
     number: int
     text: str
     cells: list[str]
+    #: The cells if spaces do not separate them, but group thousands.
+    fields: list[str]
 
     @property
     def numeric(self) -> bool:
         """Whether it holds data, as against a title or a fleet's name."""
-        leading = [is_numeric(cell) or cell.lower() in MISSING_WORDS for cell in self.cells[:3]]
+        leading = [_is_value(cell) for cell in self.cells[:3]]
         return (
             any(map(is_numeric, self.cells)) and leading[0] and sum(leading) >= min(len(leading), 2)
             if self.cells
             else False
         )
+
+
+def _is_value(cell: str) -> bool:
+    return is_numeric(cell) or cell.lower() in MISSING_WORDS
+
+
+def _error_word(error: re.Match[str]) -> str:
+    return "NA" if error[0].upper() == "#N/A" else error[0].strip("#!")
 
 
 class _File:
@@ -46,17 +58,20 @@ class _File:
         ]
         if sum(len(text) for _, text in texts) > 10 * limits.TABLE_CELLS:
             raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
-        bare = [re.split("[#!]", text)[0].replace('"', " ") for _, text in texts]
+        bare = [re.split("[#!]", SPREADSHEET_ERROR.sub(_error_word, text))[0].replace('"', " ") for _, text in texts]
         data = [text for text in bare[1:] if re.fullmatch(r"[-+\d\s.,;eEnNaA]+", text)]
         self.separator = ";" if any(";" in text for text in data) else " "
-        commas = self.separator == " " and any(
-            re.search(r"^\s*\d{4},\s*\d{4}\b|,(\s|,|$)|,[^\s,]*,[^\s,]{1,2}\b|\.\d*,", t) for t in data
+        # Commas separate cells if they do so in the line of years, or stand where no number could hold one.
+        commas = self.separator == " " and (
+            any(re.fullmatch(r"\s*\d{4},\s*\d{4}[\s,]*", text) for text in data[:3])
+            or any(re.search(r",(\s|,|$)|,[^\s,]*,[^\s,]{1,2}\b|\.\d*,", text) for text in data)
         )
-        pattern = r"\s*;\s*|\s+" if self.separator == ";" else r"\s*,\s*|\s+" if commas else r" *\t *| +"
+        mark = ";" if self.separator == ";" else "," if commas else "\t"
+        blank = " *" if mark == "\t" else r"\s*"
         self.lines = [
-            Line(number, text.strip(' \t,;"'), re.split(pattern, own.strip(" \t;" + "," * commas)))
+            Line(number, text.strip(' \t,;"'), re.split(f"{blank}{mark}{blank}|[ \t]+", cells), cells.split(mark))
             for (number, text), own in zip(texts, bare, strict=True)
-            if own.strip(" \t,;")
+            if own.strip(" \t,;") and (cells := own.strip(" \t;\xa0" + mark))
         ]
         if not self.lines:
             raise InputError(path, "is empty")
@@ -85,18 +100,36 @@ class _File:
         return np.arange(first, last + 1)
 
     def after_titles(self) -> int:
-        """The position of the first line of numbers. The first line is a title, whatever it looks like."""
-        return next((at for at, line in enumerate(self.lines[:10]) if line.numeric and line.number > 1), 1)
+        """The position of the line of codes. The first line is a title, as is any before it that starts with a year."""
+        for at, line in enumerate(self.lines[:10]):
+            if line.numeric and line.number > 1 and not re.fullmatch(r"\d{4}", line.cells[0]):
+                return at
+        return 1
+
+    def _check_rows(self, lines: list[Line], rows: list[list[str]], width: int) -> None:
+        """Surplus columns are ignored only if every row has them. Otherwise some row's cells may have shifted."""
+        counts = [max(sum(1 for _ in takewhile(_is_value, row)), min(len(row), width)) for row in rows]
+        usual = max(Counter(counts).most_common(1)[0][0], width)
+        for line, row, count in zip(lines, rows, counts, strict=True):
+            if count != usual:
+                raise fault(self.path, line.number, f"has {count} values, but needs {usual}")
+            if len(row) > width and "" in line.cells[:width]:
+                raise fault(self.path, line.number, "has an empty cell; write NA for a missing value")
 
     def values(self, lines: list[Line], labels: np.ndarray, width: int, wanted: str) -> Floats:
         """One row for each label. A row may wrap over several lines, start with its year, or have surplus columns."""
+        spaced = len(lines) == len(labels) and all(len(line.fields) >= width for line in lines)
+        if spaced and all(_is_value(field.strip()) for line in lines for field in line.fields):
+            lines = [line._replace(cells=[field.strip() for field in line.fields]) for line in lines]
         rows = [line.cells if len(line.cells) == width else [cell for cell in line.cells if cell] for line in lines]
         cells = [(line.number, cell) for line, row in zip(lines, rows, strict=True) for cell in row]
         if len(lines) == len(labels):
-            labelled = all(len(row) > width and row[0] == str(label) for row, label in zip(rows, labels, strict=True))
-            for line, row in zip(lines, rows, strict=True):
-                if len(row) < width or (len(row) != len(line.cells) and "" in line.cells[:width] and len(row) > width):
-                    raise fault(self.path, line.number, f"has {len(row)} values, but needs {width}")
+            self._check_rows(lines, rows, width)
+            dated = [len(row) > width and row[0] == str(label) for row, label in zip(rows, labels, strict=True)]
+            labelled = 2 * sum(dated) > len(dated)
+            if labelled and not all(dated):
+                at = dated.index(False)
+                raise fault(self.path, lines[at].number, f"should start with the year {labels[at]}, as the others do")
             cells = [
                 (line.number, cell)
                 for line, row in zip(lines, rows, strict=True)

@@ -11,13 +11,17 @@ from pathlib import Path
 
 from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.data.cells import MISSING_WORDS, fault, is_numeric, numbers
+from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, fault, is_numeric, numbers
 from mse_core.data.text import read_bytes, read_text
 from mse_core.errors import InputError, suggest
 
 Row = tuple[int, list[str]]
 YEAR = re.compile(r"(years?|yr)(\s*[/\\_]\s*ages?)?")
 AGE = re.compile(r"ages?(\s*[/\\_]\s*years?)?")
+
+
+#: A quoted heading with a line break in it.
+_BROKEN_CELL = re.compile(r'(?<![^\n\t;,|])"[^"\n\t;,|]{1,100}(\n[^"\n\t;,|]{1,100}){1,3}"(?![^\n\t;,|])')
 
 
 @dataclass(frozen=True)
@@ -108,11 +112,17 @@ def _separator(lines: list[str]) -> str:
     return " "
 
 
+def _is_comment(line: str) -> bool:
+    return line.startswith("#") and not SPREADSHEET_ERROR.match(line)
+
+
 def _text_rows(path: Path) -> tuple[list[Row], str]:
     text = read_text(path)
     if sum(map(text.count, "\n\t;,|")) > limits.TABLE_CELLS:
         raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
-    lines = ["" if line.lstrip().startswith("#") else line for line in text.split("\n")]
+    text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
+    lines = ["" if _is_comment(line.lstrip()) else line for line in text.split("\n")]
+    lines = ["NA" if line.strip() == '""' else line for line in lines]  # an empty cell in a lone column
     separator = _separator([line for line in lines if line.strip()])
     rows = []
     for number, line in enumerate(lines, 1):
@@ -164,7 +174,7 @@ def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
         raise fault(path, line, "the header has no rows below it")
     if header[0] and all(len(cells) == len(header) + 1 for _, cells in rows) and any(cells[-1] for _, cells in rows):
         numbered = all(cells[0] == str(at) for at, (_, cells) in enumerate(rows, 1))
-        if numbered or (
+        if (numbered and separator != ",") or (
             len(header) > 1 and not (YEAR.fullmatch(header[0].lower()) or AGE.fullmatch(header[0].lower()))
         ):
             header = ["", *header]  # R leaves the row names without a heading

@@ -26,6 +26,8 @@ def _labels(sheet: Sheet, cells: Sequence[tuple[int, str]], axis: str) -> tuple[
     values, plus = list[int](), set[int]()
     for line, text in cells:
         found = _LABEL.fullmatch(text.lower())
+        if axis == "year" and re.fullmatch(r"0\d", text):
+            raise fault(sheet.path, line, f"'{text}' is ambiguous as a year; write years in full")
         if axis == "age" and values and text.lower() in _PLUS_WORDS:
             values.append(values[-1] + 1)
         elif found and not (axis == "year" and found[2]):

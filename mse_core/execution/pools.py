@@ -22,7 +22,11 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 
 class WorkerLost(Exception):
-    """A worker crashed, or was stopped for passing the time limit."""
+    """A worker crashed."""
+
+
+class WorkerHung(WorkerLost):
+    """A worker was stopped for passing the time limit."""
 
 
 def available_cores() -> int:
@@ -72,7 +76,7 @@ class _Process:
         except (EOFError, OSError):
             self.close()
             if started and timer.finished.wait(0.05):
-                raise WorkerLost(f"The worker passed the time limit of {time_limit:g} s and was stopped.") from None
+                raise WorkerHung(f"The worker passed the time limit of {time_limit:g} s and was stopped.") from None
             raise WorkerLost(f"The worker crashed with exit status {self._process.returncode}.") from None
         finally:
             timer.cancel()

@@ -57,6 +57,9 @@ class Replay:
                 suffix = f"[{layout.stocks[at]}]" if len(stocks) > 1 else ""
                 row |= {name + suffix: float(outcome[name][0, at]) for name in _TRUTH}
             row |= {f"data.{name}": float(np.nansum(s.values[0, -1])) for name, s in known[unit].items() if len(s)}
+            if manager.failures:  # the year's fishing is then made up, so only its start is shown
+                self.rows.append({k: v for k, v in row.items() if not k.startswith(("catch", "fishing_mortality"))})
+                continue
             if advice := manager.advice.get(unit):
                 row |= {
                     f"estimate.{name}": np.asarray(v).item() for name, v in advice.details.items() if np.size(v) == 1

@@ -13,7 +13,7 @@ from mse_core.execution.parts import DamagedPart, Piece, Store
 from mse_core.execution.runner import TIME_LIMIT, Runner, jobs_of
 from mse_core.execution.scheduling import values_per_replicate
 from mse_core.execution.tasks import Job
-from mse_core.results.files import FAILURES, OUTPUTS, PERFORMANCE, REPORT, RESULTS, check_space
+from mse_core.results.files import PERFORMANCE, REPORT, RESULTS, check_space
 from mse_core.results.reading import attributes_of, open_results
 from mse_core.results.scores import ScoresWriter, write_table
 from mse_core.results.writing import ResultsWriter
@@ -92,7 +92,8 @@ def _run_into(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job]
             break
         except DamagedPart as part:
             log.warning(f"{part} was damaged, and is run again.")
-    if report and (fresh or not (directory / REPORT).exists()):
+    write_table(directory)
+    if report and (fresh or not _is_whole(directory / REPORT)):
         from mse_core.reports.page import report as write_report
 
         write_report(directory)
@@ -103,10 +104,13 @@ def _run_into(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job]
     log.debug(f"Finished, with {failed:,} failed replicates")
 
 
+def _is_whole(page: Path) -> bool:
+    return page.is_file() and page.read_bytes().rstrip().endswith(b"</html>")
+
+
 def _is_current(directory: Path, mark: str) -> bool:
     stored = [attributes_of(directory / name) or {} for name in (RESULTS, PERFORMANCE)]
-    present = all((directory / name).exists() for name in OUTPUTS if name not in (REPORT, FAILURES))
-    return present and all(own.get("fingerprint") == mark and not own["failed_replicates"] for own in stored)
+    return all(own.get("fingerprint") == mark and not own["failed_replicates"] for own in stored)
 
 
 def _merge(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job], mark: str) -> None:
@@ -118,4 +122,3 @@ def _merge(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job], m
         attributes = results.attributes() | {"fingerprint": mark}
         results.finish(attributes)
         scores.finish(attributes)
-    write_table(directory)

@@ -7,15 +7,16 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from mse_core.execution.keys import outside_code
 from mse_core.execution.parts import Piece, Store, write_part
-from mse_core.execution.pools import Pool, WorkerLost
+from mse_core.execution.pools import Pool, WorkerHung, WorkerLost
 from mse_core.execution.tasks import Job, SimulateTask, joined
 
 log = logging.getLogger("mse_core")
 
 PART_SECONDS = 2.0
 PART_VALUES = 6_000_000
-#: How often a run may lose a worker while its lost parts are tried again and narrowed to single replicates.
-LOSSES_PER_RUN = 16
+#: How often a run may lose a worker while its lost parts are tried again and narrowed to single replicates. Hangs take
+#: long, and a run that has finished nothing is unlikely to, so their limit is lower.
+CRASHES_PER_RUN, HANGS_PER_RUN = 500, 16
 
 
 def values_per_replicate(job: Job) -> int:
@@ -32,12 +33,18 @@ class Scheduler:
         self._left = sum(len(gap) for _, gap in self._gaps)
         self._again: deque[SimulateTask] = deque()
         self._sizes: dict[str, int] = {}
-        self._losses: Counter[str] = Counter()
+        self._crashes: Counter[str] = Counter()
+        self._hangs: Counter[str] = Counter()
+        self._working: set[str] = set()
         self._tried: set[tuple[str, int, int]] = set()
+
+    def _given_up(self, key: str) -> bool:
+        crashes = CRASHES_PER_RUN if key in self._working else HANGS_PER_RUN
+        return self._crashes[key] >= crashes or self._hangs[key] >= HANGS_PER_RUN
 
     def _size(self, job: Job, workers: int) -> int:
         most = max(PART_VALUES // values_per_replicate(job), 1)
-        if self._losses[job.key] >= LOSSES_PER_RUN:
+        if self._given_up(job.key):
             return most
         expected = int(PART_SECONDS / job.run.work())
         if outside_code(job.run, job.plugins):  # its speed is unknown, so start small
@@ -57,16 +64,17 @@ class Scheduler:
 
     def _try_again(self, task: SimulateTask, reason: WorkerLost) -> bool:
         key, replicates = task.job.key, task.replicates
-        self._losses[key] += 1
+        (self._hangs if isinstance(reason, WorkerHung) else self._crashes)[key] += 1
         identity = key, replicates.start, replicates.stop
         first_time = identity not in self._tried
         self._tried.add(identity)
-        if self._losses[key] > LOSSES_PER_RUN or (len(replicates) == 1 and not first_time):
-            self._store.hold(key, Piece(replicates, f"{reason} Running the study again will retry this replicate."))
+        if self._given_up(key) or (len(replicates) == 1 and not first_time):
+            whole = " Too many workers were lost, so its whole part was given up." if len(replicates) > 1 else ""
+            self._store.hold(key, Piece(replicates, f"{reason}{whole} Running the study again will retry it."))
             return False
         half = len(replicates) // 2
         ranges = [replicates[:half], replicates[half:]] if half else [replicates]
-        self._again.extend(SimulateTask(task.job, part, task.folder) for part in ranges)
+        self._again.extendleft(SimulateTask(task.job, part, task.folder) for part in ranges)
         return True
 
     def _collect(self, task: SimulateTask, future: Future) -> bool:
@@ -78,6 +86,7 @@ class Scheduler:
             where = f"{', '.join(job.run.names)}, replicates {replicates.start} to {replicates.stop - 1}"
             log.warning(f"{where}: {reason} {'Trying again.' if again else 'Marked as failed.'}")
             return not again
+        self._working.add(job.key)
         self._sizes[job.run.tuning.family] = int(len(replicates) * min(PART_SECONDS / 2 / max(seconds, 1e-6), 8))
         if done and (folder := self._store.folder_for(job.key)):
             write_part(folder, joined(done))

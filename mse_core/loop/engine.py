@@ -17,6 +17,9 @@ from mse_core.study.model import Run
 WAITED = "had no data yet in its first years, so the initial TAC stood (zero, if there was none)"
 
 
+WIPED_OUT = "began with a stock that its history had wiped out, in some replicates"
+
+
 @dataclass
 class Simulated:
     """The results of a range of replicates. Each array has the replicate first."""
@@ -104,9 +107,10 @@ def simulate(run: Run, replicates: range, trace: Callable[..., None] | None = No
     arrays = record.arrays() | population.summary()
     if "unfished" in frame.detail:
         arrays |= _unfished_twin(run, block)
-    return _mark_failures(
-        Simulated(replicates, arrays, warnings=([WAITED] if manager.waited else [])), manager, frame.first_year
-    )
+    warnings = [WAITED] if manager.waited else []
+    if frame.start_year < frame.first_year and (arrays["biomass"][:, 0] < 1e-6 * arrays["ssb0"]).any():
+        warnings.append(WIPED_OUT)
+    return _mark_failures(Simulated(replicates, arrays, warnings=warnings), manager, frame.first_year)
 
 
 def _shortfall(order: Order, catch: Floats) -> Floats:

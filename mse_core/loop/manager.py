@@ -89,12 +89,26 @@ class Manager:
                 self.waited = True
         return advice
 
+    def start_afresh(self, year: int) -> None:
+        """Make advice due in this year, and forget the troubles of earlier ones. Memories are kept."""
+        self._due = dict.fromkeys(self._algorithms, year)
+        self.waited = False
+        self.failures = {position: own for position, own in self.failures.items() if self.last_error()}
+        for memory in self._memory.values():
+            memory.pop("waited", None)
+
+    def remembers(self) -> bool:
+        """Whether a function rule has put anything in its memory."""
+        return any(own and own[0] for memory in self._memory.values() for own in memory.get("own", ()))
+
     def last_error(self) -> BaseException | None:
         """The exception that a function rule last raised."""
         return next((memory["error"] for memory in self._memory.values() if "error" in memory), None)
 
     def _checked(self, advice: Advice, year: int) -> Floats:
         value = dense(advice.value, self._size)
+        if hasattr(advice.value, "mask"):
+            value[np.broadcast_to(advice.value.mask, value.shape)] = np.nan
         bad = ~((value >= 0) & (value < np.inf))
         for position, reason in advice.errors.items():
             self.failures.setdefault(position, (year, reason))

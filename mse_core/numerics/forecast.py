@@ -25,9 +25,10 @@ class Forecast:
         self.year = estimate.year
         self.size = len(estimate.numbers)
         recent = known_mean(estimate.past_f[:, -f_years:])
-        selectivity = estimate.selectivity
-        if selectivity is None:
+        if estimate.selectivity is None:
             selectivity = ratio(recent, estimate.ages.fbar(recent)[:, None])
+        else:
+            selectivity = estimate.ages.scaled(estimate.selectivity)
         self.f_status_quo = ratio(recent.sum(axis=1), dense(selectivity).sum(axis=1))
         vectors = estimate.numbers, selectivity, estimate.natural_mortality, estimate.catch_weight
         self.numbers, self.selectivity, self._m, self._catch_weight = (dense(vector.T) for vector in vectors)

@@ -16,7 +16,7 @@ from mse_core.performance.dominance import dominance, pareto
 from mse_core.performance.resampling import standard_error
 from mse_core.performance.selection import Selection, Source, constraints_of, known
 from mse_core.performance.views import COUNTS, goals_of, scored_measures, shown_measures, with_error
-from mse_core.results.files import replacing
+from mse_core.results.files import check_export, replacing
 from mse_core.results.tables import frame_rows, markdown, write_csv
 
 TABLES = {
@@ -71,6 +71,7 @@ class Comparison:
     def save(self, path: str | PathLike[str]) -> list[Path]:
         """To one Markdown file, to one CSV file with a `table` column, or to a folder with a CSV file for each."""
         target = Path(path)
+        check_export(target)
         if target.suffix.lower() == ".md":
             with replacing(target) as temporary:
                 temporary.write_text(self.to_markdown(), "utf-8")
@@ -102,13 +103,10 @@ def _constraints(selection: Selection, constraints: Sequence[Constraint]) -> pd.
     rows = []
     for constraint in constraints:
         samples, where = selection.against(constraint)
-        for name, value, error, at in zip(
-            selection.algorithms, samples[:, 0], standard_error(samples[:, 1:]), where, strict=True
-        ):
+        columns = samples[:, 0], standard_error(samples[:, 1:]), where, selection.meets(constraint)
+        for name, value, error, at, met in zip(selection.algorithms, *columns, strict=True):
             close = bool(abs(constraint.margin(value)) < 2 * error)
-            rows.append(
-                (name, str(constraint), selection.scenarios[at], value, error, bool(constraint.holds(value)), close)
-            )
+            rows.append((name, str(constraint), selection.scenarios[at], value, error, bool(met), close))
     return pd.DataFrame(rows, columns=["algorithm", "constraint", "scenario", "value", "mc_se", "met", "within_error"])
 
 
@@ -168,6 +166,7 @@ def compare(
     tables["by_scenario"] = _long(selection, names, [selection.by_scenario(name) for name in names])
     broken = set(tables["constraints"].algorithm[~tables["constraints"].met.astype(bool)])
     goodness = np.stack([selection.sign(name) * weighted[names.index(name)][:, 0] for name in axes], axis=1)
+    goodness[~selection.reliable()] = np.nan
     summary: dict[str, Any] = {
         "algorithm": selection.algorithms,
         "value": weighted[0][:, 0],

@@ -12,10 +12,15 @@ from mse_core.performance.resampling import standard_error
 from mse_core.performance.selection import Selection
 
 
+def _beyond_rounding(difference: Floats, value: Floats) -> Floats:
+    return np.where(np.abs(difference) <= 1e-9 * np.abs(value), 0.0, difference)
+
+
 def pareto(goodness: Floats) -> Flags:
     """Of rows by (algorithm, measure), higher being better: those that no other matches on all and beats on one."""
     valid = np.isfinite(goodness).all(axis=1)
-    beaten = [((goodness[valid] >= row).all(axis=1) & (goodness[valid] > row).any(axis=1)).any() for row in goodness]
+    gains = [_beyond_rounding(goodness[valid] - row, row) for row in goodness]
+    beaten = [((gain >= 0).all(axis=1) & (gain > 0).any(axis=1)).any() for gain in gains]
     return valid & ~np.array(beaten)
 
 
@@ -69,7 +74,7 @@ def dominance(selection: Selection, utilisation: str, measures: Sequence[str]) -
                 if found is None:
                     rows.append(head | {"between": "", "verdict": "no tuning has its utilisation", "measure": ""})
                     continue
-                gain = signs * (found[2] - others[:, rival])
+                gain = signs * _beyond_rounding(found[2] - others[:, rival], found[2])
                 better, worse = (gain[:, 0] > 0).any(), (gain[:, 0] < 0).any()
                 verdict = (
                     "trade-off" if better and worse else "dominates" if better else "is dominated" if worse else "equal"

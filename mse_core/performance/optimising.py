@@ -23,9 +23,13 @@ def _verdict(selection: Selection, measure: str, worst: bool, constraints: Seque
 
     found = {str(c): described(selection.against(c)[0]) for c in constraints}
     for constraint in constraints:
-        found[str(constraint)]["met"] = bool(constraint.holds(found[str(constraint)]["value"]))
+        found[str(constraint)]["met"] = bool(selection.meets(constraint)[0])
     objective = described(selection.worst(measure)[0] if worst else selection.weighted(measure))
-    return {"objective": objective, "constraints": found, "feasible": all(own["met"] for own in found.values())}
+    if not (reliable := bool(selection.reliable()[0])):
+        for own in (objective, *found.values()):
+            own["value"] = np.nan
+    feasible = reliable and all(own["met"] for own in found.values())
+    return {"objective": objective, "constraints": found, "feasible": feasible}
 
 
 def optimise(
@@ -117,4 +121,5 @@ def optimise(
             "reachable": reachable,
             "trials": len(seen),
             "failed": trials.failed,
+            "failure": trials.reason,
         }

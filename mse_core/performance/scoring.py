@@ -1,9 +1,11 @@
 """Score one run, a part at a time."""
 
+import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from mse_core.results.schema import variable
 from mse_core.study.model import Scenario
 
 Cell = tuple[int, int, int]
+#: Smaller values, such as the variability of a constant catch, are what is left of rounding.
+_ROUNDING = 1e-12
 
 
 @dataclass
@@ -37,7 +41,8 @@ class Scores:
         except NotApplicable as reason:
             self.scored[cell], self.skipped[measure] = False, str(reason)
         except Exception as error:
-            self.errors[measure] = f"{type(error).__name__}: {error}"
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            self.errors[measure] = f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
 
 
 def _of_stock(
@@ -87,7 +92,11 @@ def score_run(
     for cell, pieces in values.items():
         if scored[cell] and names[cell[1]] not in scores.errors:
             with scores.guarding(cell, names[cell[1]]):
-                scores.samples[cell] = measures[names[cell[1]]].combine(np.concatenate(pieces), resamples)
+                own = np.concatenate(pieces)
+                if undefined := int(np.isnan(own).reshape(len(own), -1).any(axis=1).sum()):
+                    scores.errors[names[cell[1]]] = f"it is NaN in {undefined:,} of {len(own):,} replicates"
+                scores.samples[cell] = measures[names[cell[1]]].combine(own, resamples)
+    scores.samples[np.abs(scores.samples) < _ROUNDING] = 0.0
     scores.skipped = {name: reason for name, reason in scores.skipped.items() if not scored[:, names.index(name)].any()}
     if len(replicates) - scores.failed > 1:
         scores.mc_se = standard_error(scores.samples[..., 1:])

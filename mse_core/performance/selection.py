@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import Floats, Ints, ratio
+from mse_core.arrays import Flags, Floats, Ints, ratio
 from mse_core.errors import InputError, suggest
 from mse_core.performance.constraints import Constraint
 from mse_core.performance.views import goals_of
 from mse_core.results.reading import open_performance
 
 Source = xr.Dataset | str | PathLike[str]
+
+
+#: An algorithm that loses a larger share of a scenario's replicates is not judged.
+MOST_FAILED = 0.01
 
 
 def performance_of(source: Source) -> xr.Dataset:
@@ -130,4 +134,23 @@ class Selection:
 
     def against(self, constraint: Constraint) -> tuple[Floats, Ints]:
         """The same for the scenario that comes nearest to breaking a constraint, or breaks it most."""
-        return self.worst(constraint.measure, constraint.period, -1.0 if "<" in constraint.sign else 1.0)
+        found = self.worst(constraint.measure, constraint.period, -1.0 if "<" in constraint.sign else 1.0)
+        if self.fact(constraint.measure, "measure_unit") == "probability" and constraint.bound > 1:
+            raise InputError("constraint", f"'{constraint}' bounds a probability; write 5% as 0.05 or 5%")
+        return found
+
+    def _failed_share(self) -> Floats:
+        return self.performance.failed.values / int(self.performance.attrs["replicates"])
+
+    def reliable(self) -> Flags:
+        """The algorithms that can be judged. Replicates seldom fail at random: the worst futures go first."""
+        return self._failed_share().max(axis=0) <= MOST_FAILED
+
+    def meets(self, constraint: Constraint) -> Flags:
+        """By algorithm. Against a bound on a probability, failed replicates count as bad outcomes."""
+        met = constraint.holds(self.against(constraint)[0][:, 0])
+        if self.fact(constraint.measure, "measure_unit") != "probability":
+            return met
+        upper, failed = "<" in constraint.sign, self._failed_share()
+        samples, absent = self._samples(constraint.measure, constraint.period, -1.0 if upper else 1.0)
+        return met & (constraint.holds(samples[..., 0] * (1 - failed) + failed * upper) | absent).all(axis=0)

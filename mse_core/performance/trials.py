@@ -30,6 +30,8 @@ class Trials:
     stock: str | None
     #: The replicates that failed, over all trials.
     failed: int = 0
+    #: Why the first of them failed.
+    reason: str = ""
     _done: dict[Any, Selection] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -97,14 +99,17 @@ class Trials:
             self.runner.simulate(study, jobs, replicates).save("finished")
             try:
                 for job, (pieces, scores) in zip(jobs, self.runner.scores(study, jobs, replicates), strict=True):
-                    if scores.errors or scores.failed == len(replicates):
-                        reason = next(iter((scores.errors or pieces[0].load().failures).values()))
+                    if scores.errors:
+                        reason = next(iter(scores.errors.values()))
                         raise RunError(f"the trial at {dict(values)} could not be scored: {reason}")
+                    if scores.failed and not self.reason:
+                        texts = (text for piece in pieces for text in piece.load().failures.values())
+                        self.reason = f"at {dict(values)}: {next(texts).strip().splitlines()[-1]}"
                     writer.add(job.run, scores)
                     self.failed += scores.failed
             except DamagedPart:
                 continue
-            writer.finish({})
+            writer.finish({"replicates": study.replicates})
             self._done[key] = Selection.of(writer.sink.dataset(), self.period, self.stock)
             settings = ", ".join(f"{name} = {value:g}" for name, value in values.items())
             log.info(f"{'Checked' if fresh else 'Tried'} {settings}")

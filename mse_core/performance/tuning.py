@@ -47,7 +47,8 @@ def tune(
 
         def samples(value: float, fresh: bool = False) -> Floats:
             selection = trials.at({parameter: value}, fresh)
-            return (selection.worst(measure)[0] if worst else selection.weighted(measure))[0]
+            found = (selection.worst(measure)[0] if worst else selection.weighted(measure))[0]
+            return found if selection.reliable()[0] else found * np.nan
 
         def gap(value: float) -> float:
             value = rounded(value, whole)
@@ -60,8 +61,16 @@ def tune(
         found = bracket(2) or bracket(9)
         result: dict[str, Any] = {"algorithm": algorithm, "parameter": parameter, "measure": measure, "target": target}
         if found:
-            root = rounded(brentq(gap, *found, xtol=0.5 if whole else 5e-4 * (high - low), disp=False), whole)
-            value = min(seen, key=lambda v: abs(seen[v][0] - target)) if whole else root
+            root = rounded(
+                brentq(
+                    lambda v: np.nan_to_num(gap(v), nan=gap(found[1])),
+                    *found,
+                    xtol=0.5 if whole else 5e-4 * (high - low),
+                    disp=False,
+                ),
+                whole,
+            )
+            value = min(seen, key=lambda v: np.nan_to_num(abs(seen[v][0] - target), nan=np.inf)) if whole else root
             gap(value)
             # The slope is taken over a span wide enough to smooth the steps of a percentile or a risk.
             reach = max(0.05 * (high - low), whole)
@@ -89,5 +98,5 @@ def tune(
         return (
             {"reached": bool(found), "value": None}
             | result
-            | {"reachable": limits, "failed": trials.failed, "tried": tried}
+            | {"reachable": limits, "failed": trials.failed, "failure": trials.reason, "tried": tried}
         )

@@ -24,7 +24,7 @@ from mse_core.performance.resampling import standard_error
 from mse_core.performance.selection import Selection
 from mse_core.performance.views import COUNTS, scored_measures
 from mse_core.reports.verdict import Verdict, verdict
-from mse_core.results.files import REPORT, replacing
+from mse_core.results.files import REPORT, check_export, replacing
 from mse_core.results.reading import open_results
 from mse_core.results.tables import figure as digits
 
@@ -100,10 +100,10 @@ def _stock_section(
     whole = comparison.selection
     selection = Selection(whole.performance.sel(scenario=[scenario], stock=[stock]), whole.period, np.ones(1))
     scored = scored_measures(selection.performance, whole.period)
-    met = np.ones(len(selection.algorithms), bool)
+    met = selection.reliable()
     for bound in comparison.constraints_used:
         with suppress(InputError):
-            met &= bound.holds(selection.against(bound)[0][:, 0])
+            met &= selection.meets(bound)
     samples = {name: selection.by_scenario(name)[0] for name in _measures(comparison) if name in scored}
     images = []
     with suppress(InputError):
@@ -201,6 +201,7 @@ def _readable(value: Any, key: str = "") -> list[tuple[str, str]]:
 def report(directory: str | PathLike[str], output: str | PathLike[str] | None = None) -> Path:
     """Write the report of a results folder, by default into it. No code from the folder or its study is run."""
     folder = Path(directory)
+    check_export(Path(output or REPORT))
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )

@@ -94,10 +94,15 @@ def verdict(comparison: Comparison) -> Verdict:
 
     def misses(name: str) -> str:
         broken = checks[(checks.algorithm == name) & ~checks.met.astype(bool)]
+        if not selection.reliable()[selection.algorithms.index(name)]:
+            return "cannot be judged, since the futures in which it failed may be the worst ones."
         texts = []
         for row in broken.itertuples():
             measure = bounds[row.constraint].measure
             where = f" in the scenario {row.scenario}" if several else ""
+            where += (
+                ", before its failed replicates count against it" if bounds[row.constraint].holds(row.value) else ""
+            )
             texts.append(f"{_title(selection, measure)} is {amount(selection, measure, row.value)}{where}")
         return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
 

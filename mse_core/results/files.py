@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mse_core.errors import RunError
+from mse_core.errors import InputError, RunError
 
 FORMAT_VERSION = 1
 RESULTS, PERFORMANCE, TABLE, REPORT, FAILURES = OUTPUTS = (
@@ -21,6 +21,12 @@ RESULTS, PERFORMANCE, TABLE, REPORT, FAILURES = OUTPUTS = (
 PARTS = "parts"
 TEMPORARY = ".mse-*.tmp"
 _KEPT = "Nothing finished is lost: fix this, and run the same command again."
+
+
+def check_export(path: Path) -> None:
+    """Refuse to write an export over a run's own files."""
+    if path.name in (RESULTS, PERFORMANCE, TABLE, FAILURES) and path.with_name(RESULTS).exists():
+        raise InputError(path, "belongs to the results; choose another name")
 
 
 def check_space(directory: Path, needed: int) -> None:

@@ -70,7 +70,7 @@ class ScoresWriter(Writer):
         self.sink.put("failed", index, scores.failed)
         for measure, text in scores.errors.items():
             self._errors += 1
-            self._note([f"could not be scored: {text}"], measure)
+            self._note([f"{measure} could not be scored: {text}"], run.tuning.family)
         for measure, text in scores.skipped.items():
             if measure in self.study.document.get("measures", ()):
                 self._note([f"was not scored, since {text}"], measure)

@@ -9,7 +9,8 @@ from typing import Any
 from mse_core import limits
 from mse_core.data.text import read_text
 from mse_core.errors import InputError, Problem, dotted
-from mse_core.study.references import aligned, resolve
+from mse_core.study.labels import aligned, dated
+from mse_core.study.references import resolve
 from mse_core.study.tables import with_values
 
 Changes = Mapping[str, Any] | Iterable[str]
@@ -81,7 +82,7 @@ def _filled(value: Any, key: str, depth: int, path: Path, problems: list[Problem
 
 def fill_references(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
     problems: list[Problem] = []
-    filled = _filled(dict(document), "", 0, path, problems)
+    filled = dated(_filled(dict(document), "", 0, path, problems), problems)
     if problems:
         raise InputError(path, problems)
     return filled

@@ -1,5 +1,6 @@
 """Load and validate a study file, listing every fault at once."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -14,6 +15,7 @@ from mse_core.performance.constraints import Constraint
 from mse_core.registry import Registry
 from mse_core.settings import Settings, brief, parse, setting
 from mse_core.study.document import Changes, fill_references, read_document
+from mse_core.study.doubts import doubts
 from mse_core.study.expansion import grid_points
 from mse_core.study.model import Goals, Header, Scenario, Study
 from mse_core.study.plugins import Plugins
@@ -38,7 +40,10 @@ def load_study(path: str | PathLike[str], changes: Changes = (), *, plugins: Ite
     """
     file = Path(path)
     document = read_document(file, changes)
-    return build_study(document, file, plugins_of(document, file, plugins))
+    study = build_study(document, file, plugins_of(document, file, plugins))
+    for text in doubts(study):
+        logging.getLogger("mse_core").warning(f"{file}: {text}")
+    return study
 
 
 def plugins_of(document: Mapping[str, Any], path: Path, objects: Iterable[Any] = ()) -> Plugins:

@@ -1,6 +1,5 @@
 """A study's own plugins: local files, and components handed over in Python. They travel to workers by value."""
 
-import ast
 import importlib.abc
 import importlib.util
 import inspect
@@ -22,28 +21,9 @@ import cloudpickle
 from mse_core.data.text import read_bytes
 from mse_core.errors import InputError, Problem
 from mse_core.registry import Registry, component_of, defined_in, installed
+from mse_core.study.imports import imported_names, neighbours, own_sources
 
 _loading: set[str] = set()
-
-
-def _imports(source: bytes) -> set[str]:
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):
-        return set()
-    names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    return {name.split(".")[0] for name in names | {n.module or "" for n in nodes if isinstance(n, ast.ImportFrom)}}
-
-
-def _neighbours(file: Path, source: bytes) -> list[Path]:
-    """The modules and packages beside a file that it imports."""
-    found = []
-    for name in sorted(_imports(source) - {"", "mse_core", "mse_plugins"}):
-        if (file.parent / name / "__init__.py").is_file():
-            found += sorted((file.parent / name).rglob("*.py"))
-        elif (file.parent / f"{name}.py").is_file():
-            found.append(file.parent / f"{name}.py")
-    return found
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -98,7 +78,7 @@ class Plugins:
             file = pending.pop(0)
             if str(file) not in files:
                 files[str(file)] = read_bytes(file)
-                pending += _neighbours(file, files[str(file)]) if file.suffix == ".py" else []
+                pending += neighbours(file, files[str(file)]) if file.suffix == ".py" else []
         return cls(tuple(map(str, listed)), tuple(files.items()), tuple(objects))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -128,7 +108,15 @@ class Plugins:
 
     @cached_property
     def _imported(self) -> set[str]:
-        return set().union(*(_imports(text) for file, text in self.files if file.endswith(".py")))
+        return set().union(*(imported_names(text) for file, text in self.files if file.endswith(".py")))
+
+    @cached_property
+    def _distant(self) -> list[bytes]:
+        """The source of the user's modules that the plugins import from elsewhere, as by adding to `sys.path`."""
+        local = {Path(name).stem for name, _ in self.files} | {
+            Path(name).parent.name for name, _ in self.files if name.endswith("__init__.py")
+        }
+        return own_sources(self._imported - local)
 
     def _on_disk(self) -> dict[str, Path]:
         """Where the files are. On a machine that lacks them, they are written to a temporary folder."""
@@ -170,9 +158,10 @@ class Plugins:
             if component.__module__ == module.__name__:
                 # Another listed file counts only if something imports it.
                 others = {other for other in self._modules if other != name and Path(other).stem not in self._imported}
-                return sha256(b"\0".join(text for file, text in contents.items() if file not in others)).hexdigest()
+                own = [text for file, text in contents.items() if file not in others]
+                return sha256(b"\0".join([*own, *self._distant])).hexdigest()
         if type(getattr(sys.modules.get(component.__module__), "__loader__", None)) is _Importer:
-            return sha256(b"\0".join(contents.values())).hexdigest()
+            return sha256(b"\0".join([*contents.values(), *self._distant])).hexdigest()
         for item, hashed in zip(self.objects, self._hashes, strict=True):
             if component_of(item) is component:
                 return hashed

@@ -1,17 +1,13 @@
 """References to data files, which may stand for any vector, series or table of a study."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mse_core.errors import InputError, Problem, dotted, suggest
+from mse_core.errors import InputError, Problem, suggest
 from mse_core.settings import Faults, Settings, parse, setting
-
-_SERIES = re.compile(r"(^|\.)(drivers\.[^.]+|history|data\.[^.]+)$")
-_STREAM = re.compile(r"^(cases\.[^.]+\.)?(units\.[^.]+\.)?data\.[^.]+$")
-_STOCK = re.compile(r"(^|\.)stocks\.[^.]+$")
+from mse_core.study.labels import STREAM, Labelled
 
 
 class Reference(Settings):
@@ -33,13 +29,6 @@ class Reference(Settings):
     def faults(self) -> Faults:
         if self.year is not None and self.years:
             yield "year", "cannot be given with years"
-
-
-class Labelled(list):
-    """Values from a file, with the years and ages that they are for."""
-
-    years: range | None = None
-    ages: range | None = None
 
 
 def _read(reference: Reference, path: Path) -> Any:
@@ -95,7 +84,7 @@ def resolve(raw: dict[str, Any], key: str, folder: Path, problems: list[Problem]
         if isinstance(table, list):
             return table
         table = _chosen(reference, table, path) * reference.scale
-        gaps_allowed = _STREAM.match(key.rpartition(".")[0]) or key.endswith("history.values")
+        gaps_allowed = STREAM.match(key.rpartition(".")[0]) or key.endswith("history.values")
         if not gaps_allowed and table.isnull().any():
             where = zip(table.dims, np.argwhere(table.isnull().values)[0], strict=True)
             place = ", ".join(f"{axis} {int(table[axis][at]) + (axis == 'row')}" for axis, at in where)
@@ -111,30 +100,3 @@ def resolve(raw: dict[str, Any], key: str, folder: Path, problems: list[Problem]
         range(int(table[a][0]), int(table[a][-1]) + 1) if a in table.dims else None for a in ("year", "age")
     )
     return values
-
-
-def aligned(table: dict[str, Any], key: str, problems: list[Problem]) -> dict[str, Any]:
-    """Give a series the first year and age of its file, and refuse tables whose labels disagree."""
-    labelled = {name: value for name, value in table.items() if isinstance(value, Labelled)}
-    for axis, applies in (
-        ("year", _SERIES.search(key) and "values" in table),
-        ("age", _STREAM.match(key) or _STOCK.search(key)),
-    ):
-        for name, values in labelled.items() if applies else ():
-            own = getattr(values, f"{axis}s")
-            inherited = (
-                key.startswith(("scenarios.", "grid.", "cases.")) and _STOCK.search(key) and "first_age" not in table
-            )
-            if (
-                own is not None
-                and not inherited
-                and "years" not in table
-                and table.setdefault(f"first_{axis}", own[0]) != own[0]
-            ):
-                problems.append(
-                    Problem(
-                        dotted(key, name),
-                        f"its file starts at {axis} {own[0]}, but first_{axis} is {table[f'first_{axis}']}",
-                    )
-                )
-    return table

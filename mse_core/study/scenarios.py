@@ -1,6 +1,6 @@
 """Validate one scenario with its algorithms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -30,6 +30,17 @@ def table_at(tables: Mapping[str, Any], key: str, problems: list[Problem]) -> di
 def check_in(frame: Frame, value: Any, key: str, problems: list[Problem]) -> None:
     for place, settings in walk(value, key):
         problems.extend(Problem(dotted(place, name), text) for name, text in settings.faults_in(frame))
+
+
+def _misspelt(section: str, tables: Any) -> Iterator[Problem]:
+    """A table without a type, whose name is near another's, was probably meant to change that one."""
+    named = (
+        {name: table for name, table in tables.items() if isinstance(table, dict)} if isinstance(tables, dict) else {}
+    )
+    typed = [name for name, table in named.items() if "type" in table]
+    for name in named:
+        if name not in typed and (hint := suggest(name, typed)).startswith("did you mean"):
+            yield Problem(dotted(section, name), f"is a new table; {hint}")
 
 
 class Builder:
@@ -73,6 +84,8 @@ class Builder:
         before = len(problems)
         if "operating_model" not in tables:
             problems.append(Problem("operating_model", "is required"))
+        for section in ("observations", "algorithms"):
+            problems.extend(_misspelt(section, tables.get(section)))
         model, implementation = (
             self._parse(kind, tables[key], key, problems) if key in tables else None
             for kind, key in ((OperatingModel, "operating_model"), (ImplementationModel, "implementation"))

@@ -162,6 +162,7 @@ def import_stock(
     }
     files = {role.strip(): file for role, _, file in (text.partition("=") for text in use or ())}
     found = write_study(folder, output, recruitment_years=recruitment_years, use=files, force=force, **options)
+    warn(found["warnings"])
     if as_json:
         return print_json(found)
     print_table([("role", "file"), *found["files"].items()], "Read")

@@ -41,7 +41,8 @@ def stock_boundaries(base: Scenario) -> Changes:
     stocks: Changes = {}
     areas: Changes = {name: {"stocks": {name: 1.0}, "unit": name} for name in model.stocks}
     for name, stock in _stocks(base):
-        stocks[name], stocks[f"{name}_remote"] = {"share": stock.share / 2}, raw[name] | {"share": stock.share / 2}
+        stocks[name] = {"share": stock.share / 2}
+        stocks[f"{name}_remote"] = raw[name] | stocks[name] | {"same_draws_as": stock.same_draws_as or name}
         areas[f"{name}_remote"] = {"stocks": {f"{name}_remote": 1.0}, "unit": name, "fishing": 1 / 3}
     text = "The stock is really two halves that do not mix, and one is fished three times as hard as the other."
     return {"description": text, "operating_model": {"stocks": stocks, "areas": areas}}

@@ -32,6 +32,9 @@ class Adapt(Sequential):
         None, "Indices at age, or of biomass; by default all those at age", min_length=1
     )
     index_weights: dict[str, float] = setting({}, "By index: a weight on its residuals, besides any in its data")
+    weighted_catchability: bool = setting(
+        False, "Weight each catchability's mean as its residuals are; NOAA's ADAPT does not"
+    )
     survivor_ages: list[int] | None = setting(
         None,
         "First and last ages whose survivors are estimated; by default up to one past the indices' oldest",
@@ -82,9 +85,13 @@ class Adapt(Sequential):
         timing = -1.0 if timing == "mean" else timing
         if values.ndim == 2:
             youngest, eldest = np.subtract(index.info.get("age_range") or ages.values[[0, -1]], ages.first)
-            yield (youngest, eldest, timing, index.info.get("in_weight", True)), values, weights
+            yield (
+                (youngest, eldest, timing, index.info.get("in_weight", True), self.weighted_catchability),
+                values,
+                weights,
+            )
         for age in range(ages.count if values.ndim == 3 else 0):
-            yield (age, age, timing, False), values[..., age], weights[..., age]
+            yield (age, age, timing, False, self.weighted_catchability), values[..., age], weights[..., age]
 
     def assess(self, data: Data) -> StockEstimate:
         ages, years, catch, m = self.inputs(data)

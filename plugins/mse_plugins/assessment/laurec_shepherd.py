@@ -18,6 +18,7 @@ from mse_plugins.assessment.cohorts import (
 )
 
 _TOLERANCE, _ITERATIONS = 3e-7, 80
+_START_F = 0.4
 
 
 @kernel
@@ -47,8 +48,16 @@ def _fleet_terms(catch: Floats, by_fleet: Floats, effort: Floats, size: int) -> 
 
 
 @inline
-def _predict(f: Floats, terms: Floats, first: int, logs: Floats, sums: Floats, predicted: Floats) -> None:
-    """The last year's log F by age: each fleet's mean catchability times its effort, weighted by inverse variance."""
+def _recent_log_f(f: Floats, a: int) -> float:
+    return np.log(max(f[max(len(f) - 4, 0) : len(f) - 1, a].mean(), LEAST_F))
+
+
+@inline
+def _predict(f: Floats, terms: Floats, first: int, logs: Floats, sums: Floats, predicted: Floats) -> bool:
+    """The last year's log F by age: each fleet's mean catchability times its effort, weighted by inverse variance.
+
+    It returns whether any fleet informs any age.
+    """
     last, size, width = len(f) - 1, predicted.size, terms.shape[2]
     for y in range(first, last):
         for a in range(size):
@@ -62,6 +71,7 @@ def _predict(f: Floats, terms: Floats, first: int, logs: Floats, sums: Floats, p
             for a in range(size):
                 log_q = used[a] * (logs[y, a] + offset[a])
                 moment[a], squares[a] = moment[a] + log_q, fma(log_q, log_q, squares[a])
+    change = informed = 0.0
     for a in range(size):
         weighed = weights = 0.0
         for cell in range(a, width, size):
@@ -70,10 +80,15 @@ def _predict(f: Floats, terms: Floats, first: int, logs: Floats, sums: Floats, p
                 mean = first_moment[cell] / seen
                 variance = max(second_moment[cell] / seen - mean * mean, 0.0) * (seen + 1) / (seen - 1) + 1e-6
                 weighed, weights = weighed + (mean - terms[1, last, cell]) / variance, weights + 1 / variance
-        if weights:
-            predicted[a] = weighed / weights
-        else:  # no fleet informs this age, so it keeps its recent F
-            predicted[a] = np.log(max(f[max(last - 3, 0) : last, a].mean(), LEAST_F)) if last else np.log(0.2)
+        predicted[a] = weighed / weights if weights else np.nan
+        informed += weights > 0
+    if informed < size:  # the other ages keep their recent F, in proportion to those that the fleets inform
+        for a in range(size):
+            change += 0.0 if np.isnan(predicted[a]) else (predicted[a] - _recent_log_f(f, a)) / informed
+        for a in range(size):
+            if np.isnan(predicted[a]):
+                predicted[a] = _recent_log_f(f, a) + change if informed else np.log(_START_F)
+    return informed > 0
 
 
 @kernel
@@ -93,12 +108,12 @@ def _tune(
             sums[0, cell] += terms[0, y, cell]
     work, inverse = np.zeros((5, size)), np.eye(size)
     x, gap, earlier_gap, step, mapped = work[0], work[1], work[2], work[3], work[4]
-    x[:], best = np.log(0.4), np.inf
+    x[:], best = np.log(_START_F), np.inf
     for iteration in range(_ITERATIONS):
         for a in range(size):
             last_f[a] = exp(x[a])
         reconstruct(catch, m, half, last_f, False, rules, n, f)
-        _predict(f, terms, first, logs, sums, gap)
+        informed = _predict(f, terms, first, logs, sums, gap)
         largest, inside = 0.0, True
         for a in range(size):
             held = min(max(gap[a], np.log(LEAST_F) - 5), np.log(MOST_F))
@@ -106,7 +121,7 @@ def _tune(
             gap[a] = held - x[a]
             largest, earlier_gap[a] = max(largest, abs(gap[a])), gap[a] - earlier_gap[a]
         if largest < _TOLERANCE:
-            return inside
+            return inside and informed
         if iteration < 2 or largest > 4 * best:
             inverse[:], best = np.eye(size), largest
         else:

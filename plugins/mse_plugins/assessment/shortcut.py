@@ -28,6 +28,8 @@ class Shortcut(Assessment):
     def assess(self, data: Data) -> StockEstimate:
         series = data.one(self.needs()[0])
         latest = {name: values[:, -1] for name, values in series.extras.items()}
+        if "weight" in latest:
+            latest.setdefault("catch_weight", latest["weight"])
         if missing := [
             name for name in ("last_f", *(() if "production" in latest else _BIOLOGY)) if name not in latest
         ]:

@@ -20,6 +20,7 @@ class Vpa(Sequential):
     """A VPA whose terminal F is tuned to each fleet's catch and effort by the method of Laurec and Shepherd.
 
     Negative catches count as zero. Zero catches are left out of the tuning, and their cohorts are carried through them.
+    If no fleet has catch and effort in the last fished year and in two others, the fit counts as not converged.
     """
 
     type: ClassVar[str] = "vpa"
@@ -57,7 +58,7 @@ class Vpa(Sequential):
         if by_fleet.shape[2] != effort.shape[2]:
             raise DataError(f"there are catches for {by_fleet.shape[2]} fleets, but efforts for {effort.shape[2]}")
         n, f, converged = tuned(catch, m, dense(by_fleet), effort, self.tuning_years or len(years), self.rules(ages))
-        return self.estimate(data, ages, years, m, (n, f, converged & (effort[:, -1] >= 0).any(axis=1)))
+        return self.estimate(data, ages, years, m, (n, f, converged))
 
 
 def vpa(

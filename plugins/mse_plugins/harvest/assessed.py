@@ -10,7 +10,7 @@ from mse_core.arrays import Floats, known_mean
 from mse_core.contracts.data import Data, Need
 from mse_core.contracts.estimate import Assessment, StockEstimate
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.contracts.operating import Frame, Unit
+from mse_core.contracts.operating import EXACT_MAX_F, Frame, Unit
 from mse_core.errors import dotted
 from mse_core.numerics.forecast import Forecast
 from mse_core.random import Random
@@ -68,6 +68,8 @@ class Forecasting(Settings):
             if self.intermediate == "tac" or np.isnan(f).any():
                 by_tac = forecast.f_for(np.nan_to_num(data.last_tac))
                 f = np.where(np.isnan(f) | ((self.intermediate == "tac") & ~np.isnan(data.last_tac)), by_tac, f)
+                # An estimated stock that could not have given the TAC is no basis for advice.
+                forecast.estimate = replace(estimate, converged=forecast.estimate.converged & (f < EXACT_MAX_F))
             forecast = forecast.after(f, recruits(forecast.year + 1))
         return forecast, recruits(data.year + 1)
 

@@ -117,9 +117,9 @@ class Rebuilding(Assessed, Aims):
         plans = first.memory.setdefault("plans", {})
         for i, stocks in enumerate(zip(*outlooks, strict=True)):
             if all(np.isfinite(part).all() for stock in stocks for part in stock[:3]):
-                limits = Limits(
-                    self.max_increase, self.max_decrease, np.array([data[name].last_tac[i] for name in names])
-                )
+                # One F for all years could keep the limits only by not fishing, so they then bind the advice alone.
+                changes = (self.max_increase, self.max_decrease) if self.strategy == "flexible" else (None, None)
+                limits = Limits(*changes, np.array([data[name].last_tac[i] for name in names]))
                 problem = Problem(self, stocks, years, horizons, limits, self.strategy == "flexible")
                 solution = self._solved(problem, plans.get(i))
                 plans[i] = (first.year, problem.spread @ solution.x)

@@ -111,8 +111,10 @@ def continue_surveys(source: Source, history: History, tables: dict[str, xr.Data
             }
         )
         total = (seen * t.weight).sum("age", min_count=1).dropna("year")
-        if biomass is None and len(total) >= 5:
-            logs = np.log(total / (t.numbers * t.weight).sum("age"))
+        logs = np.log(total / (t.numbers * t.weight).sum("age"))
+        if biomass is None and len(total) >= 5 and _cv(float(logs.var())) > 1:
+            source.assumed.append(f"The index {name} follows the biomass too poorly for the index rule.")
+        elif biomass is None and len(total) >= 5:
             tables["survey"] = total.reindex(year=t.year[t.year >= total.year[0]])
             biomass = {"cv": _cv(float(logs.var()))}
             biomass["q"] = float(np.exp(logs[-5:].mean() + logs.var() / 2))
@@ -121,7 +123,7 @@ def continue_surveys(source: Source, history: History, tables: dict[str, xr.Data
                 f"continued at its last five years' catchability with a CV of {biomass['cv']:.2f}."
             )
     if biomass is None:
-        source.assumed.append("There is no current index, so the index rule follows a simulated one with a CV of 0.2.")
+        source.assumed.append("No current index serves the index rule, so it follows a simulated one with a CV of 0.2.")
     return {"indices": at_age, "survey": biomass}
 
 
@@ -168,7 +170,7 @@ def future_settings(
     centre = f35 if np.isfinite(f35) else float(level[-3:].mean())
     limit = float(history.ssb.min())
     source.assumed.append(
-        f"The SSB limit is the lowest on record, {limit:,.0f} t, and the trigger 1.4 times that. "
+        f"The SSB limit is the lowest since {everything[0]}, {limit:,.0f} t, and the trigger 1.4 times that. "
         f"F is swept around {centre:.2g} ({'F35%SPR' if np.isfinite(f35) else 'the recent F'})."
     )
     sweep = list(dict.fromkeys(float(f"{centre * share:.2g}") for share in (0.5, 0.75, 1, 1.25, 1.5, 2)))

@@ -76,6 +76,8 @@ class Source:
     files: dict[str, str] = field(default_factory=dict)
     fleets: dict[str, xr.Dataset] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
+    #: What looks wrong.
+    doubts: list[str] = field(default_factory=list)
 
 
 def _named_role(path: Path, is_lowestoft: bool) -> tuple[str | None, int]:

@@ -89,8 +89,16 @@ def _filled(source: Source, role: str, table: xr.DataArray, years: np.ndarray, a
     table = (table if "year" in table.dims else table.expand_dims(year=years)).reindex(age=ages, method="ffill")
     frame: Any = (table.where(table > 0) if "weight" in role else table).to_pandas()
     frame = frame.reindex(np.union1d(frame.index, years))
+    if "weight" not in role and len(empty := frame.columns[frame.isna().all()]) and role != "maturity":
+        raise InputError(source.folder, f"{name} has no value in any year for age {empty[0]}")
     if (gaps := int(frame.loc[years].isna().sum().sum())) and role != "landings_weight":
-        source.assumed.append(f"{name} lacks {gaps} of the values needed. They take the nearest year's, or else 0.")
+        empty = ", ".join(map(str, frame.columns[frame.isna().all()]))
+        filling = (
+            f"They take the nearest year's. Ages with none ({empty}) take 0."
+            if empty
+            else "They take the nearest year's."
+        )
+        source.assumed.append(f"{name} lacks {gaps} of the values needed. {filling}")
     return xr.DataArray(frame.ffill().bfill().fillna(0.0).loc[years].values, {"year": years, "age": ages}).clip(
         None, 1 if role in _SHARES else None
     )
@@ -187,7 +195,18 @@ def history_of(source: Source, plus_group: int | None) -> History:
             source.folder,
             f"has {len(years)} complete years in a row and {len(ages)} ages; {8 + ages[0]} and 2 are the least",
         )
+    given = t["f" if "numbers" in t and "f" in t else "catch"].dropna("year", how="all").year.values
+    if len(left_out := np.setdiff1d(given, years)):
+        source.doubts.append(
+            f"Only {years[0]} to {years[-1]} are used, the latest run of years without a missing value. "
+            f"{len(left_out)} more are left out; fill the gaps to use them."
+        )
     tables = _biology(source, years, ages)
+    heavier = float((tables["catch_weight"] / tables["weight"].where(tables["weight"] > 0)).median())
+    if not 0.1 < heavier < 10:
+        raise InputError(source.folder, f"the catch weights are {heavier:.3g} times the stock weights; give both in kg")
+    if (heaviest := float(tables["weight"].isel(age=-1).median())) > 100:
+        source.doubts.append(f"The oldest fish weigh {heaviest:,.0f}, which is taken as kg. Are the weights in grams?")
     counted = {
         role: _pooled(t[role], ages[-1], None).reindex(year=years, age=ages)
         for role in ("catch", "landed")

@@ -105,7 +105,7 @@ def import_stock(
         "assessed": _ASSESSED,
     }
     text = environment.get_template("study.toml.jinja").render(
-        facts | future | surveys, resample=resample, assumed=source.assumed, files=source.files
+        facts | future | surveys, resample=resample, assumed=source.doubts + source.assumed, files=source.files
     )
     for stem, table in tables.items():
         write_csv(data / f"{stem}.csv", _rows(table))
@@ -114,4 +114,11 @@ def import_stock(
         temporary.write_text(text, "utf-8")
     save(import_figure(stock, history.ssb, source.tables.get("ssb"), pairs, fits, drawn), picture)
     load_study(study)
-    return {"study": study, "figure": picture, "files": source.files, "assumed": source.assumed, "ssb_check": check}
+    return {
+        "study": study,
+        "figure": picture,
+        "files": source.files,
+        "assumed": source.assumed,
+        "warnings": source.doubts,
+        "ssb_check": check,
+    }

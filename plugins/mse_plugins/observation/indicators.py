@@ -48,6 +48,9 @@ class Indicator(Noisy):
             value = dense(self.link.multiplier(lambda name: block.driver(name, year)[:, None], None)[:, 0], block.size)
         else:
             value = truth.get(self.reads().pop())
-        reference = self.reference or block.memory.setdefault("reference", np.array(value))
+        if "reference" not in block.memory:  # nature's value, where there is one, whatever the manager believes
+            quantity = _QUANTITIES.get(self.of, self.of)
+            block.memory["reference"] = np.array(truth.get(quantity) if quantity in unit.quantities else value)
+        reference = self.reference or block.memory["reference"]
         seen = self.seen(ratio(value, reference, 1.0), year, block)
         return {"values": 1.0 + (seen > self.good) - (seen < self.poor)}

@@ -98,6 +98,7 @@ class AgeStock(Settings):
         1.0, "Multiplies the recruits of any function, for regime shifts and links"
     )
     share: float = setting(1.0, "Simulate only this share of the stock as described, as a stock of its own", gt=0, le=1)
+    same_draws_as: str | None = setting(None, "Take another stock's random numbers, and so its good and bad years")
     past_ssb: list[float] | None = setting(
         None,
         "SSB in the years before the first, oldest first, for lagged recruitment; by default the first year's",
@@ -180,7 +181,10 @@ class AgeStock(Settings):
         if self.plus_group and not self.natural_mortality.rows[:, -1].all():
             yield "natural_mortality", "must be above 0 in the plus group"
         if not (self.maturity.nominal() * self.weight.nominal()).any():
-            yield "maturity", "leaves no age both mature and of some weight"
+            yield (
+                "maturity" if self.weight.nominal().any() else "weight",
+                "leaves no age both mature and of some weight",
+            )
         if self.lag == 0 and self.maturity.rows[:, 0].any():
             yield (
                 "maturity",

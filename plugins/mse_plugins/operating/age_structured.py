@@ -61,6 +61,9 @@ class AgeStructured(OperatingModel):
         named += [
             (f"stocks.{name}.predation", s.predation) for name, s in self.stocks.items() if isinstance(s, AgeStock)
         ]
+        for name, own in self.stocks.items():
+            if (other := getattr(own, "same_draws_as", None)) and other not in self.stocks:
+                yield f"stocks.{name}.same_draws_as", f"unknown stock; {suggest(other, self.stocks)}"
         for key, table in named:
             for stock in set(table) - set(self.stocks):
                 yield f"{key}.{stock}", f"unknown stock; {suggest(stock, self.stocks)}"
@@ -104,7 +107,7 @@ class AgeStructured(OperatingModel):
 
     def dynamics(self, block: Block) -> dict[str, Stock]:
         return {
-            name: AgeDynamics(s, block.within(name))
+            name: AgeDynamics(s, block.within(s.same_draws_as or name))
             if isinstance(s, AgeStock)
             else ProductionDynamics(s, block.within(name))
             for name, s in self.stocks.items()

@@ -123,14 +123,17 @@ class Individuals(Population):
         ).max(axis=1)
 
     def _open(self, season: int) -> None:
-        """Grow and mature, then spawn and recruit."""
+        """Grow and mature, then recruit and spawn. Recruits without a lag come after the spawning that makes them."""
         model, bodies = self.model, self.bodies[season]
         self.life.growth[self.new] = self._growth * (season >= model.recruiting_season)
         grown(self.life, model.power, self.bodies[season - 1], bodies)
+        recruiting = season == model.recruiting_season - 1
+        if recruiting:
+            self.numbers[season, self.new] = self.recruits / model.individuals if model.lag else 0.0
         if season == model.spawning_season - 1:
             self.spawned[self.year] = total(self.numbers[season], bodies.weight * bodies.mature)
-        if season == model.recruiting_season - 1:
-            self.recruits = self.recruits if model.lag else self._recruits()
+        if recruiting and not model.lag:
+            self.recruits = self._recruits()
             self.numbers[season, self.new] = self.recruits / model.individuals
 
     def fish(self, order: Order | None) -> Floats:

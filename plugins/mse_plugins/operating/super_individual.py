@@ -160,7 +160,8 @@ class SuperIndividual(OperatingModel):
             weight = dense(bodies.weight, *numbers.shape)
             if step % self.seasons in (0, self.spawning_season - 1):
                 ssb = total(numbers, weight * bodies.mature)
-                sums[1] += ssb * (step % self.seasons == self.spawning_season - 1)
+                unborn = self.lag == 0 and step == self.recruiting_season - 1
+                sums[1] += ssb * (step % self.seasons == self.spawning_season - 1 and not unborn)
                 sums[2:] += np.array([ssb, total(numbers, weight)]) * (step % self.seasons == 0)
             before, numbers = numbers, np.empty_like(numbers)
             baranov(before, bodies.selection * f, m, duration, caught, numbers)

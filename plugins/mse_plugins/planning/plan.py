@@ -62,12 +62,8 @@ def _series(case: PlanFile, problem: Problem, solution: Solution) -> xr.Dataset:
         "f": (stock, padded(problem.total @ solution.x), "1/year", "total F, bycatch included"),
         "tac": (stock, padded(paths[:, CATCH]), unit, "catch"),
         "revenue": (stock, padded(paths[:, REVENUE]), "price", "revenue at the undiminished prices"),
-        "ssb": (
-            stock,
-            np.column_stack([paths[:, SSB, :-1], paths[:, START_SSB, -1]]),
-            unit,
-            "SSB; in the last year, at its start",
-        ),
+        "ssb": (stock, paths[:, START_SSB], unit, "SSB at the start of the year, as in the targets"),
+        "ssb_at_spawning": (stock, padded(paths[:, SSB]), unit, "SSB at spawning time"),
         "biomass": (stock, paths[:, BIOMASS], unit, "biomass at the start of the year"),
         "target": ("stock", [target.level or np.nan for target in problem.targets], unit, "target"),
         "max_f": ("stock", problem.caps, "1/year", "bound on total F"),
@@ -98,7 +94,8 @@ def _outcomes(case: PlanFile, problem: Problem, solution: Solution) -> tuple[Flo
     futures = case.outlooks(random)
     varies = any(
         not np.array_equal(a, b)
-        for own, usual in zip(futures[-1], problem.stocks, strict=True)
+        for future in futures
+        for own, usual in zip(future, problem.stocks, strict=True)
         for a, b in zip(own[:3], usual[:3], strict=True)
     )
     if not (varies or case.implementation_cv or case.implementation_bias != 1 or case.numbers_bias != 1):
@@ -180,14 +177,19 @@ def make_plan(case: PlanFile) -> Plan:
                 if year
                 else "It is not met in 200 years of the least F"
             )
+            if year == case.first_year + horizon:
+                later = "It could be met without the limits on TAC change"
             notes.append(
                 f"{name}: the target is out of reach by {target.level - best:,.0f} {case.biomass_unit}. {later}."
             )
     peaks = bool(
         (dataset.profile.where(dataset.feasible, -np.inf) <= solution.objective + 1e-6 * abs(solution.objective)).all()
     )
+    if not np.allclose(paths[:, SSB], paths[:, START_SSB]):
+        notes.append("SSB and its targets are at the start of the year, and so above the SSB at spawning time.")
     if not solution.within_limits:
-        notes.append("The limits on TAC change cannot all be kept; this plan breaks them least.")
+        hint = "" if problem.flexible else " Try the flexible strategy."
+        notes.append(f"The limits on TAC change cannot all be kept; the targets come first in this plan.{hint}")
     if not (solution.converged and peaks):
         notes.append("The search did not converge; the plan is feasible, but may not be the best.")
     if (case.max_increase is not None or case.max_decrease is not None) and solution.x.max(initial=0) < 1e-6:

@@ -31,11 +31,9 @@ class Outlook(NamedTuple):
     plus_group: bool
 
     def extended(self, years: int) -> "Outlook":
-        """The same for more years, which repeat the last without its deviation."""
+        """The same for more years, which repeat the last."""
         rows = np.minimum(np.arange(years + 1), len(self.curves) - 1)
-        curves = self.curves[rows]
-        curves[len(self.curves) :, 4] = 1.0
-        return self._replace(biology=self.biology[rows], curves=curves)
+        return self._replace(biology=self.biology[rows], curves=self.curves[rows])
 
 
 @kernel

@@ -117,24 +117,43 @@ def _starts(problem: Problem, given: Iterable[Floats], count: int) -> Iterator[F
         yield problem.within_caps(problem.low + span * shares)
 
 
+def _breach(problem: Problem, x: Floats) -> float:
+    """How far the largest change in catch is beyond its limit."""
+    return -problem.at(x).room[:, 0].min(initial=0)
+
+
+def _nearest(problem: Problem, levels: Floats, firm: bool) -> Floats:
+    """A point that meets the levels and the limits, or the nearest found. Unless `firm`, the levels give way first."""
+
+    def miss(x: Floats) -> float:
+        short = np.maximum(levels - problem.at(x).final[:, 0], 0) / np.maximum(levels, 1e-300)
+        return short.sum() * (1e9 if firm else 1) + 100 * _breach(problem, x)
+
+    best, prices = problem.low, None if firm else np.ones(len(levels))
+    for x in _starts(problem, (), max(problem.aims.starts, 2)):
+        for _ in range(3):  # the solver may stall just short of a feasible point, and goes on when restarted
+            x = _search(problem, x, levels * (1 + _MARGIN), prices, 0.0)[0]
+            if meets(problem, x, levels):
+                return x
+            best = min((best, x), key=miss)
+            if not -_ROOM < _breach(problem, x) < 1e-2:
+                break
+    return best
+
+
 def _attainable(problem: Problem, wanted: Floats) -> tuple[Floats, Floats, Floats]:
     """The levels that can be held to, a point that does so, and the best level of each stock that falls short."""
-    safe, share = problem.low, problem.aims.fallback_share
-    if not meets(problem, safe, wanted):
-        # Under Ricker recruitment, or limits on change, the least F may not be the best.
-        overcompensating = any((stock.curves[:, 0] == RICKER).any() for stock in problem.stocks)
-        if overcompensating or problem.at(safe).room[:, 0].min(initial=0) < _ROOM:
-            start = next(_starts(problem, (), 1))
-            trial = _search(problem, start, wanted * (1 + _MARGIN), np.ones(len(wanted)), 0.0)[0]
-
-            def miss(x: Floats) -> float:
-                point = problem.at(x)
-                short = np.maximum(1 - point.final[:, 0] / np.maximum(wanted, 1e-300), 0).sum()
-                return short - 100 * point.room[:, 0].min(initial=0)
-
-            safe = min((safe, trial), key=miss)
-    best = problem.at(safe).final[:, 0]
-    return np.where(best >= wanted, wanted, best * share), safe, np.where(best >= wanted, np.nan, best)
+    safe = problem.low
+    # Under Ricker recruitment, or limits on change, the least F may not be the best.
+    overcompensating = any((stock.curves[:, 0] == RICKER).any() for stock in problem.stocks)
+    if not meets(problem, safe, wanted) and (overcompensating or _breach(problem, safe) > -_ROOM):
+        safe = _nearest(problem, wanted, False)
+    broken = _breach(problem, safe) > -_ROOM
+    best = problem.at(problem.low if broken else safe).final[:, 0]
+    levels = np.where(best >= wanted, wanted, best * problem.aims.fallback_share)
+    if broken:  # since the limits cannot be kept anyway, no target is given up for them
+        safe = _nearest(problem, levels, True)
+    return levels, safe, np.where(best >= wanted, np.nan, best)
 
 
 def solve(problem: Problem, given: Iterable[Floats] = (), starts: int | None = None) -> Solution:

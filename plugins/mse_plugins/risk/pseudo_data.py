@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mse_core.advice.streams import LARGEST_CV
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import Data, DataError, Need, Series
 from mse_core.contracts.estimate import StockEstimate
@@ -26,8 +27,8 @@ class Spread(Settings):
     )
 
     def faults(self) -> Faults:
-        if self.cv is not None and not np.all(np.greater_equal(self.cv, 0)):
-            yield "cv", "should not be negative"
+        if self.cv is not None and not 0 <= np.min(self.cv, initial=0) <= np.max(self.cv, initial=0) <= LARGEST_CV:
+            yield "cv", f"should be from 0 to {LARGEST_CV:g}; write 20% as 0.2"
 
     def drawn(self, name: str, series: Series, year: int, random: Random) -> Series:
         cv: Any = self.cv
@@ -42,6 +43,8 @@ class Spread(Settings):
         normal = (self.distribution or ("normal" if series.kind.startswith("catch") else "lognormal")) == "normal"
         error = np.maximum(1 + cv * draws, 0.0) if normal else lognormal_factor(draws, cv)
         extras = dict(series.extras)
+        if series.kind == "weights" and "catch_weight" in extras:
+            extras["catch_weight"] = extras["catch_weight"] * error
         if "by_fleet" in extras:
             extras["by_fleet"] = extras["by_fleet"] * error[:, :, None]
         if estimate and "last_f" in extras:
