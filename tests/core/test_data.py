@@ -42,6 +42,26 @@ def test_files_as_people_save_them(tmp_path, reader, text, form):
     assert (table.year.values.tolist(), table.age.values.tolist()) == ([2001, 2002], [1, 2, 3])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        LOWESTOFT.replace("NA", "#N/A"),
+        LOWESTOFT.replace("Skagerrak\n", "Skagerrak\n2003 10 17\n"),
+        LOWESTOFT.replace(" ", "\t").replace("1500.5", "1 500.5"),
+        LOWESTOFT.replace(" ", ";").replace("1500.5", "1\xa0500.5").replace(".", ","),
+        LOWESTOFT.replace(".", ","),
+        LOWESTOFT.replace("\n0.25", "\n2001 0.25").replace("\nNA", "\n2002 NA"),
+    ],
+)
+def test_lowestoft_files_from_spreadsheets(tmp_path, text):
+    np.testing.assert_array_equal(read_lowestoft(saved(tmp_path, text)), VALUES)
+
+
+def test_a_first_value_that_looks_like_a_year_with_a_decimal_comma(tmp_path):
+    table = read_lowestoft(saved(tmp_path, "T\n1 2\n2001 2003\n1 2\n1\n1,5 2,5\n3,5 4,5\n1234,5678 6,5\n"))
+    np.testing.assert_array_equal(table, [[1.5, 2.5], [3.5, 4.5], [1234.5678, 6.5]])
+
+
 def test_long_transposed_and_workbook_tables(tmp_path):
     long = "Age,Year,n\n" + "".join(f"{a + 1},{2001 + y},{VALUES[y][a]}\n" for a in (2, 0, 1) for y in (1, 0))
     book = openpyxl.Workbook()
@@ -75,6 +95,10 @@ def test_tuning_file(tmp_path):
         (read_lowestoft, LOWESTOFT.replace(" 6.125", ""), "line 7: has 2 values, but needs 3"),
         (read_lowestoft, LOWESTOFT.replace("2002", "2005"), "2 rows of data, but the header calls for 5"),
         (read_lowestoft, LOWESTOFT.replace("3\n1\n", "3\n4\n"), "line 5: the format code 4"),
+        (read_lowestoft, LOWESTOFT.replace("1500.5", "1 500.5"), "line 7: has 3 values, but needs 4"),
+        (read_lowestoft, "T\n1 2\n2001 2003\n1 2\n1\n2001 1 2\n2020 3 4\n2003 5 6\n", "line 7: should start with"),
+        (read_lowestoft, LOWESTOFT.replace("1500.5", "#DIV/0!"), "line 6: 'DIV/0' is not a number"),
+        (read_table, "year,1,2\n08,1,2\n09,3,4\n", "write years in full"),
         (read_table, "year\t1\t2\n2001\t1,234\t5,678\n", "ambiguous"),
         (read_table, "year;1;2\n2001;1,5;2.25\n", "mixes decimal points and decimal commas"),
         (read_table, "year,1,2\n2001,1,5,2,5\n2002,1,2\n", "line 2: has 5 cells"),

@@ -112,6 +112,19 @@ def test_a_changed_helper_or_data_file_is_never_stale(tmp_path):
     assert tacs[1] == pytest.approx(tacs[0] / 2) and tacs[2] > tacs[1]
 
 
+def test_a_changed_module_in_another_folder_is_never_stale(mse, tmp_path):
+    file = with_rule(tmp_path, 2)
+    (tmp_path / "lib").mkdir()
+    helper = (tmp_path / "helper.py").rename(tmp_path / "lib/helper.py")
+    (tmp_path / "rule.py").write_text(f"import sys\nsys.path.insert(0, {str(helper.parent)!r})\n{RULE}")
+    tacs = []
+    for share in ("0.2", "0.10"):
+        helper.write_text(f"SHARE = {share}\n")
+        mse("run", file, "-o", "out", "--no-report", "--workers", "1")
+        tacs.append(mse_core.open_results(tmp_path / "out").tac.values.flat[0])
+    assert tacs[1] == pytest.approx(tacs[0] / 2)
+
+
 @pytest.mark.parametrize(
     "damage", [lambda raw: raw[: len(raw) // 2], lambda raw: raw[:700] + bytes([raw[700] ^ 1]) + raw[701:]]
 )
@@ -156,6 +169,14 @@ def test_lost_workers_are_replaced(tmp_path, trouble, failed):
     )
     assert results.replicate[results.failed[0, 0]].values.tolist() == failed
     xr.testing.assert_allclose(results.catch.drop_sel(replicate=failed), expected.catch.drop_sel(replicate=failed))
+
+
+@pytest.mark.slow
+def test_many_crashes_lose_only_their_own_replicates(tmp_path):
+    file = with_rule(tmp_path, 100, trouble="crash")
+    (tmp_path / "rule.py").write_text(RULE.replace("replicates[0] == 5", "replicates[0] % 20 == 15"))
+    results = mse_core.run(file, tmp_path / "out", workers=2, report=False)
+    assert results.replicate[results.failed[0, 0]].values.tolist() == [15, 35, 55, 75, 95]
 
 
 @posix

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse_core
-from mse_core import figures, measure
+from mse_core import InputError, figures, harvest_rule, measure
 from mse_core.performance.dominance import pareto
 from mse_core.performance.resampling import Resamples, standard_error
 from tests.support import FISH, study
@@ -91,6 +91,48 @@ def test_own_measure_from_stored_results(tmp_path):
     )
     value = mse_core.score(tmp_path, changed).value.sel(measure="twice", period="early")
     assert value.item() == pytest.approx(2 * results.catch[..., :4, :].max("year").mean().item())
+
+
+@harvest_rule
+def fragile(data, catch: float = 100.0, failing: int = 0, above: float = 0.0):
+    if data.random.replicates[0] < failing and catch > above:
+        raise RuntimeError("too hard")
+    return catch
+
+
+def test_failed_replicates_count_against_an_algorithm(tmp_path):
+    rules = {f"loses_{n}": {"type": "fragile", "catch": 50.0 + n, "failing": n} for n in (0, 1, 2, 3)}
+    mse_core.run(study({"replicates": 200, "algorithms": rules}, plugins=[fragile]), tmp_path)
+    found = mse_core.compare(tmp_path, constraints=["risk2 <= 0.007"])
+    assert not found.constraints.value.any() and found.constraints.met.tolist() == [True, True, False, False]
+    assert found.best == "loses_1"
+    assert mse_core.compare(tmp_path, constraints=["risk2 <= 0.05"]).best == "loses_2"
+    assert "cannot be judged" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_tuning_does_not_use_trials_that_lost_many_replicates():
+    base = study({"algorithms.rule": {"type": "fragile", "failing": 1, "above": 120.0}}, plugins=[fragile])
+    assert mse_core.tune(base, "rule", "catch", "mean_catch", 70, (10, 200))["value"] == pytest.approx(70, abs=0.1)
+    missed = mse_core.tune(base, "rule", "catch", "mean_catch", 150, (10, 200))
+    assert not missed["reached"] and "too hard" in missed["failure"]
+
+
+def test_a_measure_that_is_nan_is_reported():
+    @measure(better="lower")
+    def undefined(outcome):
+        return np.nan
+
+    loaded = study({"measures": ["undefined"]}, plugins=[undefined])
+    assert "NaN in 3 of 3 replicates" in mse_core.score(mse_core.run(loaded, workers=1), loaded).attrs["warnings"]
+
+
+def test_slips_in_comparing_are_refused(folder):
+    with pytest.raises(InputError, match=r"write 5% as 0\.05"):
+        mse_core.compare(folder, constraints=["risk3 <= 5"])
+    with pytest.raises(InputError, match="belongs to the results"):
+        mse_core.compare(folder).save(folder / "performance.csv")
+    with pytest.raises(InputError, match="belongs to the results"):
+        mse_core.report(folder, folder / "results.nc")
 
 
 def test_tuning_finds_a_known_root(tmp_path):

@@ -1,6 +1,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -117,6 +118,45 @@ def test_references(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             mse_core.load_study(written(tmp_path, changes | more))
+
+
+@pytest.fixture
+def dated_files(tmp_path):
+    (tmp_path / "m.csv").write_text("year,m\n" + "".join(f"{y},{(y - 1990) / 100}\n" for y in range(1995, 2012)))
+    (tmp_path / "w.csv").write_text("age,w\n" + "".join(f"{age},1\n" for age in range(2, 8)))
+    return tmp_path
+
+
+def test_a_series_from_a_file_keeps_its_years(dated_files):
+    changes = {f"{FISH}.natural_mortality": {"by_year": {"file": "m.csv"}}, "algorithms.rule.f": 0, "detail": ["age"]}
+    n = mse_core.run(written(dated_files, changes), workers=1).numbers_at_age.values[0, 0, 0, :, 0]
+    assert n[1:4, 1] / n[:3, 0] == pytest.approx(np.exp([-0.10, -0.11, -0.12]))
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("natural_mortality", {"by_year": {"file": "m.csv", "years": [2003, 2011]}}, "leaves out the first year"),
+        ("natural_mortality", {"file": "m.csv", "years": [2000, 2005]}, "values by age are wanted"),
+        ("history", {"years": 5, "f": {"file": "m.csv", "years": [1996, 2000]}}, "the history ends in 1999"),
+        ("weight", {"value": {"file": "w.csv"}, "cv": 0.1}, "starts at age 2, but first_age is 1"),
+    ],
+)
+def test_values_for_other_years_or_ages_are_refused(dated_files, key, value, message):
+    with pytest.raises(InputError, match=message):
+        mse_core.load_study(written(dated_files, {f"{FISH}.{key}": value}))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({f"{FISH}.weight": {"value": 1, "step": {"year": 5, "factor": 2}}}, "5 is outside the simulated years"),
+        ({"algorithms.rule.max_increase": 15}, "write 15% as 0.15"),
+        ({f"scenarios.a.{FISH}.weight": 3, "grid": {f"{FISH}.weight": [1, 2]}}, "the grid sets this value too"),
+    ],
+)
+def test_likely_slips_get_a_warning(mse, tmp_path, changes, message):
+    assert message in mse("check", written(tmp_path, changes), "--no-pilot").stderr
 
 
 def test_the_library_ships_the_reference_studies(shared):

@@ -132,3 +132,36 @@ def test_the_production_model_recovers_its_parameters(absolute):
     assert fit.converged[0] and np.ravel([*fit.production[:2], fit.numbers[0]]) == pytest.approx(
         [0.35, 1000, biomass[-1]], rel=1e-4
     )
+
+
+@pytest.mark.parametrize("closed", [1, 3, 6])
+def test_adapt_follows_its_survey_through_a_closure(closed):
+    n, _, catch = fished_stock(np.array([*np.linspace(0.7, 0.4, 12), *[0] * closed]))
+    fit = adapt(catch, M, [Survey(0.01 * n[:, :5])], oldest_ages=[2, 3])
+    assert fit.converged[0] and fit.diagnostics["sum_of_squares"][0] < 1e-8
+    np.testing.assert_allclose(fit.past_numbers[0], n[:-1], rtol=1e-4)
+    np.testing.assert_allclose(fit.numbers[0, 1:], n[-1, 1:], rtol=1e-4)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_adapts_catchability_is_a_mean_of_logs(weighted):
+    n, _, catch = fished_stock(np.linspace(0.8, 0.3, 15))
+    rng = np.random.default_rng(2)
+    index, weights = 0.01 * n[:-1, :4] * rng.lognormal(0, 0.3, (15, 4)), rng.uniform(0.2, 3, (15, 4))
+    fit = adapt(catch, M, [Survey(index, 0.0, weights)], weighted_catchability=weighted)
+    logs = np.log(index / fit.past_numbers[0, :, :4])
+    expected = np.average(logs, axis=0, weights=weights**2 if weighted else None)
+    np.testing.assert_allclose(np.log(fit.diagnostics["catchability"][0, :4]), expected, rtol=1e-6)
+
+
+def test_a_vpa_that_no_fleet_tunes_says_so():
+    effort = np.linspace(0.8, 0.3, 15)
+    catch = fished_stock(effort)[2]
+    assert not vpa(catch, M, effort=np.where(np.arange(15) < 13, np.nan, effort)).converged[0]
+
+
+def test_an_age_that_no_fleet_informs_moves_with_the_others():
+    effort = np.array([0.8] * 14 + [0.2])
+    _, f, catch = fished_stock(effort)
+    fit = vpa(catch, M, fleet_catch=[catch * [0, 1, 1, 1, 1, 1]], effort=[effort], oldest_ages=[2, 3])
+    np.testing.assert_allclose(fit.past_f[0, -1], f[-1], rtol=1e-3)

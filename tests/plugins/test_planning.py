@@ -143,3 +143,23 @@ def test_in_the_loop_with_perfect_knowledge_it_follows_the_plan(tmp_path):
         results.catch[0, :6], plan(saved(tmp_path, years=6))["base"].summary["stocks"]["fish"]["tac"], rtol=1e-4
     )
     assert results.ssb[0, 6] == pytest.approx(1400, rel=1e-5) and not results.unconverged.any()
+
+
+def test_a_mixed_fishery_keeps_its_limits_from_the_last_tacs():
+    last = dict(zip(read_plan(GEORGES)["base"].targets, (900, 1200, 2500, 80, 600, 200), strict=True))
+    found = plan(GEORGES, {"max_increase": 0.15, "max_decrease": 0.15, "last_tac": last}, strategy="flexible")
+    for name, own in found["base"].summary["stocks"].items():
+        tac = np.array([last[name], *own["tac"]])
+        assert own["reached"] and np.abs(tac[1:] / tac[:-1] - 1).max() <= 0.15 + 1e-5
+
+
+def test_targets_come_first_where_the_limits_cannot_be_kept(tmp_path):
+    found = plan(saved(tmp_path, max_decrease=0.01, last_tac={"fish": 5000}))["base"].summary
+    assert found["stocks"]["fish"]["reached"] and "cannot all be kept" in " ".join(found["notes"])
+
+
+def test_the_ssb_shown_is_the_one_that_the_target_is_for(tmp_path):
+    found = plan(saved(tmp_path, stocks={"fish": STOCK | {"spawning_time": 0.5}}))["base"]
+    start = np.prod([STOCK[key] for key in ("numbers", "weight", "maturity")], axis=0).sum()
+    assert found.dataset.ssb.values[0, [0, -1]] == pytest.approx([start, 1400], rel=1e-5)
+    assert found.dataset.ssb_at_spawning[0, 0] < start

@@ -6,14 +6,14 @@ import pytest
 from scipy import stats
 
 import mse_core
-from mse_core import InputError
+from mse_core import InputError, RunError
 from mse_core.advice.exporting import export_advice
 from mse_core.data import read_table
 from mse_plugins.harvest.cla import catch_limit
 from mse_plugins.importing.importer import import_stock
 from mse_plugins.importing.recruitment_fit import fit_curve
 from mse_plugins.risk.analysis import quota_risk
-from tests.support import FISH, LIBRARY, ROOT, study
+from tests.support import FISH, LIBRARY, ROOT, baranov, study, written
 
 RISK = LIBRARY / "simulated_cod_risk.toml"
 STREAMS = {
@@ -57,6 +57,57 @@ def test_advice_on_exported_data_is_the_loops(tmp_path, rule):
     for year in (2000, 2008):
         found = mse_core.advise(export_advice(trace, tmp_path / f"{year}.toml", year))
         assert found["advice"] == pytest.approx(results.tac.sel(replicate=2, year=year).item(), rel=1e-9)
+
+
+ESTIMATE = {
+    "kind": "stock_estimate",
+    "first_year": 2025,
+    "values": [[500.0, 300, 150]],
+    "weight": [0.3, 0.9, 2.0],
+    "maturity": [0, 0.5, 1],
+    "natural_mortality": 0.2,
+    "selectivity": [0.1, 0.6, 1],
+    "last_f": [0.04, 0.24, 0.4],
+}
+ADVICE = {
+    "year": 2025,
+    "stock": {"first_age": 1, "fbar_ages": [2, 3]},
+    "algorithm": {"type": "ices_advice_rule", "f_target": 0.4, "trigger": 100},
+    "data": {"estimate": ESTIMATE},
+}
+
+
+def test_the_advised_f_is_the_mean_over_the_fbar_ages(tmp_path):
+    expected = baranov(np.array([500, 300, 150]), np.array([0.05, 0.3, 0.5]), 0.2) @ [0.3, 0.9, 2.0]
+    assert mse_core.advise(written(tmp_path, base=ADVICE))["advice"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [("maturity", [0, 50, 100], "maturity: should be at most 1"), ("weight", [0.3, -1, 2], "weight: has a missing")],
+)
+def test_impossible_biology_is_refused(tmp_path, key, value, message):
+    with pytest.raises(InputError, match=message):
+        mse_core.advise(written(tmp_path, {f"data.estimate.{key}": value}, ADVICE))
+
+
+def test_old_data_get_a_warning(tmp_path):
+    survey = {"kind": "index", "first_year": 2010, "values": [1, 2, 3, 4, 5]}
+    file = written(tmp_path, base={"year": 2025, "last_tac": 1, "algorithm": {"type": "two_over_three"}})
+    assert "end in 2014, long before" in mse_core.advise(file, {"data.survey": survey})["warnings"][0]
+    assert not mse_core.advise(file, {"data.survey": survey, "year": 2015})["warnings"]
+
+
+def test_a_rules_memory_is_rebuilt(tmp_path):
+    @mse_core.harvest_rule
+    def running_total(data):
+        data.memory["total"] = data.memory.get("total", 0.0) + data["survey"].values[-1]
+        return data.memory["total"]
+
+    survey = {"kind": "index", "first_year": 2021, "values": [1, 2, 4, 8, 16]}
+    file = written(tmp_path, {"data.survey": survey}, {"year": 2025, "algorithm": {"type": "running_total"}})
+    assert mse_core.advise(file, {"first_year": 2023}, plugins=[running_total])["advice"] == 4 + 8 + 16
+    assert "set first_year" in mse_core.advise(file, plugins=[running_total])["warnings"][0]
 
 
 def test_the_advice_examples():
@@ -156,3 +207,16 @@ def test_pooling_counts_failed_fits():
     found = quota_risk(RISK, {"replicates": 40, "cases": cases})
     assert found.summary["fits"] == 80 and found.summary["runs"][1]["failed"] == found.summary["failed"] > 0
     assert found.dataset.objective_tac[0].isnull().sum() == found.summary["failed"]
+
+
+def test_a_last_tac_that_no_fit_could_take_is_refused():
+    with pytest.raises(RunError, match="too few fish to take last_tac"):
+        quota_risk(RISK, {"replicates": 10, "last_tac": 3.9e8})
+
+
+def test_errors_in_weights_reach_the_tac():
+    uncertainty = {"recruitment": "mean", "streams": {"weights": {"cv": 0.2}}}
+    weights = {"file": "simulated_cod_risk/weights.csv"}
+    changes = {"replicates": 50, "uncertainty": uncertainty, "data.weights.catch_weight": weights}
+    tacs = quota_risk(RISK, changes).dataset.objective_tac.sel(objective="status_quo")
+    assert 0.05 < tacs.std() / tacs.mean() < 0.2

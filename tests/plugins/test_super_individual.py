@@ -105,3 +105,12 @@ def test_the_papers_outcome():
         .values.ravel()
     )
     assert risk[0] > 0.85 and 0.15 < risk[1] < risk[0] - 0.15 and risk[2] < 0.05
+
+
+@pytest.mark.parametrize("first_age", [1, 5])
+def test_mature_recruits_count_in_the_ssb(first_age):
+    model = MODEL | {"first_age": first_age, "maturity_l50": 1, "maturity_slope": 5, "priming": {"years": 200}}
+    results = simulated({"operating_model": model, "algorithms.rule.f": 0, "years": 1}).isel(replicate=0, year=0)
+    age = np.arange(100)
+    expected = 1000 * np.exp(-0.2 * age) @ (8e-6 * (100 * (1 - np.exp(-0.2 * (first_age + age)))) ** 3)
+    np.testing.assert_allclose([results.ssb, results.ssb0], expected, rtol=1e-5)

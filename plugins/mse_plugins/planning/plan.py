@@ -187,13 +187,13 @@ def make_plan(case: PlanFile) -> Plan:
     )
     if not np.allclose(paths[:, SSB], paths[:, START_SSB]):
         notes.append("SSB and its targets are at the start of the year, and so above the SSB at spawning time.")
+    hint = "" if problem.flexible else " Try the flexible strategy."
     if not solution.within_limits:
-        hint = "" if problem.flexible else " Try the flexible strategy."
         notes.append(f"The limits on TAC change cannot all be kept; the targets come first in this plan.{hint}")
-    if not (solution.converged and peaks):
-        notes.append("The search did not converge; the plan is feasible, but may not be the best.")
     if (case.max_increase is not None or case.max_decrease is not None) and solution.x.max(initial=0) < 1e-6:
-        notes.append("No fishing was found that keeps within the limits on TAC change; try the flexible strategy.")
+        notes.append(f"No fishing was found that meets the targets within the limits on TAC change.{hint}")
+    elif not (solution.converged and peaks):
+        notes.append("The search did not converge; the plan is feasible, but may not be the best.")
     summary = {
         "strategy": case.strategy,
         "objective": solution.objective,

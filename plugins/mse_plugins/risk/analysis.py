@@ -120,7 +120,11 @@ def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], chang
     tacs = _tacs(blocks, lead)
     good = np.concatenate([b.forecast.estimate.converged & np.isfinite(b.forecast.biomass()) for b in blocks])
     if lacking := [name for name, own in zip(lead.objectives, tacs, strict=True) if not np.isfinite(own).any()]:
-        cause = f"{(~good).sum():,} of {good.size:,} fits did not converge, or left too few fish to take last_tac"
+        cause = (
+            "no F meets it, as when yield per recruit has no maximum, or a change is out of reach"
+            if good.any()
+            else f"all {good.size:,} fits did not converge, or left too few fish to take last_tac"
+        )
         raise RunError(f"no fit gave a TAC for {', '.join(lacking)}; {cause}")
     dataset = _curves(blocks, lead, tacs, good)
     levels = sorted({0.5, *lead.risk_levels})
