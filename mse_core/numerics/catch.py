@@ -1,7 +1,8 @@
 """The Baranov catch equation, its inverse, and ageing.
 
 Arrays are (row, replicate), where a row is an age or a super-individual. With the replicate last in memory, the inner
-loops run on vector instructions. `duration` is, by row, the length of the step in years.
+loops run on vector instructions. `duration` is, by row, the length of the step in years. Large blocks are bound by
+memory traffic, so the kernels work in tiles, and read a `shared` array from one tile that stays in the cache.
 """
 
 import numpy as np
@@ -12,7 +13,28 @@ from mse_core.numerics.jit import inline, kernel
 
 #: The duration of a plus group that is caught out within the year (Pelletier and Laurec 1992, eq. A.3).
 CAUGHT_OUT = 1e9
-_TILE = 128
+_TILE = 256
+
+
+def shared(rows: Floats, size: int) -> Floats:
+    """A read-only (row, replicate) array from one that has a column for each replicate, or one for all."""
+    return np.broadcast_to(rows, (len(rows), size)) if rows.shape[1] < size else np.ascontiguousarray(rows)
+
+
+def compact(rows: Floats) -> Floats:
+    """The inverse of `shared`."""
+    return rows if rows.strides[1] else rows[:, :1].copy()
+
+
+@kernel
+def _widened(rows: Floats, size: int) -> tuple[Floats, np.uint64]:
+    """A compact array at least a tile wide, and 1 if its tiles differ or else 0."""
+    if rows.shape[1] == size:
+        return rows, np.uint64(1)
+    tile = np.empty((len(rows), min(size, _TILE)))
+    for row in range(len(rows)):
+        tile[row] = rows[row, 0]
+    return tile, np.uint64(0)
 
 
 @inline
@@ -28,26 +50,42 @@ def exposure(z: float) -> tuple[float, float, float, float]:
 
 
 @kernel
-def baranov(numbers: Floats, f: Floats, m: Floats, duration: Floats, caught: Floats, survivors: Floats) -> None:
-    """Fill in the catch and the survivors in numbers (Gröger et al. 2007, eqs. 1 and 8)."""
+def _baranov(numbers: Floats, f: Floats, m: Floats, duration: Floats, caught: Floats, survivors: Floats) -> None:
+    size = numbers.shape[1]
+    m, m_moves = _widened(m, size)
     for row in range(numbers.shape[0]):
         span = duration[row]
-        for i in range(numbers.shape[1]):
-            n, rate = numbers[row, i], f[row, i] * span
-            z = fma(m[row, i], span, rate)
-            survival, mean, _, _ = exposure(z)
-            caught[row, i] = n * rate * mean
-            survivors[row, i] = n * survival
+        for first in range(0, size, _TILE):
+            start = np.uint64(first)
+            for j in range(np.uint64(min(_TILE, size - first))):
+                i = start + j
+                n, rate = numbers[row, i], f[row, i] * span
+                survival, mean, _, _ = exposure(fma(m[row, start * m_moves + j], span, rate))
+                caught[row, i] = n * rate * mean
+                survivors[row, i] = n * survival
+
+
+def baranov(numbers: Floats, f: Floats, m: Floats, duration: Floats, caught: Floats, survivors: Floats) -> None:
+    """Fill in the catch and the survivors in numbers (Gröger et al. 2007, eqs. 1 and 8)."""
+    _baranov(numbers, f, compact(m), duration, caught, survivors)
 
 
 @kernel
-def total(first: Floats, second: Floats) -> Floats:
-    """The sum over rows of `first * second`, by replicate."""
+def _total(first: Floats, second: Floats) -> Floats:
     out = np.zeros(first.shape[1])
     for row in range(first.shape[0]):
-        for i in range(first.shape[1]):
-            out[i] = fma(first[row, i], second[row, i], out[i])
+        if second.shape[1] == 1:
+            for i in range(out.size):
+                out[i] = fma(first[row, i], second[row, 0], out[i])
+        else:
+            for i in range(out.size):
+                out[i] = fma(first[row, i], second[row, i], out[i])
     return out
+
+
+def total(first: Floats, second: Floats) -> Floats:
+    """The sum over rows of `first * second`, by replicate. The second may be `shared`."""
+    return _total(first, compact(second))
 
 
 @kernel
@@ -70,7 +108,81 @@ def grow_older(survivors: Floats, plus_group: bool) -> Floats:
     return numbers
 
 
+@inline
+def _halley(
+    f: float, gap: float, slope: float, curve: float, low: float, high: float, most: float
+) -> tuple[float, bool]:
+    """The next F to try, and whether it is the answer. It has no branches, so that it runs on vector instructions."""
+    inverse = 1.0 / max(slope, 1e-300)
+    newton = gap * inverse
+    bend = 0.5 * newton * curve * inverse
+    trial = min(max(f + newton / max(1.0 + bend, 0.25), 0.0), most)
+    # The error left by a step this short is of the order of its cube.
+    close = (abs(newton) < 3e-5 * f) & (abs(bend) < 3e-5)
+    trial = trial if close | ((low < trial) & (trial < high)) else 0.5 * (max(low, 0.0) + min(high, most))
+    stuck = (gap == 0) | ((gap > 0) & (f >= most)) | ((gap < 0) & (f <= 0))
+    return f if stuck else trial, stuck | close
+
+
 @kernel
+def _solve_f(
+    target: Floats, biomass: Floats, selectivity: Floats, fixed_f: Floats, m: Floats, duration: Floats, most: Floats
+) -> Floats:
+    size = target.size
+    selectivity, s_moves = _widened(selectivity, size)
+    fixed_f, f_moves = _widened(fixed_f, size)
+    m, m_moves = _widened(m, size)
+    f = np.zeros(size)
+    work = np.empty((6, _TILE))
+    catch, slope, curve, low, high, done = work[0], work[1], work[2], work[3], work[4], work[5]
+    for first in range(0, size, _TILE):
+        start = np.uint64(first)
+        s_start, f_start, m_start = start * s_moves, start * f_moves, start * m_moves
+        lanes = np.uint64(min(_TILE, size - first))
+        for j in range(lanes):
+            slope[j] = curve[j] = 0.0
+        for row in range(biomass.shape[0]):  # a first guess from the catch equation's first two terms
+            span = min(duration[row], 1.0)
+            for j in range(lanes):
+                s = selectivity[row, s_start + j] * span
+                rate = biomass[row, start + j] * s / fma(m[row, m_start + j], 0.55 * span, 1.0)
+                slope[j] += rate
+                curve[j] = fma(rate, s, curve[j])
+        for j in range(lanes):
+            i = start + j
+            guess = (
+                target[i] * slope[j] / max(slope[j] * slope[j] - 0.5 * target[i] * curve[j], 0.25 * slope[j] * slope[j])
+            )
+            open_ = (target[i] > 0) & (slope[j] > 1e-150) & (most[i] > 0)
+            f[i] = min(guess, most[i]) if open_ else most[i] if target[i] > 0 else 0.0
+            done[j] = 0.0 if open_ else 1.0
+            low[j], high[j] = -1.0, np.inf  # neither bound has been tried yet
+        for _ in range(100):
+            for j in range(lanes):
+                catch[j] = slope[j] = curve[j] = 0.0
+            for row in range(biomass.shape[0]):
+                span = duration[row]
+                for j in range(lanes):
+                    s, b = selectivity[row, s_start + j] * span, biomass[row, start + j]
+                    rate = fma(f[start + j], s, fixed_f[row, f_start + j] * span)
+                    _, mean, mean1, mean2 = exposure(fma(m[row, m_start + j], span, rate))
+                    catch[j] = fma(b * rate, mean, catch[j])
+                    slope[j] = fma(b * s, fma(rate, mean1, mean), slope[j])
+                    curve[j] = fma(b * s * s, fma(rate, mean2, 2.0 * mean1), curve[j])
+            left = 0
+            for j in range(lanes):
+                i = start + j
+                now, gap, over = f[i], target[i] - catch[j], done[j] > 0
+                below, above = now if gap > 0 else low[j], high[j] if gap > 0 else now
+                trial, found = _halley(now, gap, slope[j], curve[j], below, above, most[i])
+                low[j], high[j] = below, above
+                f[i], done[j] = now if over else trial, 1.0 if over | found else 0.0
+                left += not (over | found)
+            if not left:
+                break
+    return f
+
+
 def solve_f(
     target: Floats, biomass: Floats, selectivity: Floats, fixed_f: Floats, m: Floats, duration: Floats, most: Floats
 ) -> Floats:
@@ -79,65 +191,4 @@ def solve_f(
     F at age is `fixed_f + F * selectivity`, and all of it counts towards the target. Catch rises with F, so Halley's
     method is kept inside a shrinking bracket. Each replicate stops on its own, whatever its neighbours do.
     """
-    size = target.size
-    f = np.zeros(size)
-    work = np.empty((5, _TILE))
-    catch, slope, curve, low, high = work[0], work[1], work[2], work[3], work[4]
-    done = np.empty(_TILE, np.bool_)
-    for first in range(0, size, _TILE):
-        start = np.uint64(first)
-        lanes = np.uint64(min(_TILE, size - first))
-        work[:] = 0.0
-        for row in range(biomass.shape[0]):  # a first guess from the catch equation's first two terms
-            span = min(duration[row], 1.0)
-            for j in range(lanes):
-                s = selectivity[row, start + j] * span
-                rate = biomass[row, start + j] * s / fma(m[row, start + j], 0.55 * span, 1.0)
-                slope[j] += rate
-                curve[j] = fma(rate, s, curve[j])
-        for j in range(lanes):
-            i = start + j
-            guess = (
-                target[i] * slope[j] / max(slope[j] * slope[j] - 0.5 * target[i] * curve[j], 0.25 * slope[j] * slope[j])
-            )
-            done[j] = not (target[i] > 0 and slope[j] > 1e-150 and most[i] > 0)
-            f[i] = 0.0 if not target[i] > 0 else most[i] if done[j] else min(guess, most[i])
-            low[j], high[j] = -1.0, np.inf  # neither bound has been tried yet
-        for _ in range(100):
-            work[:3] = 0.0
-            for row in range(biomass.shape[0]):
-                span = duration[row]
-                for j in range(lanes):
-                    i = start + j
-                    s, b = selectivity[row, i] * span, biomass[row, i]
-                    rate = fma(f[i], s, fixed_f[row, i] * span)
-                    _, mean, mean1, mean2 = exposure(fma(m[row, i], span, rate))
-                    catch[j] = fma(b * rate, mean, catch[j])
-                    slope[j] = fma(b * s, fma(rate, mean1, mean), slope[j])
-                    curve[j] = fma(b * s * s, fma(rate, mean2, 2.0 * mean1), curve[j])
-            finished = True
-            for j in range(lanes):
-                if done[j]:
-                    continue
-                i = start + j
-                gap = target[i] - catch[j]
-                if gap == 0 or (gap > 0 and f[i] >= most[i]) or (gap < 0 and f[i] <= 0):
-                    done[j] = True
-                    continue
-                if gap > 0:
-                    low[j] = f[i]
-                else:
-                    high[j] = f[i]
-                inverse = 1.0 / max(slope[j], 1e-300)
-                newton = gap * inverse
-                bend = 0.5 * newton * curve[j] * inverse
-                trial = min(max(f[i] + newton / max(1.0 + bend, 0.25), 0.0), most[i])
-                # The error left by a step this short is of the order of its cube.
-                done[j] = abs(newton) < 3e-5 * f[i] and abs(bend) < 3e-5
-                if not done[j] and not low[j] < trial < high[j]:
-                    trial = 0.5 * (max(low[j], 0.0) + min(high[j], most[i]))
-                f[i] = trial
-                finished &= done[j]
-            if finished:
-                break
-    return f
+    return _solve_f(target, biomass, compact(selectivity), compact(fixed_f), compact(m), duration, most)

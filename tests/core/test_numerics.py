@@ -101,3 +101,19 @@ def test_witch_spr(shared):
         ages, selectivity=t["sel.age"], natural_mortality=t["M.age"], weight=t["SSB.waa"], maturity=t["mat.age"]
     )
     assert stock.f_spr(0.4) == pytest.approx(0.192434, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [1, 7, 256, 600])
+def test_shared_rows_give_the_same_bits_as_full_ones(size):
+    rng = np.random.default_rng(size)
+    numbers, columns = rng.lognormal(5, 1, (6, size)), rng.uniform(0.05, 1, (3, 6, 1))
+    target = rng.uniform(0.55, 0.8, size) * numbers.sum(axis=0)
+    found = []
+    for spread in (catch.shared, lambda rows, size: rows.repeat(size, axis=1)):
+        selectivity, fixed_f, m = (spread(rows, size) for rows in columns * [[[1]], [[0.1]], [[1]]])
+        f = catch.solve_f(target, numbers, selectivity, fixed_f, m, np.ones(6), np.full(size, 1e3))
+        caught, survivors = np.empty((2, 6, size))
+        catch.baranov(numbers, fixed_f + f * selectivity, m, np.ones(6), caught, survivors)
+        np.testing.assert_allclose(baranov(numbers, fixed_f + f * selectivity, m).sum(axis=0), target, rtol=1e-10)
+        found.append([f, caught.sum(axis=0), catch.total(survivors, m)])
+    np.testing.assert_array_equal(*found)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.block import Block
+from mse_core.numerics.catch import shared
 from mse_core.numerics.reference_points import PerRecruit
 from mse_core.varying import any_drawn
 from mse_plugins.operating.age_stock import VECTORS, AgeStock
@@ -42,7 +43,8 @@ class Biology:
     def rows(self, name: str, year: int | None) -> Floats:
         if name in self._kept:
             return self._kept[name]
-        rows = dense(self.values(name, year).T, self.settings.ages.count, self.block.size)
+        values = self.values(name, year).T
+        rows = shared(dense(values, self.settings.ages.count, values.shape[1]), self.block.size)
         if self._steady[name]:
             self._kept[name] = rows
         return rows

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from mse_core.arrays import Floats, added, dense, ratio
 from mse_core.contracts.block import Block
-from mse_core.numerics.catch import grow_older, total
+from mse_core.numerics.catch import compact, grow_older, shared, total
 from mse_plugins.biology.deviations import Deviations
 from mse_plugins.operating.age_biology import Biology
 from mse_plugins.operating.age_stock import AgeStock
@@ -117,7 +117,11 @@ class AgeDynamics(Stock):
 
     def _mature_weight(self) -> Floats:
         if self._spawners[0] is not self.weight or self._spawners[1] is not self.maturity:
-            self._spawners = self.weight, self.maturity, self.weight * self.maturity
+            self._spawners = (
+                self.weight,
+                self.maturity,
+                shared(compact(self.weight) * compact(self.maturity), self.size),
+            )
         return self._spawners[2]
 
     def ssb(self) -> Floats:

@@ -10,7 +10,7 @@ from mse_core import limits
 from mse_core.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import AdviceKind
-from mse_core.numerics.catch import baranov, solve_f, total
+from mse_core.numerics.catch import baranov, shared, solve_f, total
 from mse_core.settings import Faults, Settings, setting
 
 #: Quantities that every built-in operating model gives.
@@ -79,7 +79,7 @@ class Stock(ABC):
 
     def __init__(self, block: Block, rows: int) -> None:
         self.block, self.size, self.year = block, block.size, block.frame.start_year
-        self.zeros = np.zeros((rows, block.size))
+        self.zeros = shared(np.zeros((rows, 1)), block.size)
         self.f = self.caught = self.survivors = self.zeros
         self.level = self.catch = np.zeros(block.size)
 
