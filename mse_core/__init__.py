@@ -4,8 +4,7 @@ The names in `__all__` are the public interface, with those of `mse_core.data`, 
 `mse_core.plugin`. They load on first use, so that the command line starts quickly.
 """
 
-from importlib import import_module
-from typing import Any
+from mse_core.lazy import on_first_use
 
 _HOMES = {
     "InputError": "errors",
@@ -29,12 +28,7 @@ _HOMES = {
     "tune": "performance.tuning",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mse_core' has no attribute '{name}'")
-    return getattr(import_module(f"mse_core.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

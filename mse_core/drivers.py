@@ -1,5 +1,7 @@
 """Environmental drivers: series by year that link functions and recruitment may follow."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mse_core.arrays import Floats, dense
@@ -67,3 +69,7 @@ class Driver(Settings):
                 regime = (regime + switch * (1 + random.pick("regime", year, count - 1))) % count
                 out[:, column] += np.array(self.regimes.levels)[regime]
         return out * self.scale
+
+
+def series_of(drivers: Mapping[str, Driver], frame: Frame, random: Random) -> dict[str, Floats]:
+    return {name: driver.series(frame, random.within(f"drivers/{name}")) for name, driver in drivers.items()}

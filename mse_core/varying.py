@@ -248,6 +248,5 @@ class Within:
 
 NonNegative = Annotated[Varying, Within()]
 Positive = Annotated[Varying, Within(open_low=True)]
-Share = Annotated[Varying, Within(high=1.0)]
 AtAge = Annotated[Varying, Within(by_age=True)]
 ShareAtAge = Annotated[Varying, Within(high=1.0, by_age=True)]

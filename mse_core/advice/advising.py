@@ -50,9 +50,13 @@ class AdviceFile(AdvisedUnit):
     seed: int = setting(1, "For algorithms that draw random numbers", ge=0)
     replicate: int = setting(0, "Likewise", ge=0, le=10**6)
 
+    @property
+    def since(self) -> int:
+        return self.year if self.first_year is None else self.first_year
+
     def faults(self) -> Faults:
         yield from super().faults()
-        if self.first_year is not None and not 0 <= self.year - self.first_year <= limits.YEARS:
+        if not 0 <= self.year - self.since <= limits.YEARS:
             yield "first_year", f"should be `year`, or up to {limits.YEARS:,} years before it"
         if self.units and (self.data or self.last_tac is not None):
             yield "units", "cannot be given with data or last_tac at the top"
@@ -77,9 +81,8 @@ def unmet(needs: Iterable[Need], streams: Mapping[str, Series], key: str) -> lis
 
 
 def _tuning(file: AdviceFile, units: Mapping[str, RealUnit], registry: Any, problems: list[Problem]) -> Tuning | None:
-    first_year = file.year if file.first_year is None else file.first_year
     frame = Frame(
-        first_year, file.year + 1 - first_year, Layout((), {name: own.unit() for name, own in units.items()}, 1)
+        file.since, file.year + 1 - file.since, Layout((), {name: own.unit() for name, own in units.items()}, 1)
     )
     found: list[Problem] = []
     tunings = Builder(frame, registry).tunings("", file.algorithm, found)
@@ -145,8 +148,8 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
         raise InputError(source, problems)
     algorithms = {name: tuning.by_unit.get(name, tuning.algorithm) for name in units}
     random = Random(file.seed, range(file.replicate, file.replicate + 1), "algorithm/")
-    manager = Manager(algorithms, file.year if file.first_year is None else file.first_year, random)
-    for year in range(file.year if file.first_year is None else file.first_year, file.year):
+    manager = Manager(algorithms, file.since, random)
+    for year in range(file.since, file.year):
         with suppress(DataError):  # these years only rebuild the algorithm's memory
             earlier = _decide(manager, units, year, file.year - year)
             manager.last_tac = earlier.value if earlier.kind == "tac" and manager.advice else manager.last_tac
@@ -169,8 +172,8 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
             **flags,
             "details": details,
         }
-        if shares := {unit: own[0].tolist() for unit, own in (order.area_shares or {}).items() if unit == name}:
-            results[name]["area_shares"] = shares[name]
+        if order.area_shares and name in order.area_shares:
+            results[name]["area_shares"] = order.area_shares[name][0].tolist()
         if not flags["converged"]:
             warnings.append(f"{name}: the fit did not converge, so this advice is not sound")
         results[name]["last_data"] = _last_data(units[name], algorithms[name], file.year, warnings)

@@ -10,7 +10,6 @@ from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import Series
 from mse_core.contracts.operating import Unit
 from mse_core.data.cells import MISSING_CODES
-from mse_core.loop.observer import read_only
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Faults, Settings, setting
 
@@ -211,10 +210,7 @@ class RealUnit(Settings):
                 younger = stream.first_age - ages.first
                 padding = (0, 0), (younger, ages.count - younger - arrays["values"].shape[1])
                 arrays = {key: np.pad(array, padding, constant_values=np.nan) for key, array in arrays.items()}
-            extras = {
-                key: read_only(np.broadcast_to(array[kept], (size, *array[kept].shape)))
-                for key, array in arrays.items()
-            }
+            extras = {key: np.broadcast_to(array[kept], (size, *array[kept].shape)) for key, array in arrays.items()}
             info: Mapping[str, Any] = {
                 "ages": ages,
                 "absolute": stream.absolute,

@@ -1,5 +1,6 @@
 """The commands that work on stored results: `mse compare`, `score`, `plot` and `report`."""
 
+import json
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -43,8 +44,6 @@ def compare(
     as_json: common.AsJson = False,
 ) -> None:
     """Compare the algorithms of a finished run."""
-    import json
-
     from mse_core.performance.comparison import TABLES
     from mse_core.performance.comparison import compare as compare_results
 

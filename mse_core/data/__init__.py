@@ -1,7 +1,6 @@
 """Readers of assessment files. Each raises InputError with the file's name, the line and the cause."""
 
-from importlib import import_module
-from typing import Any
+from mse_core.lazy import on_first_use
 
 _HOMES = {
     "read_index": "lowestoft",
@@ -11,9 +10,4 @@ _HOMES = {
     "read_table": "tables",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mse_core.data' has no attribute '{name}'")
-    return getattr(import_module(f"mse_core.data.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, _HOMES)

@@ -25,6 +25,11 @@ def fault(path: Path, line: int, message: str) -> InputError:
     return InputError(path, [Problem(f"line {line}", message)])
 
 
+def check_cells(path: Path, count: float) -> None:
+    if count > limits.TABLE_CELLS:
+        raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
+
+
 def tidy(text: str) -> str:
     text = text.strip().replace("\u2212", "-")
     return re.sub("[^-+\\d.,]", "", text) if len(text) > 4 and _SPACED.fullmatch(text) else text

@@ -12,7 +12,7 @@ import xarray as xr
 
 from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, fault, is_numeric, numbers, without_codes
+from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, check_cells, fault, is_numeric, numbers, without_codes
 from mse_core.data.text import read_text
 from mse_core.errors import InputError
 
@@ -56,8 +56,7 @@ class _File:
         texts = [
             (number, text) for number, text in enumerate(read_text(self.path).split("\n"), 1) if text.strip(' \t,;"')
         ]
-        if sum(len(text) for _, text in texts) > 10 * limits.TABLE_CELLS:
-            raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
+        check_cells(self.path, sum(len(text) for _, text in texts) / 10)  # about ten characters to a cell
         bare = [re.split("[#!]", SPREADSHEET_ERROR.sub(_error_word, text))[0].replace('"', " ") for _, text in texts]
         data = [text for text in bare[1:] if re.fullmatch(r"[-+\d\s.,;eEnNaA]+", text)]
         self.separator = ";" if any(";" in text for text in data) else " "

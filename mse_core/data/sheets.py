@@ -11,7 +11,7 @@ from pathlib import Path
 
 from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, fault, is_numeric, numbers
+from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, check_cells, fault, is_numeric, numbers
 from mse_core.data.text import read_bytes, read_text
 from mse_core.errors import InputError, suggest
 
@@ -82,8 +82,8 @@ def _workbook_rows(path: Path, raw: bytes, sheet: str | None) -> list[Row]:
             for name in pages if sheet is None else [sheet.lower()]:
                 pages[name].reset_dimensions()
                 for line, row in enumerate(pages[name].iter_rows(values_only=True), 1):
-                    if (cells := cells + len(row) + 1) > limits.TABLE_CELLS:
-                        raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
+                    cells += len(row) + 1
+                    check_cells(path, cells)
                     if any(value is not None for value in row):
                         filled.setdefault(name, []).append(
                             (line, ["" if value is None else str(value).strip() for value in row])
@@ -118,8 +118,7 @@ def _is_comment(line: str) -> bool:
 
 def _text_rows(path: Path) -> tuple[list[Row], str]:
     text = read_text(path)
-    if sum(map(text.count, "\n\t;,|")) > limits.TABLE_CELLS:
-        raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
+    check_cells(path, sum(map(text.count, "\n\t;,|")))
     text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     lines = ["" if _is_comment(line.lstrip()) else line for line in text.split("\n")]
     lines = ["NA" if line.strip() == '""' else line for line in lines]  # an empty cell in a lone column
@@ -136,8 +135,7 @@ def _text_rows(path: Path) -> tuple[list[Row], str]:
             )
         except (csv.Error, ValueError) as error:
             raise fault(path, number, f"cannot be split into cells: {error}") from None
-    if sum(len(cells) for _, cells in rows) > limits.TABLE_CELLS:
-        raise InputError(path, f"has more than the limit of {limits.TABLE_CELLS:,} cells")
+    check_cells(path, sum(len(cells) for _, cells in rows))
     return rows, separator
 
 

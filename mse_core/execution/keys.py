@@ -67,13 +67,11 @@ def outside_code(run: Run, plugins: Plugins) -> dict[str, str]:
     return code_of(_components(run) | {"truth": scenario.operating_model, "fleets": scenario.implementation}, plugins)
 
 
-def run_key(run: Run, plugins: Plugins) -> str:
+def run_key(run: Run, outside: dict[str, str]) -> str:
     """Data files count by their contents, which are part of the settings. Names of scenarios and tunings do not."""
     frame = run.frame
     timing = [run.seed, frame.first_year, frame.years, frame.detail]
-    return digest(
-        [timing, run.scenario.truth_settings, plain(_components(run)), outside_code(run, plugins), own_code()]
-    )
+    return digest([timing, run.scenario.truth_settings, plain(_components(run)), outside, own_code()])
 
 
 def fingerprint(keys: Iterable[str], *others: Any) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 from mse_core.errors import InputError, RunError
 from mse_core.execution.folder import claimed
-from mse_core.execution.keys import code_of, outside_code
+from mse_core.execution.keys import code_of
 from mse_core.execution.parts import Piece, Store
 from mse_core.execution.pools import DaskPool, Pool, ProcessPool, WorkerLost, available_cores
 from mse_core.execution.progress import Progress
@@ -66,7 +66,7 @@ class Runner(ExitStack):
         workers = self._workers or available_cores()
         if self._pool is None and gaps:
             # Outside code may crash or hang, so a run that is meant to last keeps it in a process of its own.
-            guarded = self.directory and any(outside_code(job.run, job.plugins) for job, _ in gaps)
+            guarded = self.directory and any(job.outside_code for job, _ in gaps)
             if self._scheduler is not None:
                 self._pool = self.enter_context(closing(DaskPool(self._scheduler, self._time_limit)))
             elif guarded or (workers > 1 and (self._workers or self._spent > SMALL_SECONDS)):

@@ -5,7 +5,6 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from mse_core.execution.keys import outside_code
 from mse_core.execution.parts import Piece, Store, write_part
 from mse_core.execution.pools import Pool, WorkerHung, WorkerLost
 from mse_core.execution.tasks import Job, SimulateTask, joined
@@ -47,7 +46,7 @@ class Scheduler:
         if self._given_up(job.key):
             return most
         expected = int(PART_SECONDS / job.run.work())
-        if outside_code(job.run, job.plugins):  # its speed is unknown, so start small
+        if job.outside_code:  # its speed is unknown, so start small
             expected = self._sizes.get(job.run.tuning.family, min(expected, 8))
         share = max(self._left // workers, expected // 16) if workers > 1 else most  # so that all end together
         return max(min(expected, most, share), 1)

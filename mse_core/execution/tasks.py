@@ -14,7 +14,7 @@ import numpy as np
 
 from mse_core.contracts.operating import Frame
 from mse_core.errors import InputError, Problem, RunError
-from mse_core.execution.keys import run_key
+from mse_core.execution.keys import outside_code, run_key
 from mse_core.execution.parts import Piece, write_part
 from mse_core.loop.engine import Simulated, simulate
 from mse_core.performance.scoring import Scores, score_run
@@ -32,8 +32,12 @@ class Job:
     plugins: Plugins
 
     @cached_property
+    def outside_code(self) -> dict[str, str]:
+        return outside_code(self.run, self.plugins)
+
+    @cached_property
     def key(self) -> str:
-        return run_key(self.run, self.plugins)
+        return run_key(self.run, self.outside_code)
 
     def __reduce__(self) -> tuple[Any, ...]:
         run = self.run

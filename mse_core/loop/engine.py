@@ -9,6 +9,7 @@ import numpy as np
 from mse_core.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Order
+from mse_core.drivers import series_of
 from mse_core.loop.manager import Manager
 from mse_core.loop.observer import Observer
 from mse_core.random import Random
@@ -48,8 +49,7 @@ class _Record:
 
 def start_block(run: Run, replicates: range) -> Block:
     random = Random(run.seed, replicates)
-    drivers = {name: d.series(run.frame, random.within(f"drivers/{name}")) for name, d in run.scenario.drivers.items()}
-    return Block(run.frame, random, drivers)
+    return Block(run.frame, random, series_of(run.scenario.drivers, run.frame, random))
 
 
 def simulate(run: Run, replicates: range, trace: Callable[..., None] | None = None) -> Simulated:

@@ -24,7 +24,7 @@ def _verdict(selection: Selection, measure: str, worst: bool, constraints: Seque
     found = {str(c): described(selection.against(c)[0]) for c in constraints}
     for constraint in constraints:
         found[str(constraint)]["met"] = bool(selection.meets(constraint)[0])
-    objective = described(selection.worst(measure)[0] if worst else selection.weighted(measure))
+    objective = described(selection.overall(measure, worst))
     if not (reliable := bool(selection.reliable()[0])):
         for own in (objective, *found.values()):
             own["value"] = np.nan
@@ -71,10 +71,10 @@ def optimise(
         def at(point: Floats) -> dict[str, Any]:
             shares = zip(between.items(), np.clip(point, 0, 1), strict=True)
             values = {name: rounded(low + share * (high - low), whole[name]) for (name, (low, high)), share in shares}
-            found = {"values": values, "point": np.clip(point, 0, 1)} | _verdict(
-                trials.at(values), measure, worst, bounds
-            )
-            return seen.setdefault(tuple(values.values()), found)
+            if (key := tuple(values.values())) not in seen:
+                verdict = _verdict(trials.at(values), measure, worst, bounds)
+                seen[key] = {"values": values, "point": np.clip(point, 0, 1)} | verdict
+            return seen[key]
 
         for point in [*qmc.Halton(len(between), scramble=False).random(8 * len(between)), np.ones(len(between))]:
             at(point)

@@ -70,9 +70,9 @@ class Selection:
         performance = performance_of(source)
         names = performance.scenario.values.tolist()
         for name, weight in (weights or {}).items():
-            if not 0 <= weight < np.inf:
-                raise InputError("weight", f"that of '{known(name, names, 'scenario')}' should be zero or more")
             known(name, names, "scenario")
+            if not 0 <= weight < np.inf:
+                raise InputError("weight", f"that of '{name}' should be zero or more")
         if scenarios:
             performance = performance.sel(
                 scenario=[known(name, names, "scenario") for name in dict.fromkeys(scenarios)]
@@ -131,6 +131,10 @@ class Selection:
         """The samples of each algorithm's worst scenario, and which that is."""
         samples, absent = self._samples(measure, period, sign)
         return _worst(samples, 0, sign or self.sign(measure), absent)
+
+    def overall(self, measure: str, worst: bool) -> Floats:
+        """The worst scenario's samples, or else the weighted mean's."""
+        return self.worst(measure)[0] if worst else self.weighted(measure)
 
     def against(self, constraint: Constraint) -> tuple[Floats, Ints]:
         """The same for the scenario that comes nearest to breaking a constraint, or breaks it most."""

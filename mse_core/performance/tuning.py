@@ -47,7 +47,7 @@ def tune(
 
         def samples(value: float, fresh: bool = False) -> Floats:
             selection = trials.at({parameter: value}, fresh)
-            found = (selection.worst(measure)[0] if worst else selection.weighted(measure))[0]
+            found = selection.overall(measure, worst)[0]
             return found if selection.reliable()[0] else found * np.nan
 
         def gap(value: float) -> float:

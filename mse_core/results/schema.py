@@ -87,10 +87,10 @@ class Axes:
         }
 
     def spread(self, array: np.ndarray, axes: tuple[str, ...], own: dict[str, tuple[Any, ...]]) -> np.ndarray:
-        """An array on the shared axes. Its first axis is kept as it is."""
+        """An array on the shared axes. Its first axis, and any after these, are kept as they are."""
         if all(list(own[axis]) == self.values[axis] for axis in axes):
             return array
-        shape = [len(array), *(len(self.values[axis]) for axis in axes)]
+        shape = [len(array), *(len(self.values[axis]) for axis in axes), *array.shape[1 + len(axes) :]]
         out = np.full(shape, np.nan if array.dtype.kind == "f" else 0, array.dtype)
         cells = np.ix_(range(len(array)), *([self.position[axis][value] for value in own[axis]] for axis in axes))
         out[cells] = array

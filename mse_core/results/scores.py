@@ -60,13 +60,8 @@ class ScoresWriter(Writer):
             "deviations": deviations,
             "scored": scores.scored,
         }
-        positions = [self.axes.position["stock"][stock] for stock in own["stock"]]
         for name, array in arrays.items():
-            shared = np.full(
-                (self.sink.sizes["stock"], *array.shape[1:]), np.nan if array.dtype.kind == "f" else 0, array.dtype
-            )
-            shared[positions] = array
-            self.sink.put(name, index, shared)
+            self.sink.put(name, index, self.axes.spread(array[None], ("stock",), own)[0])
         self.sink.put("failed", index, scores.failed)
         for measure, text in scores.errors.items():
             self._errors += 1

@@ -6,10 +6,11 @@ from typing import Any
 
 from mse_core import limits
 from mse_core.errors import InputError, Problem
+from mse_core.varying import BASES, Varying
 
 Keys = tuple[str, ...]
-_BASES = {"value", "uniform", "choice", "resample", "by_year"}
-_MODIFIERS = {"factor", "sd", "cv", "annual_cv", "trend", "step", "cycle", "link"}
+_BASES = set(BASES)
+_MODIFIERS = set(Varying.model_fields) - _BASES
 
 
 def split_key(key: str) -> Keys:

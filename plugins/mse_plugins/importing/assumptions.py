@@ -52,7 +52,7 @@ def check_ssb(source: Source, history: History) -> dict[str, float] | None:
     text += f"the largest gap is {float(gaps.max()):.1%}, in {int(worst)}."
     if not 0.1 < usual < 10:
         text += f" It is about {usual:.3g} times the source's, so their units differ: scale the numbers."
-    elif gaps.max() >= 0.01 and history.estimated_here:
+    elif gaps.max() >= 0.01 and not source.is_assessed:
         text += " Our numbers come from our own VPA."
     elif gaps.max() >= 0.01:
         maturity = source.files["maturity"]

@@ -79,6 +79,11 @@ class Source:
     #: What looks wrong.
     doubts: list[str] = field(default_factory=list)
 
+    @property
+    def is_assessed(self) -> bool:
+        """Whether it gives numbers and F, so that our own VPA is not needed."""
+        return "numbers" in self.tables and "f" in self.tables
+
 
 def _named_role(path: Path, is_lowestoft: bool) -> tuple[str | None, int]:
     """The role that a file's name suggests, and how loosely."""

@@ -31,7 +31,6 @@ class History:
 
     tables: xr.Dataset
     start: xr.DataArray
-    estimated_here: bool
 
     @property
     def ssb(self) -> xr.DataArray:
@@ -166,7 +165,7 @@ def _our_vpa(source: Source, catch: xr.DataArray, m: xr.DataArray) -> xr.Dataset
 
 def _grid(source: Source, plus_group: int | None) -> tuple[np.ndarray, np.ndarray]:
     t = source.tables
-    if "numbers" in t and "f" in t:
+    if source.is_assessed:
         ages = t["numbers"].age.values
         unfished = t["f"].isnull().all("year").cumprod() > 0
         if plus_group not in (None, ages[-1]) or t["f"].age[-1] != ages[-1]:
@@ -195,7 +194,7 @@ def history_of(source: Source, plus_group: int | None) -> History:
             source.folder,
             f"has {len(years)} complete years in a row and {len(ages)} ages; {8 + ages[0]} and 2 are the least",
         )
-    given = t["f" if "numbers" in t and "f" in t else "catch"].dropna("year", how="all").year.values
+    given = t["f" if source.is_assessed else "catch"].dropna("year", how="all").year.values
     if len(left_out := np.setdiff1d(given, years)):
         source.doubts.append(
             f"Only {years[0]} to {years[-1]} are used, the latest run of years without a missing value. "
@@ -212,8 +211,7 @@ def history_of(source: Source, plus_group: int | None) -> History:
         for role in ("catch", "landed")
         if role in t
     }
-    estimated = not ("numbers" in t and "f" in t)
-    state = _our_vpa(source, counted["catch"], tables["natural_mortality"]) if estimated else t
+    state = t if source.is_assessed else _our_vpa(source, counted["catch"], tables["natural_mortality"])
     numbers = state["numbers"].sel(year=years)
     f = state["f"].sel(year=years)
     z = f + tables["natural_mortality"]
@@ -227,6 +225,4 @@ def history_of(source: Source, plus_group: int | None) -> History:
     survivors = (numbers * np.exp(-z)).isel(year=-1, drop=True)
     start = survivors.shift(age=1) + survivors.where(survivors.age == ages[-1], 0.0)
     stated = state["numbers"].reindex(year=[years[-1] + 1]).isel(year=0, drop=True)
-    return History(
-        xr.Dataset(tables | {"numbers": numbers, "f": f}).transpose("year", "age"), stated.fillna(start), estimated
-    )
+    return History(xr.Dataset(tables | {"numbers": numbers, "f": f}).transpose("year", "age"), stated.fillna(start))

@@ -20,7 +20,7 @@ class Individuals(Population):
 
     def __init__(self, model: SuperIndividual, block: Block) -> None:
         self.model, self.block, self.size = model, block, block.size
-        shape = self._shape = (model.ages * model.individuals, block.size)
+        shape = (model.ages * model.individuals, block.size)
         self.recruiting = block.within("recruitment")
         self.recruiting.memory["spr0"] = model.per_recruit[1][1, :1]
         self._deviations = Deviations(model.recruitment, self.recruiting)

@@ -11,8 +11,8 @@ import xarray as xr
 from mse_core.arrays import Floats, ratio
 from mse_core.errors import InputError, suggest
 from mse_core.random import Random, Typical
-from mse_core.results.files import FORMAT_VERSION
 from mse_core.study.document import Changes
+from mse_plugins.datasets import described
 from mse_plugins.planning.plan_file import PlanFile, read_plan
 from mse_plugins.planning.problem import Limits, Problem
 from mse_plugins.planning.projection import BIOMASS, CATCH, REVENUE, SSB, START_SSB, Outlook, project
@@ -73,19 +73,8 @@ def _series(case: PlanFile, problem: Problem, solution: Solution) -> xr.Dataset:
         "feasible": ("multiplier", [allowed for _, allowed in profile], "1", "that plan meets the constraints"),
     }
     axes = {"stock": list(case.targets), "fishery": list(fisheries), "multiplier": _MULTIPLIERS}
-    return xr.Dataset(
-        {
-            name: (dims, values, {"units": units, "long_name": text})
-            for name, (dims, values, units, text) in variables.items()
-        },
-        axes | {"year": np.arange(case.first_year, case.first_year + case.years + 1)},
-        {
-            "program": "mse-core plan",
-            "format_version": FORMAT_VERSION,
-            "strategy": case.strategy,
-            "objective": case.objective,
-        },
-    )
+    years = np.arange(case.first_year, case.first_year + case.years + 1)
+    return described("plan", variables, axes | {"year": years}, strategy=case.strategy, objective=case.objective)
 
 
 def _outcomes(case: PlanFile, problem: Problem, solution: Solution) -> tuple[Floats, int] | None:
@@ -119,10 +108,9 @@ def _outcomes(case: PlanFile, problem: Problem, solution: Solution) -> tuple[Flo
     return np.array(outcomes), failed
 
 
-def _risk(case: PlanFile, outcomes: Floats, dataset: xr.Dataset) -> dict[str, Any]:
+def _risk(case: PlanFile, problem: Problem, outcomes: Floats, dataset: xr.Dataset) -> dict[str, Any]:
     """Eqs. 18 to 20 by stock and year. They are added to the dataset, and summarised."""
-    rows = [BIOMASS if target.biomass else START_SSB for target in case.targets.values()]
-    level = np.stack([outcomes[:, at, row] for at, row in enumerate(rows)], axis=1)
+    level = np.stack([outcomes[:, at, row] for at, row in enumerate(problem.rows)], axis=1)
     missing = np.maximum(dataset.target.values[:, None] - level, 0.0)
     probability = np.where(np.isnan(missing), np.nan, missing > 0).mean(axis=0)
     risk = missing.mean(axis=0)
@@ -211,7 +199,10 @@ def make_plan(case: PlanFile) -> Plan:
         for j, name in enumerate(case.fisheries_in_force())
     }
     if found := _outcomes(case, problem, solution):
-        summary["risk"] = _risk(case, found[0], dataset) | {"foresight": case.foresight, "failed_searches": found[1]}
+        summary["risk"] = _risk(case, problem, found[0], dataset) | {
+            "foresight": case.foresight,
+            "failed_searches": found[1],
+        }
         knows = (
             "Each future has its own plan, made knowing its recruitment. No manager can, so the risk is understated."
         )

@@ -9,7 +9,7 @@ from mse_core import limits
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame, Order
-from mse_core.drivers import Driver
+from mse_core.drivers import Driver, series_of
 from mse_core.random import Random
 from mse_core.settings import Faults, setting
 from mse_core.study.cases import read_cases
@@ -87,10 +87,7 @@ class PlanFile(Aims):
     def outlooks(self, random: Random) -> list[list[Outlook]]:
         """By replicate and stock. They are read from the operating model, so that a plan meets the same futures."""
         frame = self.frame
-        drivers = {
-            name: driver.series(frame, random.within(f"drivers/{name}")) for name, driver in self.drivers.items()
-        }
-        block = Block(frame, random.within("operating_model"), drivers)
+        block = Block(frame, random.within("operating_model"), series_of(self.drivers, frame, random))
         stocks = self._model().dynamics(block)
         fishery = Fishery(stocks, Fleets({}, "first", stocks, block), block)
         years: dict[str, list[tuple[Floats, ...]]] = {name: [] for name in stocks}

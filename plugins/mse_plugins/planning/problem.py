@@ -71,7 +71,8 @@ class Problem:
         self.discount = (1 + aims.discount_rate) ** -np.arange(len(years), dtype=float)
         costs = np.array([f.cost / f.catchability * (aims.objective == "profit") for f in fisheries])
         self._cost = self.discount @ np.tensordot(costs, self.spread, 1)
-        self._rows = [BIOMASS if target.biomass else START_SSB for target in self.targets]
+        #: The row of each stock's projection that its target is for.
+        self.rows = [BIOMASS if target.biomass else START_SSB for target in self.targets]
         self._scales = [max(float(stock.numbers @ stock.biology[0, 2]) * 0.1, 1e-300) for stock in stocks]
         self._kept: tuple[bytes, Point] | None = None
 
@@ -113,7 +114,7 @@ class Problem:
         for at, (stock, total) in enumerate(zip(self.stocks, self.total, strict=True)):
             out = project(stock, total @ x)
             room = self._room(at, out[CATCH, :-1]) if limited else []
-            in_f = np.vstack([self._gain(at, out), out[self._rows[at], self.horizons[at]], *room])
+            in_f = np.vstack([self._gain(at, out), out[self.rows[at], self.horizons[at]], *room])
             in_x = np.hstack([in_f[:, :1], in_f[:, 1:] @ total])
             objective += in_x[0]
             finals.append(in_x[1])
@@ -133,6 +134,6 @@ class Problem:
         least = self.total[at] @ self.low
         f = np.append(least, np.full(longest - len(least), least[-1]))
         reached = np.flatnonzero(
-            project(self.stocks[at].extended(longest), f)[self._rows[at], self.horizons[at] :, 0] >= level
+            project(self.stocks[at].extended(longest), f)[self.rows[at], self.horizons[at] :, 0] >= level
         )
         return self.years[0] + self.horizons[at] + int(reached[0]) if len(reached) else None

@@ -10,6 +10,7 @@ import numpy as np
 from mse_core.arrays import Floats
 from mse_core.numerics.stock_recruit import RICKER
 from mse_plugins.planning.problem import Problem
+from mse_plugins.planning.projection import CATCH, REVENUE
 
 #: The solver aims this far above each target, so that its tolerance never leaves a stock short.
 _MARGIN = 1e-7
@@ -169,7 +170,7 @@ def solve(problem: Problem, given: Iterable[Floats] = (), starts: int | None = N
         points = list(_starts(problem, given, problem.aims.starts if starts is None else starts))
         middle = next(_starts(problem, (), 1))
         paths = problem.paths(middle)
-        gain = 1 / max(paths[:, 0 if problem.aims.objective == "yield" else 1].sum(), 1e-300)
+        gain = 1 / max(paths[:, CATCH if problem.aims.objective == "yield" else REVENUE].sum(), 1e-300)
         prices = gain * wanted * [target.penalty for target in problem.targets] if penalised else None
         results = [_search(problem, point, wanted if penalised else levels, prices, gain) for point in points]
         candidates = [safe, *(_pulled_back(problem, x, safe, levels) for x, _ in results)]

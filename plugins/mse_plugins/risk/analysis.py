@@ -12,9 +12,9 @@ import xarray as xr
 from mse_core.arrays import Floats
 from mse_core.contracts.data import DataError
 from mse_core.errors import InputError, Problem, RunError
-from mse_core.results.files import FORMAT_VERSION
 from mse_core.study.cases import read_cases
 from mse_core.study.document import Changes
+from mse_plugins.datasets import described
 from mse_plugins.risk.fits import Fits, fits_of
 from mse_plugins.risk.risk_file import RiskFile
 
@@ -82,13 +82,7 @@ def _curves(blocks: Sequence[Fits], lead: RiskFile, tacs: Floats, good: np.ndarr
         "tac": grid,
         "percentile": list(PERCENTILES),
     }
-    described = {
-        name: (dims, values, {"units": units, "long_name": text})
-        for name, (dims, values, units, text) in variables.items()
-    }
-    return xr.Dataset(
-        described, axes, {"program": "mse-core risk", "format_version": FORMAT_VERSION, "year": lead.year}
-    )
+    return described("risk", variables, axes, year=lead.year)
 
 
 def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], changes: Changes = ()) -> QuotaRisk:
@@ -104,7 +98,7 @@ def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], chang
         try:
             own = list(fits_of(case, number, False))
             point = next(fits_of(case, number, True))
-            point.biomass_change(point.forecast.last_f)
+            point.biomass_change(point.forecast.last_f)  # refuses a biomass_since that is out of range
         except DataError as error:
             raise InputError(file, str(error)) from None
         blocks += own
