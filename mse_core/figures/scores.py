@@ -84,11 +84,11 @@ def trade_off(
                 if len(own) > 1 and len(handles) <= 4 and np.isfinite(x[own, 0] + y[own, 0]).all()
                 else ()
             ):
-                tuning = selection.algorithms[at].removeprefix(family).strip("[]")[:24]
+                tuning = selection.algorithms[at].removeprefix(family).strip("[]")
                 right = x[at, 0] > (np.nanmin(x[:, 0]) + np.nanmax(x[:, 0])) / 2
                 place = {"xytext": (-5 if right else 5, 6 - 17 * (at == own[0])), "ha": "right" if right else "left"}
                 axes.annotate(
-                    tuning,
+                    wrapped(tuning),
                     (x[at, 0], y[at, 0]),
                     textcoords="offset points",
                     fontsize=7.5,

@@ -100,10 +100,11 @@ def panels(
 
 
 def wrapped(name: str, width: int = 26) -> str:
-    return (
-        textwrap.fill(textwrap.shorten(name.replace("[", " [") if len(name) > width else name, 4 * width), width)
-        or name[:width]
-    )
+    """A name on up to about four lines. A tab marks each underscore as a place to break."""
+    if len(name) <= width:
+        return name
+    text = textwrap.shorten(name.replace("[", " ["), 4 * width).replace("_", "_\t")
+    return textwrap.fill(text, width, expand_tabs=False, replace_whitespace=False).replace("\t", "")
 
 
 def legend(figure: Figure, handles: Mapping[str, Any]) -> None:

@@ -169,6 +169,18 @@ def test_figures_have_labelled_axes(folder, tmp_path, kind):
     assert figures.save(figure, tmp_path / f"figure.{ending}").read_bytes().startswith(start)
 
 
+def test_long_names_keep_their_numbers_and_words():
+    @harvest_rule
+    def steady(data, catch_in_an_ordinary_year: int = 1):
+        return catch_in_an_ordinary_year
+
+    rule = {"type": "steady", "catch_in_an_ordinary_year": {"sweep": [50, 200]}}
+    loaded = study({"algorithms": {"indicators_and_biomass": rule}}, plugins=[steady])
+    figure = figures.trade_off(mse_core.score(mse_core.run(loaded, workers=1), loaded))
+    assert [text.get_text().split("=")[1] for text in figure.axes[0].texts] == ["50", "200"]
+    assert figure.legends[0].get_texts()[0].get_text() == "indicators_and_\nbiomass"
+
+
 def test_report_chooser_and_sorting(folder, page):
     page.goto((folder / "report.html").as_uri())
     assert "of the 4 algorithms meet" in page.inner_text("#verdict")
