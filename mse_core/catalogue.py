@@ -13,7 +13,7 @@ from mse_core.advice.advising import AdviceFile
 from mse_core.drivers import Driver
 from mse_core.registry import KINDS, Registry
 from mse_core.results.tables import markdown
-from mse_core.settings import Component, Settings, plain
+from mse_core.settings import Component, Settings, plain, unit_of
 from mse_core.study.loader import About
 from mse_core.study.model import Goals, Header
 from mse_core.study.references import Reference
@@ -81,8 +81,7 @@ def parameters(model: type[Settings], beyond: type[Settings] = Settings) -> list
     for name, field in model.model_fields.items():
         inherited = beyond.model_fields.get(name)
         if inherited is None or inherited.default != field.default:
-            unit = field.json_schema_extra.get("unit", "") if isinstance(field.json_schema_extra, dict) else ""
-            facts = field.alias or name, _kind(field.annotation, tuple(field.metadata)), _default(field), str(unit)
+            facts = field.alias or name, _kind(field.annotation, tuple(field.metadata)), _default(field), unit_of(field)
             rows.append(
                 dict(zip(("key", "type", "default", "unit"), facts, strict=True))
                 | {"description": field.description or ""}

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse_core.arrays import Floats, dense
+from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame
+from mse_core.contracts.setup import Setup
 from mse_core.random import Random, autoregress
 from mse_core.settings import Faults, Settings, setting
 from mse_core.varying import Cycle
@@ -47,17 +49,37 @@ class Driver(Settings):
             covered = f"{first} to {first + len(self.values) - 1}"
             yield "values", f"too short: covers {covered}, but the study runs {frame.first_year} to {frame.last_year}"
 
-    def series(self, frame: Frame, random: Random) -> Floats:
-        """The values as (replicate, year), from the start of the history."""
+    def idle_keys(self, setup: Setup) -> Faults:
+        if not self.values:
+            yield "first_year", "there are no values"
+        if not self.sd:
+            yield "autocorrelation", "sd is 0"
+
+    def _level(self, frame: Frame) -> Floats:
+        """By year: the parts that are not random."""
         years = np.arange(frame.start_year, frame.last_year + 1)
         elapsed = years - frame.first_year
         level = self.mean + self.trend * np.maximum(elapsed, 0) + (self.cycle.at(elapsed) if self.cycle else 0.0)
         if self.values:
             first = frame.first_year if self.first_year is None else self.first_year
-            level = level + np.array(self.values)[np.maximum(years - first, 0)]
+            level = level + np.array(self.values)[np.clip(years - first, 0, len(self.values) - 1)]
         for shift in self.shifts:
             level = level + shift.by * (years >= shift.year)
-        out = dense(level, len(random.replicates), len(years))
+        return level
+
+    def expected(self, frame: Frame) -> Floats:
+        """The mean over replicates, as (1, year)."""
+        level = self._level(frame)
+        if self.regimes:  # the chance of the first regime decays towards an equal share
+            levels = np.array(self.regimes.levels)
+            kept = 1 - len(levels) / (len(levels) - 1) / self.regimes.duration
+            level = level + levels.mean() + (levels[0] - levels.mean()) * kept ** np.arange(len(level))
+        return level[None] * self.scale
+
+    def series(self, frame: Frame, random: Random) -> Floats:
+        """The values as (replicate, year), from the start of the history."""
+        years = np.arange(frame.start_year, frame.last_year + 1)
+        out = dense(self._level(frame), len(random.replicates), len(years))
         noise, regime = None, np.zeros(len(out), np.int64)
         for column, year in enumerate(years.tolist()):
             if self.sd:
@@ -71,5 +93,7 @@ class Driver(Settings):
         return out * self.scale
 
 
-def series_of(drivers: Mapping[str, Driver], frame: Frame, random: Random) -> dict[str, Floats]:
-    return {name: driver.series(frame, random.within(f"drivers/{name}")) for name, driver in drivers.items()}
+def first_block(drivers: Mapping[str, Driver], frame: Frame, random: Random) -> Block:
+    """A block of replicates with its drivers."""
+    series = {name: driver.series(frame, random.within(f"drivers/{name}")) for name, driver in drivers.items()}
+    return Block(frame, random, series, expected_drivers={name: own.expected(frame) for name, own in drivers.items()})

@@ -14,22 +14,32 @@ from pydantic import create_model
 
 from mse_core.arrays import Floats
 from mse_core.contracts.data import Data, Need, Series
-from mse_core.contracts.harvest import Advice, HarvestAlgorithm, NoDataYet
+from mse_core.contracts.harvest import WAITED, Advice, HarvestAlgorithm, NoDataYet
 from mse_core.contracts.measure import Measure, Outcome
 from mse_core.contracts.operating import AdviceKind
 from mse_core.errors import InputError
 from mse_core.random import Random
 from mse_core.settings import Component
 
+#: What a rule may read of its data without reading a stream.
+_NOT_STREAMS = ("year", "last_tac", "memory", "tacs", "tac_in", "last_open_tac", "is_new", "is_overdue")
 
-def harvest_rule(function: Any = None, *, advises: AdviceKind = "tac", needs: Mapping[str, int] | None = None) -> Any:
+
+def harvest_rule(
+    function: Any = None,
+    *,
+    advises: AdviceKind = "tac",
+    needs: Mapping[str, int] | None = None,
+    unmet_checks: Mapping[str, str] | None = None,
+) -> Any:
     """Mark `function(data, **parameters)` as a harvest algorithm. It is given one replicate, and returns its advice.
 
     `needs` maps the streams that it reads to the number of observations that it needs before it can start.
+    `unmet_checks` gives the reason for each check of `mse_core.testing` that the method cannot meet.
     """
     if function is None:
-        return partial(harvest_rule, advises=advises, needs=needs)
-    function.component = partial(_component, _Rule, advises=advises, stated=needs)
+        return partial(harvest_rule, advises=advises, needs=needs, unmet_checks=unmet_checks)
+    function.component = partial(_component, _Rule, advises=advises, stated=needs, unmet=unmet_checks or {})
     return function
 
 
@@ -100,7 +110,7 @@ def _streams_named(function: Callable[..., Any]) -> tuple[set[str], bool]:
     uses = [node for node in nodes if isinstance(node, ast.Name) and node.id == argument]
     holders = [node for node in nodes if isinstance(node, ast.Subscript | ast.Attribute) and node.value in uses]
     names = [h.slice.value for h in holders if isinstance(h, ast.Subscript) and isinstance(h.slice, ast.Constant)]
-    plain = [h for h in holders if isinstance(h, ast.Attribute) and h.attr in ("year", "last_tac", "memory")]
+    plain = [h for h in holders if isinstance(h, ast.Attribute) and h.attr in _NOT_STREAMS]
     if len(names) + len(plain) < len(uses) or any(isinstance(node, ast.Try) for node in nodes):
         return set(), True
     return {str(name) for name in names}, False
@@ -123,9 +133,24 @@ def _number(advice: Any, rule: str) -> float:
     return np.asarray(advice, float).item()
 
 
+class _OneReplicate(Data):
+    """Data without the replicate axis, and without the years in which nothing was observed."""
+
+    def _arrived(self, series: Series, above_zero: bool = False) -> Any:
+        years = series.years[(series.values > 0).reshape(len(series), -1).any(axis=1)] if above_zero else series.years
+        return (years[-1] if len(years) else -np.inf) + series.info.get("lag", 0) + self.management_lag
+
+
+#: The fields of an `Advice` that are true or false for each replicate, with their defaults.
+_FLAGS = {
+    name: getattr(Advice, name) for name in ("converged", "survey", "unlimited", "stands", "fallback", "below_trigger")
+}
+
+
 class _Rule(HarvestAlgorithm):
     function: ClassVar[Callable[..., Any]]
     stated: ClassVar[Mapping[str, int] | None]
+    unmet: ClassVar[Mapping[str, str]]
     cost: ClassVar[float] = 20.0
 
     def needs(self) -> list[Need]:
@@ -135,6 +160,9 @@ class _Rule(HarvestAlgorithm):
         named = [Need("type", (), name, years=0) for name in sorted(names)]
         return named + ([Need("type", (), optional=True, many=True)] if others else [])
 
+    def unmet_checks(self) -> Mapping[str, str]:
+        return self.unmet
+
     def advise(self, data: Data) -> Advice:
         function, arguments = type(self).function, _arguments(self)
         if not data.memory:
@@ -142,30 +170,33 @@ class _Rule(HarvestAlgorithm):
         own: list[tuple[dict, Random] | None] = data.memory["own"]
         gaps = {name: bool(np.isnan(series.values).any()) for name, series in data.items()}
         value = np.zeros(data.size)
-        flags = np.zeros((3, data.size), bool)
-        errors, details = {}, {}
+        flags = {name: np.full(data.size, default) for name, default in _FLAGS.items()}
+        errors, details, warnings = {}, {}, dict[str, bool]()
         for position, state in enumerate(own):
-            flags[0, position] = True
             if state is None:
                 continue
             streams = {name: _one_replicate(series, position, gaps[name]) for name, series in data.items()}
-            last = float(data.last_tac[position])
-            single = Data(streams, data.year, data.first_year, last, state[1], data.unit, state[0])
+            tacs = None if data.tacs is None else Series("tac", data.tacs.years, data.tacs.values[position])
+            known = float(data.last_tac[position]), state[1], data.unit, state[0], tacs, data.last_advised
+            single = _OneReplicate(streams, data.year, data.first_year, *known, data.management_lag)
             try:
+                if self.stated and any(len(streams[name]) < count for name, count in self.stated.items()):
+                    raise NoDataYet
                 advice = function(single, **arguments)
                 if isinstance(advice, Advice):
-                    flags[:, position] = advice.converged, advice.survey, advice.unlimited
+                    for name, values in flags.items():
+                        values[position] = getattr(advice, name)
+                    warnings |= {text: True for text, applies in advice.warnings.items() if applies}
                     advice, details = advice.value, dict(advice.details)
                 value[position] = advice if isinstance(advice, float) else _number(advice, self.type)
             except (Exception, SystemExit) as error:
-                empty = isinstance(error, IndexError) and "size 0" in str(error) and not all(map(len, data.values()))
+                empty = isinstance(error, IndexError) and "size 0" in str(error) and not all(map(len, streams.values()))
                 if empty or isinstance(error, NoDataYet):
-                    value[position], flags[2, position] = np.nan_to_num(last), True
-                    data.memory["waited"] = True
+                    flags["stands"][position] = warnings[WAITED] = True
                 else:
                     errors[position], own[position] = traceback.format_exc(), None
                     data.memory["error"] = error
-        return Advice(value, flags[0], flags[1], flags[2], details if data.size == 1 else {}, errors)
+        return Advice(value, details=details if data.size == 1 else {}, errors=errors, warnings=warnings, **flags)
 
 
 class _Statistic(Measure):

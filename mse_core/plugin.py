@@ -1,9 +1,10 @@
 """The public names for writing components."""
 
 from mse_core.contracts.biology import Link, StockRecruit
-from mse_core.contracts.block import Block
+from mse_core.contracts.block import Block, Conditions
 from mse_core.contracts.data import Data, DataError, Need, Series
 from mse_core.contracts.estimate import Assessment, StockEstimate
+from mse_core.contracts.forecasting import Forecasting
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm, NoDataYet
 from mse_core.contracts.measure import Measure, NotApplicable, Outcome
 from mse_core.contracts.observation import ObservationModel
@@ -17,6 +18,7 @@ from mse_core.contracts.operating import (
     Truth,
     Unit,
 )
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.forecast import Forecast
 from mse_core.numerics.production import Production
 from mse_core.numerics.reference_points import Ages, PerRecruit
@@ -25,8 +27,39 @@ from mse_core.random import Random
 from mse_core.settings import Settings, setting
 
 __all__ = [
-    "Advice", "Ages", "Assessment", "Block", "Data", "DataError", "Forecast", "Frame", "HarvestAlgorithm",
-    "ImplementationModel", "Layout", "Link", "Measure", "Need", "NoDataYet", "NotApplicable", "ObservationModel",
-    "OperatingModel", "Order", "Outcome", "PerRecruit", "Population", "Production", "Random", "Resamples", "Series",
-    "Settings", "StockEstimate", "StockRecruit", "Truth", "Unit", "setting",
+    "Advice",
+    "Ages",
+    "Assessment",
+    "Block",
+    "Conditions",
+    "Data",
+    "DataError",
+    "Forecast",
+    "Forecasting",
+    "Frame",
+    "HarvestAlgorithm",
+    "ImplementationModel",
+    "Layout",
+    "Link",
+    "Measure",
+    "Need",
+    "NoDataYet",
+    "NotApplicable",
+    "ObservationModel",
+    "OperatingModel",
+    "Order",
+    "Outcome",
+    "PerRecruit",
+    "Population",
+    "Production",
+    "Random",
+    "Resamples",
+    "Series",
+    "Settings",
+    "Setup",
+    "StockEstimate",
+    "StockRecruit",
+    "Truth",
+    "Unit",
+    "setting",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, model_validator
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from mse_core import limits
@@ -12,6 +13,7 @@ from mse_core.errors import Problem, dotted, suggest
 
 if TYPE_CHECKING:
     from mse_core.contracts.operating import Frame
+    from mse_core.contracts.setup import Setup
 
 _FORM = re.compile(r"(constrained-)?(float|int|str|bool)|(list|dict|literal)\[.*\]")
 Faults = Iterator[tuple[str, str]]
@@ -21,6 +23,15 @@ S = TypeVar("S", bound="Settings")
 def setting(default: Any, description: str, unit: str = "", **bounds: Any) -> Any:
     """Declare a parameter. `...` as the default makes it required; bounds are pydantic's (`ge`, `gt`, `le`, `lt`)."""
     return Field(default, description=description, json_schema_extra={"unit": unit} if unit else None, **bounds)
+
+
+def unit_of(field: FieldInfo) -> str:
+    return str(field.json_schema_extra.get("unit", "")) if isinstance(field.json_schema_extra, dict) else ""
+
+
+def all_idle(reason: str, *keys: str) -> Faults:
+    """For `idle_keys`: several keys with one reason."""
+    return ((key, reason) for key in keys)
 
 
 class Settings(BaseModel):
@@ -41,6 +52,14 @@ class Settings(BaseModel):
 
     def faults_in(self, frame: "Frame") -> Faults:
         """(key, message) for faults against the rest of the study: its years, drivers and stocks."""
+        yield from ()
+
+    def idle_keys(self, setup: "Setup") -> Faults:
+        """(key, reason) for keys that would have no effect. The user is warned of those that are set."""
+        yield from ()
+
+    def doubts_in(self, setup: "Setup") -> Faults:
+        """(key, message) for values that are valid, but are likely to be slips."""
         yield from ()
 
     @classmethod

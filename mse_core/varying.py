@@ -16,6 +16,7 @@ from mse_core.arrays import Floats
 from mse_core.contracts.biology import Link
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame
+from mse_core.contracts.setup import Setup
 from mse_core.settings import Faults, Settings, brief, refusal, setting, walk
 
 Location = tuple[str | int, ...]
@@ -38,6 +39,10 @@ class Trend(Settings):
     def faults_in(self, frame: Frame) -> Faults:
         if self.end is not None and self.end <= (frame.first_year if self.start is None else self.start):
             yield "end", "must come after the trend's start"
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        if self.end is None or self.end >= setup.frame.last_year:
+            yield "hold", "the trend does not end before the last year"
 
 
 class Step(Settings):
@@ -106,16 +111,14 @@ class Varying(Settings):
 
     @cached_property
     def steady(self) -> bool:
-        return not (
-            self.resample or self.by_year or self.annual_cv or self.trend or self.step or self.cycle or self.link
-        )
+        return not self.changes()
 
     def nominal(self) -> Floats:
         """The base without draws or change, by age."""
         return self.rows[0] if self.by_year else self.rows.mean(axis=0)
 
     def at(self, block: Block, name: str, year: int | None, linked: bool = True) -> Floats:
-        """The values as (replicate or 1, age or 1). With `year=None`, the replicate's own value before any change."""
+        """The values as (replicate or 1, age or 1). With `year=None`, they are those under the block's conditions."""
         if self.steady and name in block.memory:
             return block.memory[name]
         values = self._base(block, name, year)
@@ -130,6 +133,10 @@ class Varying(Settings):
             values = values * self.change(block, name, year)
             if self.link and linked:
                 values = values * self.link.multiplier(lambda driver: block.driver(driver, year)[:, None], None)
+        elif lasting := block.conditions:
+            values = values * (1.0 if lasting.year is None else self.planned(lasting.year, block.frame))
+            if self.link and linked:
+                values = values * self.link.multiplier(lambda driver: lasting.drivers[driver][:, None], None)
         values = np.clip(values, low, high)
         if self.steady:
             block.memory[name] = values
@@ -145,18 +152,29 @@ class Varying(Settings):
             return rows[block.random.pick(name, None, len(rows))]
         if self.resample and year is not None:
             return rows[block.random.pick("resample", year, len(rows))]
+        year = block.conditions.year if year is None and block.conditions else year
         if self.by_year and year is not None:
             return rows[None, min(max(year - block.frame.first_year, 0), len(rows) - 1)]
         return self.nominal()[None]
 
-    def change(self, block: Block, name: str, year: int) -> float | Floats:
-        """The year's multiplier, apart from the link."""
-        factor: Any = self.trend.at(year, block.frame) if self.trend else 1.0
+    def planned(self, year: int, frame: Frame) -> float:
+        """The year's multiplier from the trend, step and cycle."""
+        factor = self.trend.at(year, frame) if self.trend else 1.0
         if self.step:
             factor *= self.step.at(year)
-        if self.cycle and year >= block.frame.first_year:
-            factor *= 1 + self.cycle.at(year - block.frame.first_year)
+        if self.cycle and year >= frame.first_year:
+            factor *= 1 + self.cycle.at(year - frame.first_year)
+        return factor
+
+    def change(self, block: Block, name: str, year: int) -> float | Floats:
+        """The year's multiplier, apart from the link."""
+        factor = self.planned(year, block.frame)
         return factor * block.random.lognormal(f"{name}.annual", year, self.annual_cv, 1) if self.annual_cv else factor
+
+    def changes(self) -> list[str]:
+        """Its keys that make it change over time."""
+        keys = ("resample", "by_year", "annual_cv", "trend", "step", "cycle", "link")
+        return [key for key in keys if getattr(self, key)]
 
     def faults_in(self, frame: Frame) -> Faults:
         if self.link and self.link.uses_length() and frame.layout and not frame.layout.individual_lengths:

@@ -30,6 +30,7 @@ STOCK = {
     "recruitment": {"type": "beverton_holt", "a": 1200, "b": 300},
 }
 FISH = "operating_model.stocks.fish"
+CASES = ROOT / "tests/cases"
 
 
 def document(changes=None, base=None):

@@ -12,13 +12,15 @@ from pydantic import Field
 from mse_core import limits
 from mse_core.advice.streams import RealUnit
 from mse_core.contracts.data import DataError, Need, Series
-from mse_core.contracts.harvest import HarvestAlgorithm
-from mse_core.contracts.operating import Frame, Layout, Order
+from mse_core.contracts.harvest import TRUE_CATCH, WAITED, HarvestAlgorithm
+from mse_core.contracts.operating import Frame, Layout
+from mse_core.contracts.setup import Setup
 from mse_core.errors import InputError, Problem, RunError, dotted, suggest
 from mse_core.loop.manager import Manager
 from mse_core.random import Random
 from mse_core.settings import Faults, parse, setting
 from mse_core.study.document import Changes, read_document
+from mse_core.study.doubts import doubts_of
 from mse_core.study.loader import plugins_of
 from mse_core.study.model import Tuning
 from mse_core.study.scenarios import Builder, check_in
@@ -62,6 +64,11 @@ class AdviceFile(AdvisedUnit):
             yield "units", "cannot be given with data or last_tac at the top"
 
 
+def _has_last_tac(unit: RealUnit, algorithm: HarvestAlgorithm) -> bool:
+    stated = algorithm.history_tacs not in (None, TRUE_CATCH, [])
+    return stated or unit.last_tac is not None or algorithm.initial_tac is not None
+
+
 def unmet(needs: Iterable[Need], streams: Mapping[str, Series], key: str) -> list[Problem]:
     """What real data lack."""
     problems = []
@@ -73,17 +80,19 @@ def unmet(needs: Iterable[Need], streams: Mapping[str, Series], key: str) -> lis
             kinds = ", ".join(f"data.{name}.kind is '{series.kind}'" for name, series in streams.items())
             problems.append(Problem(dotted(key, need.key), f"{text} ({kinds})" if kinds else text))
             continue
-        if names and not need.optional and (most := max(len(streams[name]) for name in names)) < need.years:
-            problems.append(
-                Problem(dotted(key, need.key), f"needs {need.years} observations of '{names[0]}', but there are {most}")
-            )
+        if names and not need.optional and not any(need.is_met_by(streams[name].years) for name in names):
+            most = max(len(streams[name]) for name in names)
+            problems.append(Problem(dotted(key, need.key), f"{need.wanted(names[0])}, but there are {most}"))
     return problems
 
 
+def _frame(file: AdviceFile, units: Mapping[str, RealUnit]) -> Frame:
+    layout = Layout((), {name: own.unit() for name, own in units.items()}, 1)
+    return Frame(file.since, file.year + 1 - file.since, layout)
+
+
 def _tuning(file: AdviceFile, units: Mapping[str, RealUnit], registry: Any, problems: list[Problem]) -> Tuning | None:
-    frame = Frame(
-        file.since, file.year + 1 - file.since, Layout((), {name: own.unit() for name, own in units.items()}, 1)
-    )
+    frame = _frame(file, units)
     found: list[Problem] = []
     tunings = Builder(frame, registry).tunings("", file.algorithm, found)
     problems += [Problem(p.key.replace("algorithms", "algorithm", 1), p.message) for p in found]
@@ -94,8 +103,7 @@ def _tuning(file: AdviceFile, units: Mapping[str, RealUnit], registry: Any, prob
         check_in(frame, algorithm, "algorithm", problems)
         problems += [Problem(dotted("algorithm", key), text) for key, text in algorithm.faults_for(own.unit(), frame)]
         problems += unmet(algorithm.all_needs(), own.streams(file.year - algorithm.management_lag), "algorithm")
-        limited = algorithm.max_increase is not None or algorithm.max_decrease is not None
-        if (algorithm.builds_on_past() or limited) and own.last_tac is None and algorithm.initial_tac is None:
+        if (algorithm.builds_on_past() or algorithm.limits_change()) and not _has_last_tac(own, algorithm):
             problems.append(
                 Problem(dotted(*(("units", name) if file.units else ()), "last_tac"), "is required by this algorithm")
             )
@@ -107,12 +115,29 @@ def _tuning(file: AdviceFile, units: Mapping[str, RealUnit], registry: Any, prob
     return tunings[0] if tunings else None
 
 
-def _decide(manager: Manager, units: Mapping[str, AdvisedUnit], year: int, back: int) -> Order:
-    """The advice for a year that is `back` years before the file's, from the TACs that were really set, if stated."""
-    tacs = [[*own.past_tacs, own.last_tac][::-1] for own in units.values()]
-    stated = np.array([[own[back] if back < len(own) else None for own in tacs]], float)
-    manager.last_tac = np.where(np.isnan(stated), manager.last_tac, stated)
-    return manager.decide(year, lambda unit, by: units[unit].streams(by))
+def _manager(file: AdviceFile, units: Mapping[str, AdvisedUnit], algorithms: Mapping[str, HarvestAlgorithm]) -> Manager:
+    """A manager that has lived through the years since `first_year`, with the TACs that were really set, if stated."""
+    stated = {
+        name: {file.year - back: tac for back, tac in enumerate([own.last_tac, *own.past_tacs[::-1]], 1)}
+        for name, own in units.items()
+    }
+    years = range(min(file.since, *(min(own) for own in stated.values())), file.year + 1)
+    random = Random(file.seed, range(file.replicate, file.replicate + 1), "algorithm/")
+    manager = Manager(algorithms, years, file.since, random)
+    for name, unit in manager.units.items():
+        if (stream := unit.algorithm.history_tacs) in list(units[name].data):
+            unit.tacs.fill_history(units[name].streams(file.year)[str(stream)])
+    for year in years[:-1]:
+        with suppress(DataError):  # these years only rebuild the algorithm's memory
+            decision = manager.decide(year, lambda unit, by: units[unit].streams(by)) if year >= file.since else None
+            if decision and decision.advice.kind == "tac":
+                manager.close_year(year, decision, decision.advice.value)
+        for name, unit in manager.units.items():
+            if (tac := stated[name].get(year)) is not None:
+                unit.tacs.put(year, tac)
+                unit.tacs.last = np.full(1, tac) if year >= file.since - 1 else unit.tacs.last
+    manager.start_afresh(file.year)
+    return manager
 
 
 def _last_data(unit: RealUnit, algorithm: HarvestAlgorithm, year: int, warnings: list[str]) -> dict[str, int]:
@@ -147,22 +172,21 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
     if problems or not (file and tuning):
         raise InputError(source, problems)
     algorithms = {name: tuning.by_unit.get(name, tuning.algorithm) for name in units}
-    random = Random(file.seed, range(file.replicate, file.replicate + 1), "algorithm/")
-    manager = Manager(algorithms, file.since, random)
-    for year in range(file.since, file.year):
-        with suppress(DataError):  # these years only rebuild the algorithm's memory
-            earlier = _decide(manager, units, year, file.year - year)
-            manager.last_tac = earlier.value if earlier.kind == "tac" and manager.advice else manager.last_tac
-    manager.start_afresh(file.year)
+    warnings = doubts_of(({"algorithm": own}, Setup(_frame(file, units))) for own in algorithms.values())
+    for name, own in algorithms.items():
+        if own.after_failed_fit == "last_tac" and not _has_last_tac(units[name], own):  # none could stand
+            algorithms[name] = own.model_copy(update={"after_failed_fit": "advice"})
+    manager = _manager(file, units, algorithms)
     try:
-        order = _decide(manager, units, file.year, 0)
+        order = manager.decide(file.year, lambda unit, by: units[unit].streams(by)).advice
     except DataError as error:
         raise InputError(source, str(error)) from None
     if manager.failures:
         raise RunError(f"{source}: the algorithm failed. {manager.failures[0][1]}")
-    if manager.waited:
+    if WAITED in manager.warnings():
         raise InputError(source, "the algorithm has too few data to give advice")
-    results, warnings = {}, []
+    warnings += [f"the algorithm {text}" for text in manager.warnings()]
+    results = {}
     for at, (name, advice) in enumerate(manager.advice.items()):
         details = {key: np.asarray(value).squeeze().tolist() for key, value in advice.details.items()}
         flags = {"converged": bool(np.all(advice.converged)), "survey_wanted": bool(np.any(advice.survey))}
@@ -176,6 +200,9 @@ def advise(path: str | PathLike[str], changes: Changes = (), *, plugins: Iterabl
             results[name]["area_shares"] = order.area_shares[name][0].tolist()
         if not flags["converged"]:
             warnings.append(f"{name}: the fit did not converge, so this advice is not sound")
+        if np.isnan(manager.units[name].wanted[0]):
+            cause = "there are no new data" if flags["converged"] else "the fit failed"
+            warnings.append(f"{name}: the last TAC stands, since {cause}")
         results[name]["last_data"] = _last_data(units[name], algorithms[name], file.year, warnings)
     if order.kind != "tac" and tuning.algorithm.limits_tac():
         warnings.append("the limits on the TAC were not applied, since the advice is not a TAC")

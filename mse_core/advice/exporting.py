@@ -31,7 +31,7 @@ def _stream(series: Series) -> dict[str, Any]:
 def _unit(trace: Replay, name: str, year: int) -> dict[str, Any]:
     ages, last = trace.run.scenario.layout.units[name].ages, trace.last_tac[year][name]
     table: dict[str, Any] = {} if np.isnan(last) else {"last_tac": last}
-    past = [trace.last_tac[earlier][name] for earlier in range(trace.run.frame.first_year, year)]
+    past = [tac for earlier, tac in trace.tacs[name].items() if earlier < year - 1]
     table |= {"past_tacs": known} if (known := [tac for tac in past if not np.isnan(tac)]) else {}
     if ages:
         timing = {

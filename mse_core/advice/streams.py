@@ -18,8 +18,8 @@ _RANKS = dict.fromkeys(BY_AGE, 2) | dict.fromkeys(("catch", "index", "recruitmen
 LARGEST_CV = 10.0
 #: What a forecast needs at every age.
 _BIOLOGY = {
-    "weights": ("values", "catch_weight", "maturity", "natural_mortality"),
-    "stock_estimate": ("weight", "catch_weight", "maturity", "natural_mortality", "selectivity"),
+    "weights": ("values", "catch_weight", "tac_weight", "maturity", "natural_mortality"),
+    "stock_estimate": ("weight", "catch_weight", "tac_weight", "maturity", "natural_mortality", "selectivity"),
 }
 _AFTER_FISHING = ("catch", "catch_at_age", "effort", "lengths")
 _LIKE_VALUES = (
@@ -27,6 +27,7 @@ _LIKE_VALUES = (
     "log_variance",
     "weight",
     "catch_weight",
+    "tac_weight",
     "maturity",
     "natural_mortality",
     "selectivity",
@@ -76,6 +77,7 @@ class RealStream(Settings):
     log_covariance: list[list[float]] | None = setting(None, "Or their covariance matrix, for `cla`")
     weight: Any = setting(None, "For an index, weights on its residuals; for a stock estimate, weights at age")
     catch_weight: Any = setting(None, "With weights or a stock estimate; by default the stock weights")
+    tac_weight: Any = setting(None, "Likewise, for a TAC on landings: the weight landed for each fish caught")
     maturity: Any = setting(None, "With weights or a stock estimate")
     natural_mortality: Any = setting(None, "Likewise")
     selectivity: Any = setting(None, "With a stock estimate")

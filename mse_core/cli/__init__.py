@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from mse_core.cli import advising, listing, reporting, running, tuning
+from mse_core.cli.common import warn
 from mse_core.errors import InputError, RunError
 from mse_core.hookspecs import plugin_manager
 
@@ -50,8 +51,10 @@ class _Messages(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        if not (self._compiling and text.startswith("Compiling")):  # each worker says it
-            print(f"warning: {text}" if record.levelno > logging.INFO else text, file=sys.stderr, flush=True)
+        if record.levelno > logging.INFO:
+            warn([text])
+        elif not (self._compiling and text.startswith("Compiling")):  # each worker says it
+            print(text, file=sys.stderr, flush=True)
         self._compiling |= text.startswith("Compiling")
 
 

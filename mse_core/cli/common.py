@@ -104,6 +104,12 @@ def print_frame(table: Any, title: str = "") -> None:
     print_table(frame_rows(table), title)
 
 
+_warned: list[str] = []
+
+
 def warn(texts: Iterable[str]) -> None:
+    """Print each warning once, though a study's come both when it is read and with its results."""
     for text in texts:
-        print(f"warning: {text}", file=sys.stderr)
+        if not any(earlier == text or earlier.endswith(f".toml: {text}") for earlier in _warned):
+            _warned.append(text)
+            print(f"warning: {text}", file=sys.stderr, flush=True)

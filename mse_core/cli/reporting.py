@@ -62,6 +62,7 @@ def compare(
     for target in output or ():
         print(f"Wrote {', '.join(map(str, found.save(target)))}", file=sys.stderr)
     warn(json.loads(found.selection.performance.attrs["warnings"]))
+    warn(found.fit_warnings()[:_TERMINAL_ROWS])
     if unjudged := [
         n for n, sound in zip(found.selection.algorithms, found.selection.reliable(), strict=True) if not sound
     ]:

@@ -4,12 +4,13 @@ import json
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mse_core.cli import common
-from mse_core.cli.common import print_frame, print_json, warn
+from mse_core.cli.common import print_frame, print_json, print_table, warn
+from mse_core.durations import duration
 
 _TERMINAL_ROWS = 120
 
@@ -85,35 +86,58 @@ def check(
     ] = None,
     changes: common.Changes = None,
     pilot: Annotated[bool, typer.Option(help="Estimate the time from a short pilot.")] = True,
+    algorithms: Annotated[
+        bool, typer.Option("--algorithms", help="Also run the checks of mse_core.testing on each algorithm.")
+    ] = False,
     as_json: common.AsJson = False,
 ) -> None:
     """Validate a study, and say what would run."""
-    from mse_core.execution.folder import duration
     from mse_core.execution.pilot import check as check_study
     from mse_core.study.loader import load_study
 
     with redirect_stdout(sys.stderr):
-        found = check_study(load_study(file, changes or ()), output, pilot=pilot)
+        study = load_study(file, changes or ())
+        found = check_study(study, output, pilot=pilot)
+        if algorithms:
+            from mse_core import testing
+
+            found["checks"] = [finding._asdict() for finding in testing.check_study(study)]
     warn(f"{name} failed in the pilot: {reason}" for name, reason in found["pilot_failures"].items())
     if as_json:
-        return print_json(found)
+        print_json(found)
+    else:
+        _print_plan(file, output, found)
+        _print_checks(found.get("checks", []))
+    raise typer.Exit(int(any(finding["outcome"] == "failed" for finding in found.get("checks", []))))
+
+
+def _print_plan(file: Path, output: Path | None, found: dict[str, Any]) -> None:
     print(f"{file} is valid.")
     for axis in ("scenarios", "algorithms"):
         print(f"{len(found[axis]):,} {axis}: {', '.join(found[axis][:20])}{', ...' * (len(found[axis]) > 20)}")
-    print(
-        "{runs:,} runs of {replicates:,} replicates and {years:,} years: {replicate_years:,} replicate-years".format(
-            **found
-        )
-    )
+    size = "{runs:,} runs of {replicates:,} replicates and {years:,} years: {replicate_years:,} replicate-years"
+    print(size.format(**found))
     if output:
         print(f"{found['missing_replicates']:,} replicates are missing from {output}")
-    time = f"{duration(found['cpu_seconds'])} of simulation on one core, and " if pilot else ""
-    return print(f"Estimated: {time}{found['disk_bytes'] / 1e6:,.1f} MB of disk")
+    seconds = found["cpu_seconds"]
+    time = "" if seconds is None else f"{duration(seconds)} of simulation on one core, and "
+    print(f"Estimated: {time}{found['disk_bytes'] / 1e6:,.1f} MB of disk")
+
+
+def _print_checks(findings: list[dict[str, str]]) -> None:
+    rows: dict[str, dict[str, str]] = {}
+    for finding in findings:
+        rows.setdefault(finding["algorithm"], {})[finding["check"]] = finding["outcome"]
+    if rows:
+        print()
+        print_table([("algorithm", *next(iter(rows.values()))), *((name, *own.values()) for name, own in rows.items())])
+    for finding in findings:
+        if finding["reason"]:
+            print("{algorithm}, {check}, {outcome}: {reason}".format(**finding))
 
 
 def status(directory: common.Folder, as_json: common.AsJson = False) -> None:
     """Show how far a run has come."""
-    from mse_core.execution.folder import duration
     from mse_core.execution.folder import status as status_of
 
     found = status_of(directory)

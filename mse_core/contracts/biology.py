@@ -8,7 +8,8 @@ import numpy as np
 
 from mse_core.arrays import Floats
 from mse_core.contracts.block import Block
-from mse_core.settings import Component, setting
+from mse_core.contracts.setup import Setup
+from mse_core.settings import Component, Faults, setting
 
 
 class Link(Component):
@@ -34,7 +35,7 @@ class StockRecruit(Component):
     autocorrelation: float = setting(0.0, "Of the log deviations from one year to the next", gt=-1, lt=1)
     bias_correct: bool = setting(True, "If true the curve is the mean of recruitment; if false, its median")
     last_deviation: float | None = setting(
-        None, "Log deviation of the starting recruits; by default drawn from the stationary distribution", ge=-20, le=20
+        None, "`log(recruits / curve)` of the starting recruits; by default drawn as in any year", ge=-20, le=20
     )
     covariates: dict[str, float] = setting(
         {}, "Terms `exp(c x)` on recruitment: c by the name of a driver, or of a predator stock whose biomass is x"
@@ -42,7 +43,7 @@ class StockRecruit(Component):
 
     @abstractmethod
     def recruits(self, ssb: Floats, year: int | None, block: Block) -> Floats:
-        """Expected recruits for SSB of shape (replicate, value). With `year=None`, before any change over time.
+        """Expected recruits for SSB of shape (replicate, value). With `year=None`, under the block's conditions.
 
         `block.memory["spr0"]` is the unfished SSB per recruit, by replicate.
         """
@@ -64,6 +65,17 @@ class StockRecruit(Component):
     def noise(self, block: Block) -> tuple[float | Floats, float | Floats]:
         """Sigma and autocorrelation, which a subclass may vary by replicate."""
         return self.sigma, self.autocorrelation
+
+    def is_noisy(self) -> bool:
+        return self.sigma > 0
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        if not self.is_noisy():
+            yield "bias_correct", "sigma is 0"
+            if not self.last_deviation:
+                yield "autocorrelation", "sigma is 0"
+        if not self.autocorrelation and not self.differs_by_replicate():
+            yield "last_deviation", "autocorrelation is 0"
 
     def differs_by_replicate(self) -> bool:
         """Whether the curve is drawn for each replicate other than through its `Varying` parameters."""

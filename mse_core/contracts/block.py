@@ -2,13 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mse_core.arrays import Floats
 from mse_core.random import Random
 
 if TYPE_CHECKING:
     from mse_core.contracts.operating import Frame
+
+
+class Conditions(NamedTuple):
+    """The lasting conditions under which a stock's equilibrium is worked out. They leave out yearly draws."""
+
+    #: The year whose stated values, steps and trends apply; None for those before any change.
+    year: int | None
+    #: Each driver's value, by replicate or one for all.
+    drivers: Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -19,6 +28,12 @@ class Block:
     random: Random
     drivers: Mapping[str, Floats]
     memory: dict[str, Any] = field(default_factory=dict)
+    #: The drivers without their noise, as (1, year).
+    expected_drivers: Mapping[str, Floats] = field(default_factory=dict)
+    #: What parameters are when no year is named. Without it, they have no link and no change over time.
+    conditions: Conditions | None = None
+    #: True for the twin that has never been fished, which starts unfished.
+    never_fished: bool = False
 
     @property
     def size(self) -> int:
@@ -30,5 +45,19 @@ class Block:
 
     def driver(self, name: str, year: int) -> Floats:
         """An environmental driver's value, by replicate. Outside the simulated years it keeps its nearest value."""
-        series = self.drivers[name]
+        return self._in_year(self.drivers[name], year)
+
+    def _in_year(self, series: Floats, year: int) -> Floats:
         return series[:, min(max(year - self.frame.start_year, 0), series.shape[1] - 1)]
+
+    def expected_in(self, year: int) -> Conditions:
+        """The conditions expected in a year up to the first of management, less any step that comes with it."""
+        drivers = {name: self._in_year(series, year) for name, series in self.expected_drivers.items()}
+        return Conditions(min(year, self.frame.first_year - 1), drivers)
+
+    def conditions_in(self, year: int) -> Conditions:
+        """The conditions that each replicate meets in a year."""
+        return Conditions(year, {name: self.driver(name, year) for name in self.drivers})
+
+    def under(self, conditions: Conditions | None) -> "Block":
+        return replace(self, conditions=conditions)

@@ -1,6 +1,6 @@
 """The read-only data that an algorithm is given, whether simulated or real."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,6 +46,37 @@ class Series:
         out[:, wanted] = source[:, held]
         return out
 
+    def by_year(self, extra: str | None = None) -> Floats:
+        """The values, or one of the extras, in every year from the first to the last; NaN where there are none."""
+        if self.years[-1] - self.years[0] < len(self):
+            return self.values if extra is None else self.extras[extra]
+        return self.on(np.arange(self.years[0], self.years[-1] + 1), extra)
+
+    def newest(self, above_zero: bool = False) -> Floats:
+        """The year of each replicate's last observation, or its last above zero; -inf if there is none."""
+
+        def made(values: Floats) -> Any:
+            seen = values > 0 if above_zero else ~np.isnan(values)
+            return seen if seen.ndim == 2 else seen.reshape(*seen.shape[:2], -1).any(axis=2)
+
+        if not len(self):
+            return np.full(len(self.values), -np.inf)
+        if made(self.values[:, -1:]).all():
+            return np.full(len(self.values), float(self.years[-1]))
+        return np.where(made(self.values), self.years, -np.inf).max(axis=1)
+
+    def window(self, years: int, extra: str | None = None) -> Floats:
+        """The values in the `years` years up to each replicate's newest observation; NaN where none was made."""
+        source = self.values if extra is None else self.extras[extra]
+        newest = self.newest()
+        if not len(self) or (newest == self.years[-1]).all():
+            return self.on((self.years[-1] if len(self) else 0) + np.arange(1 - years, 1), extra)
+        wanted = newest[:, None] + np.arange(1 - years, 1)
+        rows = np.minimum(np.searchsorted(self.years, wanted), len(self) - 1)
+        out = source[np.arange(len(source))[:, None], rows]
+        out[self.years[rows] != wanted] = np.nan
+        return out
+
     def unbroken(self, first: int | None = None) -> tuple[Ints, Floats]:
         """The years from `first` on, and their values. Raises DataError if any is missing."""
         start = 0 if first is None else int(np.searchsorted(self.years, first))
@@ -86,6 +117,16 @@ class Need:
     many: bool = False
     #: Whether it needs an observation in every year.
     annual: bool = False
+    #: Whether `years` counts the years that the observations span, however many there are.
+    spans: bool = False
+
+    def is_met_by(self, years: Sequence[int] | Ints) -> bool:
+        """Whether observations in these years are enough to start."""
+        return (years[-1] + 1 - years[0] if self.spans and len(years) else len(years)) >= self.years
+
+    def wanted(self, name: str) -> str:
+        """What it needs, for messages."""
+        return f"needs {self.years} observations of '{name}'" + f", or fewer that span {self.years} years" * self.spans
 
     def among(self, kinds: Mapping[str, str]) -> list[str]:
         """The names that meet this need, given each stream's kind. Raises LookupError with the reason."""
@@ -118,6 +159,11 @@ class Data(Mapping[str, Series]):
     random: Random
     unit: str = ""
     memory: dict[Any, Any] = field(default_factory=dict)
+    #: The TAC of every past year; NaN where it is not known.
+    tacs: Series | None = None
+    #: The year of the advice before this one.
+    last_advised: int | None = None
+    management_lag: int = 0
 
     def __getitem__(self, name: str) -> Series:
         if name not in self.streams:
@@ -137,6 +183,34 @@ class Data(Mapping[str, Series]):
     def or_last_tac(self, tac: Floats) -> Floats:
         """The TAC, with the last one standing (or zero) in replicates where it is NaN for want of data."""
         return np.where(np.isnan(tac), np.nan_to_num(self.last_tac), tac) if np.isnan(tac).any() else tac
+
+    def tac_in(self, year: int) -> Any:
+        """The TAC of a past year; NaN where it is not known."""
+        if self.tacs is None:
+            return self.last_tac
+        row = year - int(self.tacs.years[0])
+        return self.tacs.values[..., row] if 0 <= row < len(self.tacs) else self.last_tac * np.nan
+
+    def last_open_tac(self) -> Any:
+        """The last TAC above zero; NaN if there has been none."""
+        tacs = np.asarray(self.last_tac)[..., None] if self.tacs is None else self.tacs.values
+        last = np.where(tacs > 0, np.arange(tacs.shape[-1]), 0).max(axis=-1, keepdims=True)
+        found = np.take_along_axis(tacs, last, -1)[..., 0]
+        return np.where(found > 0, found, np.nan)[()]
+
+    def _arrived(self, series: Series, above_zero: bool = False) -> Any:
+        """The first year whose advice could use the newest observation."""
+        return series.newest(above_zero) + series.info.get("lag", 0) + self.management_lag
+
+    def is_new(self, series: Series) -> Any:
+        """Whether a stream has an observation that the last advice could not use."""
+        return self._arrived(series) > (-np.inf if self.last_advised is None else self.last_advised)
+
+    def is_overdue(self, series: Series, above_zero: bool = False) -> Any:
+        """Whether a stream that has begun lacks the observation that was last due, or has only zeros for it."""
+        arrived = self._arrived(series, above_zero)
+        begun = self._arrived(series) > -np.inf if above_zero else arrived > -np.inf
+        return begun & (arrived <= self.year - series.info.get("every", 10**9))
 
     def all(self, need: Need) -> list[Series]:
         return [self.streams[name] for name in need.among({name: s.kind for name, s in self.streams.items()})]

@@ -10,6 +10,7 @@ import numpy as np
 from mse_core.arrays import Flags, Floats
 from mse_core.contracts.data import Data, Need
 from mse_core.contracts.operating import Unit
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.production import Production
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Component, Faults
@@ -20,7 +21,7 @@ class StockEstimate:
     """A stock at the start of `year`. Vectors are (replicate, age); a production model has one age, of weight 1.
 
     `past_numbers` and `past_f` are (replicate, year, age), oldest first and ending in the year before `year`.
-    NaN marks what is not estimated, such as the recruits of `year`.
+    They have a row for every year. NaN marks what is not estimated, such as the recruits of `year`.
     """
 
     year: int
@@ -40,6 +41,8 @@ class StockEstimate:
     references: Mapping[str, Floats] = field(default_factory=dict)
     #: Facts about the fit, such as `residuals`, each with the replicate first.
     diagnostics: Mapping[str, Floats] = field(default_factory=dict)
+    #: The weight that counts against the TAC for each fish caught, where that is not `catch_weight`.
+    tac_weight: Floats | None = None
 
     def to_dataset(self, replicate: int = 0) -> Any:
         """One replicate's `numbers` and `f` by year and age, as an xarray Dataset."""
@@ -59,6 +62,8 @@ class Assessment(Component):
     """Turns data into a stock estimate, within a harvest algorithm."""
 
     kind: ClassVar[str] = "assessment"
+    #: Whether its fit can fail.
+    fits: ClassVar[bool] = True
 
     @abstractmethod
     def needs(self) -> list[Need]:
@@ -66,6 +71,10 @@ class Assessment(Component):
 
     @abstractmethod
     def assess(self, data: Data) -> StockEstimate: ...
+
+    def is_by_age(self, setup: Setup) -> bool:
+        """Whether its estimates have ages, and so recruits."""
+        return True
 
     def faults_for(self, unit: Unit) -> Faults:
         """(key, message) for faults against one unit that it assesses."""

@@ -10,6 +10,7 @@ from mse_core import limits
 from mse_core.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame, Truth, Unit
+from mse_core.contracts.setup import Setup
 from mse_core.errors import suggest
 from mse_core.settings import Component, Faults, Settings, setting
 
@@ -52,6 +53,7 @@ class ObservationModel(Component):
         1, "Wait before advice can use it; with 0, this year's advice sees it", "years", ge=0, le=limits.YEARS
     )
     first_year: int | None = setting(None, "No observation is made before this year")
+    last_year: int | None = setting(None, "Nor after this one, as when a survey is given up")
     on_request: bool = setting(False, "Once advice begins, observe only when the algorithm has asked for a survey")
     units: list[str] | None = setting(None, "The management units observed; by default all")
     history: RealData | None = setting(None, "Real observations from before the first year")
@@ -68,6 +70,10 @@ class ObservationModel(Component):
         """Whether it depends on the year's fishing, and so cannot inform that year's advice."""
         return False
 
+    def is_biased(self) -> bool:
+        """Whether it is wrong on average, without the manager knowing."""
+        return False
+
     def info(self, unit: Unit) -> dict[str, Any]:
         """Fixed facts that the algorithm is told with the data."""
         return {}
@@ -80,7 +86,7 @@ class ObservationModel(Component):
         """The years in which observations may be simulated."""
         first = frame.start_year if self.first_year is None else max(frame.start_year, self.first_year)
         anchor = max(frame.first_year - self.lag, first)
-        years = range(first, frame.last_year + 1)
+        years = range(first, 1 + (frame.last_year if self.last_year is None else min(frame.last_year, self.last_year)))
         return [year for year in years if self.awaits_request(year, frame) or (year - anchor) % self.every == 0]
 
     def awaits_request(self, year: int, frame: Frame) -> bool:
@@ -100,6 +106,19 @@ class ObservationModel(Component):
     def faults(self) -> Faults:
         if self.lag == 0 and self.after_fishing():
             yield "lag", "must be at least 1, since these data depend on the year's fishing"
+        if self.first_year is not None and self.last_year is not None and self.last_year < self.first_year:
+            yield "last_year", "is before first_year"
+        if self.history and self.last_year is not None and max(self.history.rows(), default=-np.inf) > self.last_year:
+            yield "last_year", "is before the last of the real data under history"
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        frame = setup.frame
+        if self.first_year is not None and self.years(frame) == self.model_copy(update={"first_year": None}).years(
+            frame
+        ):
+            yield "first_year", "no observation would be simulated before it"
+        if self.last_year is not None and self.last_year >= frame.last_year:
+            yield "last_year", f"the study ends in {frame.last_year}"
 
     def faults_in(self, frame: Frame) -> Faults:
         if self.history and self.history.first_year + len(self.history.values) > frame.first_year:

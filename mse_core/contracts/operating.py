@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
-from mse_core.arrays import Floats
+from mse_core.arrays import Flags, Floats
 from mse_core.contracts.block import Block
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Component
@@ -27,6 +27,10 @@ class Unit:
     lengths: tuple[float, ...] = ()
     #: Its parts, if there are several. Surveys see each, and quotas may be cascaded to them.
     areas: tuple[str, ...] = ()
+    #: The share of the year that has passed when `ssb` is counted.
+    spawning_time: float = 0.0
+    #: What counts against its TAC.
+    tac_on: Literal["catch", "landings"] = "catch"
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,14 @@ class Order(NamedTuple):
     season_shares: tuple[float, ...] | None = None
     #: By unit, each of its areas' share of the quota, as (replicate, area).
     area_shares: Mapping[str, Floats] | None = None
+    #: With advice as an F or an effort: where a TAC is in force instead, and `value` is that TAC.
+    by_quota: Flags | None = None
+    #: Where the algorithm holds the stock to be below its trigger.
+    below_trigger: Flags | None = None
+
+    def is_quota(self) -> Flags | bool:
+        """Where `value` is a TAC."""
+        return self.kind == "tac" if self.by_quota is None else self.by_quota
 
 
 class Truth(Protocol):
@@ -95,13 +107,16 @@ class Truth(Protocol):
 class Population(ABC):
     """The state of a block of replicates. Each year the engine calls `begin_year`, `fish` and `outcome`."""
 
+    #: Whether `fish` heeds an order's `by_quota`. If not, such an order reaches it as the catches that it would take.
+    heeds_by_quota: ClassVar[bool] = False
+
     @abstractmethod
     def begin_year(self, year: int) -> None:
         """Move to the start of the year. It is also called once for the year after the last."""
 
     @abstractmethod
     def fish(self, order: Order | None) -> Floats:
-        """Run the year and return the catch as (replicate, unit). With no order, it is a year of the history."""
+        """Run the year, and return what counts against the TAC, as (replicate, unit). With no order, it is history."""
 
     @abstractmethod
     def truth(self, unit: str) -> Truth:
@@ -121,6 +136,10 @@ class Population(ABC):
     def catch_under(self, order: Order) -> Floats:
         """The catch that an order would take, leaving the state as it is."""
         return deepcopy(self).fish(order)
+
+    def cautions(self) -> Mapping[str, float]:
+        """Warnings about the run. In each text, `{least}` stands for the least of its number over all blocks."""
+        return {}
 
 
 class OperatingModel(Component):

@@ -18,14 +18,6 @@ from mse_core.results.files import OUTPUTS, PARTS, RESULTS, TEMPORARY, replacing
 STATUS, LOG, LOCK = "mse-status.json", "mse.log", ".mse.lock"
 
 
-def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return "an unknown time"
-    if seconds < 90:
-        return f"{seconds:.2g} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
-
-
 def _stored_status(directory: Path) -> dict[str, Any] | None:
     with suppress(OSError, ValueError):
         stored = json.loads((directory / STATUS).read_text("utf-8"))

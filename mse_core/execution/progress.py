@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mse_core.execution.folder import duration, write_status
+from mse_core.durations import duration
+from mse_core.execution.folder import write_status
 from mse_core.execution.tasks import Job
 
 log = logging.getLogger("mse_core")

@@ -33,6 +33,9 @@ class Replay:
     rows: list[dict[str, Any]] = field(default_factory=list)
     #: The data that the algorithm was given, by year and unit.
     data: dict[int, Mapping[str, Mapping[str, Series]]] = field(default_factory=dict)
+    #: By unit, the TAC of each year of the history and of management; NaN where none is known.
+    tacs: dict[str, dict[int, float]] = field(default_factory=dict)
+    #: The TAC that each year's advice built on, by unit.
     last_tac: dict[int, dict[str, float]] = field(default_factory=dict)
     failure: str | None = None
     error: BaseException | None = None
@@ -48,8 +51,11 @@ class Replay:
             return
         layout = self.run.scenario.layout
         self.data[year] = known
-        self.last_tac[year + 1] = dict(zip(layout.units, manager.last_tac[0].tolist(), strict=True))
-        self.last_tac.setdefault(year, dict(zip(layout.units, manager.first_tac[0].tolist(), strict=True)))
+        for name, own in manager.units.items():
+            record = own.tacs.before(year + 1)
+            self.tacs[name] = dict(zip(record.years.tolist(), record.values[0].tolist(), strict=True))
+        self.last_tac[year + 1] = {name: float(own.tacs.last[0]) for name, own in manager.units.items()}
+        self.last_tac.setdefault(year, {name: own[year - 1] for name, own in self.tacs.items()})
         for column, unit in enumerate(layout.units):
             row: dict[str, Any] = {"year": year, "unit": unit}
             stocks = [at for at, stock in enumerate(layout.stocks) if unit in layout.units_of(stock)]

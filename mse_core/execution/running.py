@@ -73,7 +73,7 @@ def run(
             runner.store = _Forwarding(writer, jobs)
             runner.simulate(study, jobs, replicates)
             results = writer.dataset()
-            for warning in writer.warnings():
+            for warning in writer.warnings():  # those about its settings came when the study was read
                 log.warning(warning)
         hooks.mse_run_finished(study=study, directory=runner.directory, failed=int(results.attrs["failed_replicates"]))
     return results

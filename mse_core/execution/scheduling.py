@@ -20,7 +20,7 @@ CRASHES_PER_RUN, HANGS_PER_RUN = 500, 16
 
 def values_per_replicate(job: Job) -> int:
     frame, layout = job.run.frame, job.run.scenario.layout
-    details = sum(4 * len(layout.details.get(name, ())) for name in frame.detail)
+    details = sum(4 * max(len(layout.details.get(name, ())), 1) for name in frame.detail)
     return frame.years * ((5 + details) * len(layout.stocks) + 3 * len(layout.units))
 
 

@@ -16,7 +16,7 @@ from mse_core.contracts.operating import Frame
 from mse_core.errors import InputError, Problem, RunError
 from mse_core.execution.keys import outside_code, run_key
 from mse_core.execution.parts import Piece, write_part
-from mse_core.loop.engine import Simulated, simulate
+from mse_core.loop.engine import Simulated, merged_warnings, simulate
 from mse_core.performance.scoring import Scores, score_run
 from mse_core.study.loader import choose_measures
 from mse_core.study.model import Run
@@ -86,7 +86,7 @@ def joined(blocks: list[Simulated]) -> Simulated:
                 whole.arrays[name] = np.full((len(whole.replicates), *array.shape[1:]), missing, array.dtype)
             whole.arrays[name][first : first + len(array)] = array
         whole.failures |= block.failures
-        whole.warnings = list(dict.fromkeys(whole.warnings + block.warnings))
+        whole.warnings = merged_warnings(whole.warnings, block.warnings)
     return whole
 
 

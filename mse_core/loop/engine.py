@@ -1,22 +1,23 @@
 """The year loop, which knows no model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from mse_core import limits
 from mse_core.arrays import Floats
 from mse_core.contracts.block import Block
-from mse_core.contracts.operating import Order
-from mse_core.drivers import series_of
+from mse_core.contracts.data import Series
+from mse_core.contracts.operating import Order, Population
+from mse_core.drivers import first_block
+from mse_core.loop.fishing import Fishing, shortfall
 from mse_core.loop.manager import Manager
 from mse_core.loop.observer import Observer
+from mse_core.loop.tacs import reported_catch
 from mse_core.random import Random
 from mse_core.study.model import Run
-
-WAITED = "had no data yet in its first years, so the initial TAC stood (zero, if there was none)"
-
 
 WIPED_OUT = "began with a stock that its history had wiped out, in some replicates"
 
@@ -29,7 +30,12 @@ class Simulated:
     arrays: dict[str, np.ndarray]
     #: Why each failed replicate failed, by its number.
     failures: dict[int, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    #: In each text, `{least}` stands for the least of its number over all replicates.
+    warnings: dict[str, float] = field(default_factory=dict)
+
+
+def merged_warnings(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str, float]:
+    return {**first, **{text: min(value, first.get(text, value)) for text, value in second.items()}}
 
 
 class _Record:
@@ -47,81 +53,97 @@ class _Record:
         return {name: array.swapaxes(0, 1) for name, array in self._arrays.items()}
 
 
-def start_block(run: Run, replicates: range) -> Block:
-    random = Random(run.seed, replicates)
-    return Block(run.frame, random, series_of(run.scenario.drivers, run.frame, random))
+class _Observers:
+    """The data of all units, and the surveys made for them this year."""
 
+    def __init__(self, run: Run, population: Population, block: Block) -> None:
+        self.units = {
+            name: Observer(run.streams(name), population.truth(name), unit, block.within(f"observations/{name}"))
+            for name, unit in run.scenario.layout.units.items()
+        }
+        self.surveys = np.zeros((block.size, len(self.units)), bool)
 
-def simulate(run: Run, replicates: range, trace: Callable[..., None] | None = None) -> Simulated:
-    """Simulate a block of replicates. `trace` is shown each year's data, advice and outcome."""
-    frame, scenario, units = run.frame, run.scenario, run.scenario.layout.units
-    block = start_block(run, replicates)
-    population = scenario.operating_model.start(block.within("operating_model"))
-    observers = {
-        name: Observer(run.streams(name), population.truth(name), unit, block.within(f"observations/{name}"))
-        for name, unit in units.items()
-    }
-    manager = Manager(run.algorithms, frame.first_year, block.random.within("algorithm"))
-    fleets = block.within("implementation")
-    record = _Record(frame.years)
-
-    def observe(year: int, surveys: np.ndarray, after_advice: bool, after_fishing: bool) -> None:
-        for column, observer in enumerate(observers.values()):
+    def observe(self, year: int, after_advice: bool = False, after_fishing: bool = False) -> None:
+        if not after_advice:
+            self.surveys = np.zeros_like(self.surveys)
+        for column, observer in enumerate(self.units.values()):
             if (made := observer.observe(year, after_advice, after_fishing)) is not False:
-                surveys[:, column] |= made
+                self.surveys[:, column] |= made
 
-    for year in range(frame.start_year, frame.last_year + 1):
-        surveys, unconverged = np.zeros((2, block.size, len(units)), bool)
+    def known(self, unit: str, year: int) -> Mapping[str, Series]:
+        return self.units[unit].known_in(year)
+
+
+def _live_history(run: Run, population: Population, observers: _Observers, manager: Manager) -> None:
+    """Run the years before management, whose catches stand for their TACs."""
+    years, catches = np.arange(run.frame.start_year, run.frame.first_year), []
+    for year in years.tolist():
         population.begin_year(year)
-        observe(year, surveys, False, False)
-        advice = order = None
-        if year >= frame.first_year:
-            advice = manager.decide(year, lambda unit, by: observers[unit].known_in(by), population.catch_under)
-            for column, unit in enumerate(units):
-                if given := manager.advice.get(unit):
-                    unconverged[:, column] = np.logical_not(given.converged)
-                    if given.survey is not False:
-                        observers[unit].request(np.asarray(given.survey, bool))
-            order = scenario.implementation.implement(advice, year, fleets) if scenario.implementation else advice
-        observe(year, surveys, True, False)
-        catch = population.fish(order)
-        observe(year, surveys, True, True)
-        if advice is None or order is None:
-            if year == frame.first_year - 1:
-                manager.start_from(catch)
-            continue
-        if scenario.implementation:
-            scenario.implementation.settle(order, catch, fleets)
+        observers.observe(year)
+        observers.observe(year, after_advice=True)
+        catches.append(population.fish(None))
+        observers.observe(year, after_advice=True, after_fishing=True)
+    for column, (name, unit) in enumerate(manager.units.items()):
+        streams = observers.known(name, run.frame.first_year + limits.YEARS)
+        reported = reported_catch(unit.algorithm, streams, run.scenario.layout.units[name].tac_on)
+        if reported is not None and (catches or unit.algorithm.history_tacs):
+            unit.tacs.fill_history(reported)
+        if catches:
+            unit.tacs.fill_history(Series("catch", years, np.stack([own[:, column] for own in catches], axis=1)))
+
+
+def simulate(
+    run: Run, replicates: range, trace: Callable[..., None] | None = None, managed_by: Callable[..., Manager] = Manager
+) -> Simulated:
+    """Simulate a block of replicates. `trace` is shown each year's data, advice and outcome."""
+    frame, scenario = run.frame, run.scenario
+    block = first_block(scenario.drivers, frame, Random(run.seed, replicates))
+    population = scenario.operating_model.start(block.within("operating_model"))
+    observers = _Observers(run, population, block)
+    years = range(frame.start_year, frame.last_year + 1)
+    manager = managed_by(run.algorithms, years, frame.first_year, block.random.within("algorithm"))
+    fishing = Fishing(scenario.implementation, population, block.within("implementation"))
+    record = _Record(frame.years)
+    _live_history(run, population, observers, manager)
+    for year in range(frame.first_year, frame.last_year + 1):
+        population.begin_year(year)
+        observers.observe(year)
+        decision = manager.decide(year, observers.known, fishing.catch_under)
+        unconverged = np.zeros_like(observers.surveys)
+        for column, (name, observer) in enumerate(observers.units.items()):
+            if given := manager.advice.get(name):
+                unconverged[:, column] = np.logical_not(given.converged)
+                if given.survey is not False:
+                    observer.request(np.asarray(given.survey, bool))
+        order = fishing.implement(decision, year)
+        observers.observe(year, after_advice=True)
+        catch = fishing.fish(order)
+        observers.observe(year, after_advice=True, after_fishing=True)
         outcome = population.outcome() | {
-            "tac": manager.close_year(advice, catch),
+            "tac": manager.close_year(year, decision, catch),
             "unit_catch": catch,
-            "shortfall": _shortfall(order, catch),
+            "shortfall": shortfall(order, catch),
             "unconverged": unconverged,
-            "surveys": surveys,
+            "surveys": observers.surveys,
         }
         record.add(year - frame.first_year, outcome)
         if trace:
-            known = {u: observers[u].known_in(year - run.algorithms[u].management_lag) for u in units}
+            known = {name: observers.known(name, year - own.management_lag) for name, own in run.algorithms.items()}
             trace(year, known, manager, outcome)
     population.begin_year(frame.last_year + 1)
     arrays = record.arrays() | population.summary()
     if "unfished" in frame.detail:
         arrays |= _unfished_twin(run, block)
-    warnings = [WAITED] if manager.waited else []
+    warnings = dict.fromkeys(manager.warnings(), 0.0) | dict(population.cautions())
     if frame.start_year < frame.first_year and (arrays["biomass"][:, 0] < 1e-6 * arrays["ssb0"]).any():
-        warnings.append(WIPED_OUT)
+        warnings[WIPED_OUT] = 0.0
     return _mark_failures(Simulated(replicates, arrays, warnings=warnings), manager, frame.first_year)
 
 
-def _shortfall(order: Order, catch: Floats) -> Floats:
-    short = order.kind == "tac" and catch < order.value * (1 - 1e-7)
-    return np.where(short, order.value - catch, 0.0) if np.any(short) else np.zeros(catch.shape)
-
-
 def _unfished_twin(run: Run, block: Block) -> dict[str, Floats]:
-    """The same futures, with no fishing from the start of the simulation."""
+    """The same futures, for a stock that has never been fished."""
     frame, ssb = run.frame, []
-    twin = run.scenario.operating_model.start(block.within("operating_model"))
+    twin = run.scenario.operating_model.start(replace(block.within("operating_model"), never_fished=True))
     for year in range(frame.start_year, frame.last_year + 1):
         twin.begin_year(year)
         twin.fish(Order("f", np.zeros((block.size, len(run.scenario.layout.units)))))

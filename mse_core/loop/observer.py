@@ -28,7 +28,9 @@ class Stream:
         self._simulated = set(model.schedule(block.frame))
         self._years = read_only(np.array(model.years(block.frame), dtype=np.int64))
         self._rows = {year: row for row, year in enumerate(self._years.tolist())}
-        self._info = model.info(unit) | {"lag": model.lag}
+        info = model.info(unit)
+        may_stop = model.on_request or model.last_year is not None or info.get("needs_fishing", False)
+        self._info = info | {"lag": model.lag, "every": model.every, "may_stop": may_stop}
         self._stores: dict[str, Floats] = {}
         self._views: dict[str, Floats] = {}
         self._store("values", model.shape(unit))

@@ -10,46 +10,66 @@ from mse_core.arrays import Floats, dense, known_mean, ratio
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.contracts.operating import EXACT_MAX_F
 from mse_core.numerics.catch import baranov, grow_older, solve_f, total
-from mse_core.numerics.reference_points import PerRecruit
+from mse_core.numerics.reference_points import Ages, PerRecruit
+
+
+def _fishing_pattern(past_f: Floats, years: int) -> Floats:
+    """The mean F at age of the `years` years up to each replicate's last with any fishing; NaN if it had none."""
+    fished = np.asarray((past_f > 0).any(axis=2))
+    behind = (past_f.shape[1] - 1 - fished[:, ::-1].argmax(axis=1))[:, None] - np.arange(past_f.shape[1])
+    kept = (behind >= 0) & (behind < years) & fished.any(axis=1, keepdims=True)
+    return known_mean(np.where(kept[..., None], past_f, np.nan))
+
+
+def _level(ages: Ages, f: Floats, selectivity: Floats) -> Floats:
+    """F at age as one F. Only the ages that define F count, so that a change of gear does not alter a past F."""
+    if ages.fbar_ages:
+        return ages.fbar(f)
+    full = selectivity >= selectivity.max(axis=1, keepdims=True) * (1 - 1e-9)
+    return ratio(known_mean(np.where(full, f, np.nan)), selectivity.max(axis=1), np.nan)
 
 
 class Forecast:
     """An estimated stock at the start of `year`. F and catches are by replicate; vectors are held as (age, replicate).
 
-    Selectivity and `f_status_quo` come from the mean F of the last `f_years`. `recruits` fills in the first age where
-    the estimate lacks it.
+    Selectivity and `f_status_quo` come from the mean F of the last `f_years`; after a closure, selectivity is that of
+    the years before it. `recruits` fills in the first age where the estimate lacks it. Catches are what counts against
+    the TAC.
     """
 
     def __init__(self, estimate: StockEstimate, f_years: int, recruits: Any) -> None:
-        self.estimate = estimate
-        self.year = estimate.year
-        self.size = len(estimate.numbers)
-        recent = known_mean(estimate.past_f[:, -f_years:])
+        self.estimate, self.year, self.size = estimate, estimate.year, len(estimate.numbers)
+        ages, recent = estimate.ages, known_mean(estimate.past_f[:, -f_years:])
         if estimate.selectivity is None:
-            selectivity = ratio(recent, estimate.ages.fbar(recent)[:, None])
+            closed = ~(recent > 0).any(axis=1, keepdims=True)
+            pattern = np.where(closed, _fishing_pattern(estimate.past_f, f_years), recent) if closed.any() else recent
+            selectivity = ratio(pattern, ages.fbar(pattern)[:, None], np.nan)
         else:
-            selectivity = estimate.ages.scaled(estimate.selectivity)
-        self.f_status_quo = ratio(recent.sum(axis=1), dense(selectivity).sum(axis=1))
-        vectors = estimate.numbers, selectivity, estimate.natural_mortality, estimate.catch_weight
-        self.numbers, self.selectivity, self._m, self._catch_weight = (dense(vector.T) for vector in vectors)
+            selectivity = ages.scaled(estimate.selectivity)
+        self.f_status_quo = _level(ages, recent, selectivity)
+        #: F in the year before `year`.
+        self.last_f = _level(ages, known_mean(estimate.past_f[:, -1:]), selectivity)
+        counted = estimate.catch_weight if estimate.tac_weight is None else estimate.tac_weight
+        vectors = estimate.numbers, selectivity, estimate.natural_mortality, counted
+        self.numbers, self.selectivity, self._m, self.tac_weight = (dense(vector.T) for vector in vectors)
         self.numbers[0] = np.where(np.isnan(self.numbers[0]), recruits, self.numbers[0])
         #: Numbers at the start of the year of the estimate.
         self.first_numbers = self.numbers
-        #: F in the year before `year`.
-        self.last_f = ratio(known_mean(estimate.past_f[:, -1:]).sum(axis=1), dense(selectivity).sum(axis=1))
+        #: Where the estimated stock could not have given the TAC of a year since.
+        self.overdrawn = np.zeros(self.size, bool)
 
     def _fished(self, f: Any) -> tuple[Floats, Floats]:
         caught = np.empty_like(self.numbers)
         survivors = np.empty_like(self.numbers)
         baranov(self.numbers, self.selectivity * f, self._m, self.estimate.ages.duration, caught, survivors)
-        return total(caught, self._catch_weight), survivors
+        return total(caught, self.tac_weight), survivors
 
     def catch_at(self, f: Any) -> Floats:
         return self._fished(f)[0]
 
     def f_for(self, catch: Any) -> Floats:
         """The F that takes this catch, or the solver's bound where none does."""
-        rows = self.numbers * self._catch_weight, self.selectivity, np.zeros_like(self._m), self._m
+        rows = self.numbers * self.tac_weight, self.selectivity, np.zeros_like(self._m), self._m
         return solve_f(dense(catch, self.size), *rows, self.estimate.ages.duration, np.full(self.size, EXACT_MAX_F))
 
     def after(self, f: Any, recruits: Any) -> "Forecast":
@@ -76,7 +96,7 @@ class Forecast:
     def per_recruit(self) -> PerRecruit:
         estimate = self.estimate
         biology = {name: getattr(estimate, name) for name in ("natural_mortality", "weight", "maturity")}
-        return PerRecruit(estimate.ages, selectivity=self.selectivity.T, yield_weight=estimate.catch_weight, **biology)
+        return PerRecruit(estimate.ages, selectivity=self.selectivity.T, yield_weight=self.tac_weight.T, **biology)
 
     def fmax(self) -> Floats:
         """NaN where yield per recruit has no maximum. For a production model, Fmsy."""

@@ -17,7 +17,7 @@ from mse_core.performance.resampling import standard_error
 from mse_core.performance.selection import Selection, Source, constraints_of, known
 from mse_core.performance.views import COUNTS, goals_of, scored_measures, shown_measures, with_error
 from mse_core.results.files import check_export, replacing
-from mse_core.results.tables import frame_rows, markdown, write_csv
+from mse_core.results.tables import frame_rows, markdown, percent, write_csv
 
 TABLES = {
     "summary": "Algorithms, best first",
@@ -54,12 +54,23 @@ class Comparison:
     def readable(self, name: str) -> pd.DataFrame:
         """A table for reading: one column for each measure, with its error."""
         table = self.tables[name]
+        if name == "summary" and not table.failed_fits.any():
+            return table.drop(columns="failed_fits")
         if name not in ("weighted", "worst", "by_scenario", "differences") or table.empty:
             return table
         keys = ["scenario", "algorithm"] if name == "by_scenario" else ["algorithm"]
         texts = np.array(list(map(with_error, table.value, table.mc_se)), object).reshape(-1, len(self.measures))
         heads = table.iloc[:: len(self.measures)].reset_index(drop=True)
         return pd.concat([heads[keys], pd.DataFrame(texts, columns=self.measures), heads[["failed"]]], axis=1)
+
+    def fit_warnings(self) -> list[str]:
+        """One for each algorithm whose fits failed, since that may explain its results better than its rule does."""
+        where = " of its worst scenario" * (len(self.selection.scenarios) > 1)
+        return [
+            f"{row.algorithm}: its fit failed (did not converge) in {percent(row.failed_fits)} of the years{where}"
+            for row in self.summary.itertuples()
+            if row.failed_fits
+        ]
 
     def to_markdown(self) -> str:
         return "\n".join(
@@ -174,6 +185,7 @@ def compare(
     }
     summary["meets_constraints"] = np.isfinite(goodness[:, 0]) & [name not in broken for name in selection.algorithms]
     summary |= {"pareto": pareto(goodness), "failed": performance.failed.values.sum(axis=0)}
+    summary["failed_fits"] = selection.failed_fits()
     order = np.lexsort((np.nan_to_num(-goodness[:, 0], nan=np.inf), ~summary["meets_constraints"]))
     tables["summary"] = pd.DataFrame(summary).iloc[order].reset_index(drop=True)
     leader = selection.algorithms[order[0]]

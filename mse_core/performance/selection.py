@@ -146,6 +146,14 @@ class Selection:
     def _failed_share(self) -> Floats:
         return self.performance.failed.values / int(self.performance.attrs["replicates"])
 
+    def failed_fits(self) -> Floats:
+        """By algorithm: the share of the years with a failed fit, in the scenario and stock where it is greatest."""
+        if "unconverged_years" not in self.performance.measure:
+            return np.zeros(len(self.algorithms))
+        own = self.performance.sel(measure="unconverged_years", period="all")
+        years = own.last_year.item() + 1 - own.first_year.item()
+        return np.nan_to_num(own.value.values).max(axis=(0, 2)) / years
+
     def reliable(self) -> Flags:
         """The algorithms that can be judged. Replicates seldom fail at random: the worst futures go first."""
         return self._failed_share().max(axis=0) <= MOST_FAILED

@@ -169,7 +169,8 @@ def _content(directory: Path) -> dict[str, Any]:
     defined = dict.fromkeys([*names, *(bound.measure for bound in comparison.constraints_used)])
     return {
         **{key: performance.attrs[key] for key in ("title", "description", "replicates")},
-        **{key: json.loads(performance.attrs[key]) for key in ("failures", "warnings", "versions")},
+        **{key: json.loads(performance.attrs[key]) for key in ("failures", "versions")},
+        "warnings": json.loads(performance.attrs["warnings"]) + comparison.fit_warnings(),
         "failed": int(performance.attrs["failed_replicates"]),
         "troubles": [
             heading(selection, name)

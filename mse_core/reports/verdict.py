@@ -8,7 +8,7 @@ from mse_core.figures.scores import presented
 from mse_core.performance.comparison import Comparison
 from mse_core.performance.constraints import Constraint
 from mse_core.performance.selection import Selection
-from mse_core.results.tables import figure
+from mse_core.results.tables import figure, percent
 
 _WORDS = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}
 #: The most algorithms that get a sentence of their own.
@@ -90,6 +90,8 @@ def verdict(comparison: Comparison) -> Verdict:
         failed = int(summary.failed[summary.algorithm == name].iloc[0])
         close = checks.within_error[checks.algorithm == name].any()
         text = " It is so near a bound that more replicates could change this." if close else ""
+        if share := summary.failed_fits[summary.algorithm == name].iloc[0]:
+            text += f" Its assessment failed in {percent(share)} of the years{' of one scenario' * several}."
         return f"{text} {failed:,} of its replicates failed, and are left out." if failed else text
 
     def misses(name: str) -> str:

@@ -24,9 +24,9 @@ VARIABLES = {
     "catch": Variable(_YEARLY, "{biomass}", "catch, with discards"),
     "fishing_mortality": Variable(_YEARLY, "1/year", "fishing mortality"),
     "tac": Variable(_UNIT, "{biomass}", "total allowable catch"),
-    "unit_catch": Variable(_UNIT, "{biomass}", "catch by management unit"),
+    "unit_catch": Variable(_UNIT, "{biomass}", "what counts against the TAC: the catch, or the landings"),
     "shortfall": Variable(_UNIT, "{biomass}", "intended catch that could not be taken"),
-    "unconverged": Variable(_UNIT, "1", "the fit behind the advice did not converge"),
+    "unconverged": Variable(_UNIT, "1", "the fit behind the advice failed, or its index was all zeros"),
     "surveys": Variable(_UNIT, "1", "a survey was made"),
     "ssb_end": Variable(_STOCK, "{biomass}", "spawning stock at the start of the year after the last"),
     "ssb0": Variable(_STOCK, "{biomass}", "unfished spawning stock"),
@@ -36,7 +36,13 @@ VARIABLES = {
     "ssb_limit": Variable(_STOCK, "{biomass}", "limit reference point for the spawning stock"),
     "ssb_msy": Variable(_STOCK, "{biomass}", "spawning stock at MSY"),
     "f_msy": Variable(_STOCK, "1/year", "fishing mortality at MSY"),
-    "msy": Variable(_STOCK, "{biomass}", "maximum sustainable yield"),
+    "msy": Variable(_STOCK, "{biomass}", "maximum sustainable yield, as landings"),
+    "msy_catch": Variable(_STOCK, "{biomass}", "maximum sustainable catch, with discards"),
+    "f_msy_catch": Variable(_STOCK, "1/year", "fishing mortality at the maximum sustainable catch"),
+    "ssb0_by_year": Variable(_YEARLY, "{biomass}", "unfished spawning stock under the year's conditions"),
+    "ssb_msy_by_year": Variable(_YEARLY, "{biomass}", "spawning stock at MSY under the year's conditions"),
+    "f_msy_by_year": Variable(_YEARLY, "1/year", "fishing mortality at MSY under the year's conditions"),
+    "msy_by_year": Variable(_YEARLY, "{biomass}", "MSY, as landings, under the year's conditions"),
     "ssb_unfished": Variable(_YEARLY, "{biomass}", "spawning stock of an unfished twin"),
     "ssb_unfished_end": Variable(_STOCK, "{biomass}", "ssb_end of an unfished twin"),
     "numbers_at_age": Variable(_AGE, "{numbers}", "numbers at the start of the year"),
@@ -64,7 +70,7 @@ def variable(name: str, dimensions: int = 3) -> Variable:
 
 def own_axes(scenario: Scenario) -> dict[str, tuple[Any, ...]]:
     layout, frame = scenario.layout, scenario.frame
-    details = {name: values for name, values in layout.details.items() if name in frame.detail}
+    details = {name: values for name, values in layout.details.items() if name in frame.detail and values}
     years = tuple(range(frame.first_year, frame.last_year + 1))
     return {"year": years, "stock": layout.stocks, "unit": tuple(layout.units), **details}
 

@@ -25,6 +25,10 @@ class ScoresWriter(Writer):
     def __init__(self, study: Study, directory: Path | None) -> None:
         super().__init__(study, directory / PERFORMANCE if directory else None)
         self._errors = 0
+        self._notes: dict[str, dict[str, None]] = {}
+
+    def _note(self, text: str, subject: str) -> None:
+        self._notes.setdefault(text, {})[subject] = None
 
     def _begin(self) -> None:
         super()._begin()
@@ -65,15 +69,16 @@ class ScoresWriter(Writer):
         self.sink.put("failed", index, scores.failed)
         for measure, text in scores.errors.items():
             self._errors += 1
-            self._note([f"{measure} could not be scored: {text}"], run.tuning.family)
+            self._note(f"{measure} could not be scored: {text}", run.tuning.family)
         for measure, text in scores.skipped.items():
             if measure in self.study.document.get("measures", ()):
-                self._note([f"was not scored, since {text}"], measure)
+                self._note(f"was not scored, since {text}", measure)
 
     def finish(self, attributes: Mapping[str, Any]) -> None:
         study = self.study
+        notes = [f"{', '.join(subjects)}: {text}" for text, subjects in self._notes.items()]
         own = {
-            "warnings": json.dumps(json.loads(attributes.get("warnings", "[]")) + self.warnings()),
+            "warnings": json.dumps(json.loads(attributes.get("warnings", "[]")) + notes),
             "goals": json.dumps(plain(study.goals)),
             "description": study.header.description,
             "scenarios": json.dumps({name: s.description for name, s in study.scenarios.items() if s.description}),

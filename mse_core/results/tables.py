@@ -52,6 +52,10 @@ def figure(value: Any) -> str:
     return f"{value:,.0f}" if 1000 <= size < 1e13 else f"{value:.4g}" if size >= 100 else f"{value:.3g}"
 
 
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"
+
+
 def markdown(rows: Iterable[Sequence[Any]]) -> str:
     lines = [
         " | ".join(re.sub(r"([\\|<>$*`])", r"\\\1", figure(cell)).replace("\n", " ") for cell in row) for row in rows

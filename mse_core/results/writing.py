@@ -12,11 +12,13 @@ import pydantic
 import xarray as xr
 
 from mse_core.execution.keys import versions
-from mse_core.loop.engine import Simulated
+from mse_core.loop.engine import Simulated, merged_warnings
 from mse_core.results import schema
 from mse_core.results.files import FAILURES, FORMAT_VERSION, RESULTS, replacing
 from mse_core.results.sinks import FileSink, MemorySink
+from mse_core.results.tables import figure
 from mse_core.settings import plain
+from mse_core.study.doubts import doubts
 from mse_core.study.model import Run, Study
 
 _LISTED_FAILURES = 200
@@ -28,7 +30,7 @@ class Writer(ExitStack):
     def __init__(self, study: Study, path: Path | None) -> None:
         super().__init__()
         self.study, self.axes = study, schema.Axes(study)
-        self._path, self._notes = path, dict[str, dict[str, None]]()
+        self._path = path
         self.sink = MemorySink()
         if path is None:
             self._begin()
@@ -56,19 +58,15 @@ class Writer(ExitStack):
     def _index(self, run: Run) -> tuple[int, int]:
         return self.axes.position["scenario"][run.scenario.name], self.axes.position["algorithm"][run.tuning.name]
 
-    def _note(self, texts: Iterable[str], subject: str) -> None:
-        for text in texts:
-            self._notes.setdefault(text, {})[subject] = None
-
-    def warnings(self) -> list[str]:
-        return [f"{', '.join(subjects)}: {text}" for text, subjects in self._notes.items()]
-
 
 class ResultsWriter(Writer):
     def __init__(self, study: Study, directory: Path | None) -> None:
         super().__init__(study, directory / RESULTS if directory else None)
         self._failures: list[dict[str, Any]] = []
         self._failed = 0
+        #: The number in each warning of a scenario, and the algorithms that it is about.
+        self._cautions: dict[str, dict[str, float]] = {}
+        self._subjects: dict[tuple[str, str], dict[str, None]] = {}
 
     def _begin(self) -> None:
         super()._begin()
@@ -109,10 +107,25 @@ class ResultsWriter(Writer):
             for replicate, text in sorted(part.failures.items()):
                 reasons.setdefault(text, []).append(replicate)
             self._failed += len(part.failures)
-            self._note(part.warnings, run.tuning.family)
+            scenario = run.scenario.name
+            self._cautions[scenario] = merged_warnings(self._cautions.get(scenario, {}), part.warnings)
+            for text in part.warnings:
+                self._subjects.setdefault((scenario, text), {})[run.tuning.family] = None
         names = dict(zip(("scenario", "algorithm"), run.names, strict=True))
         self._failures += [
             names | {"count": len(r), "replicates": r[:50], "reason": t} for t, r in list(reasons.items())[:50]
+        ]
+
+    def warnings(self) -> list[str]:
+        """Each names its algorithms, and its scenarios unless it holds in all."""
+        where: dict[str, list[str]] = {}
+        for (scenario, text), subjects in self._subjects.items():
+            filled = text.replace("{least}", figure(self._cautions[scenario][text]))
+            where.setdefault(f"{', '.join(subjects)}: {filled}", []).append(scenario)
+        everywhere = len(self.study.scenarios)
+        return [
+            text if len(names) == everywhere else f"{text} (in {', '.join(names[:10])}{', ...' * (len(names) > 10)})"
+            for text, names in where.items()
         ]
 
     def attributes(self) -> dict[str, Any]:
@@ -135,7 +148,7 @@ class ResultsWriter(Writer):
             "replicates": np.int32(study.replicates),
             "failed_replicates": float(self._failed),
             "failures": json.dumps(self._failures[:_LISTED_FAILURES]),
-            "warnings": json.dumps(self.warnings()),
+            "warnings": json.dumps([*doubts(study), *self.warnings()]),
         }
 
     def dataset(self) -> xr.Dataset:

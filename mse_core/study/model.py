@@ -47,7 +47,9 @@ class Header(Settings):
     years: int = setting(..., "Length of management", "years", ge=1, le=limits.YEARS)
     plugins: list[str] = setting([], "Python files with your own components, and any data files that they read")
     include: list[str] = setting([], "Ready scenarios to add, by set or as `set.scenario`")
-    detail: list[str] = setting([], "Optional results: `age`, `length`, `season`, `fleet`, `unfished`")
+    detail: list[str] = setting(
+        [], "Optional results: `age`, `length`, `season`, `fleet`, `unfished`, `reference_points`"
+    )
 
 
 @dataclass(frozen=True)

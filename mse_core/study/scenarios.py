@@ -74,7 +74,7 @@ class Builder:
                 for unit, changes in algorithm.by_unit.items():
                     place = dotted(key, "by_unit", unit)
                     own = parse(model, merged(tuned, changes, self._registry.keys_of), place, problems, self._registry)
-                    if own and (own.advises != algorithm.advises or own.joint or algorithm.joint):
+                    if own and (own.ordered_as() != algorithm.ordered_as() or own.joint or algorithm.joint):
                         problems.append(Problem(place, "units must get the same kind of advice, each on its own"))
                     by_unit[unit] = own or algorithm
                 tunings.append(Tuning(name, family, swept, algorithm, by_unit, tuned))
@@ -144,9 +144,9 @@ def _check_tuning(tuning: Tuning, frame: Frame, observations: Mapping[str, Any],
             for name in names if need.annual else ():
                 if seen[name].every > 1 or seen[name].on_request:
                     problems.append(Problem(dotted(key, need.key), f"needs '{name}' to be observed every year"))
-            counts = [sum(y + seen[n].lag <= frame.last_year for y in seen[n].years(frame)) for n in names]
-            if frame.layout and counts and not need.optional and max(counts) < need.years:
-                text = f"needs {need.years} observations of '{names[0]}', but only {max(counts)} ever arrive"
+            arrivals = [[y for y in seen[n].years(frame) if y + seen[n].lag <= frame.last_year] for n in names]
+            if frame.layout and arrivals and not need.optional and not any(map(need.is_met_by, arrivals)):
+                text = f"{need.wanted(names[0])}, but only {max(map(len, arrivals))} ever arrive"
                 problems.append(Problem(dotted(key, need.key), text))
         if frame.layout:
             found = list(algorithm.faults_for(frame.layout.units[unit], frame))

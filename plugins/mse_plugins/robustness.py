@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.contracts.block import Block
+from mse_core.drivers import first_block
 from mse_core.random import Typical
 from mse_core.study.model import Scenario
 from mse_plugins.operating.age_dynamics import AgeDynamics
@@ -96,7 +96,7 @@ def regime_shift(base: Scenario) -> Changes:
 def recruitment_shape(base: Scenario) -> Changes:
     stocks = {}
     for name, stock in _stocks(base):
-        biology = AgeDynamics(stock, Block(base.frame, Typical(0, range(1)), {})).biology
+        biology = AgeDynamics(stock, first_block(base.drivers, base.frame, Typical(0, range(1)))).biology
         r0 = stock.recruitment.equilibrium(biology.recruiting.memory["spr0"][:, None], biology.recruiting).item()
         sigma, autocorrelation = (float(np.mean(value)) for value in stock.recruitment.noise(biology.recruiting))
         shape = "ricker" if stock.recruitment.type == "beverton_holt" else "beverton_holt"

@@ -97,7 +97,8 @@ def test_rules_on_an_estimate():
     flat = advice(
         data(2020, 300, e=estimate(2020, np.ones(6))), **{"type": "compromise", "lambda": 0, "no_maximum": "status_quo"}
     )
-    assert not flat.converged[0] and flat.value[0] == pytest.approx(baranov(N, 0.6 * SEL, M).sum())
+    assert any("no maximum" in text and where[0] for text, where in flat.warnings.items())
+    assert flat.converged[0] and flat.value[0] == pytest.approx(baranov(N, 0.6 * SEL, M).sum())
 
 
 def test_stable_quota():

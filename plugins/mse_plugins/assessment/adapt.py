@@ -9,6 +9,7 @@ from mse_core.arrays import Floats, Ints, dense, ratio
 from mse_core.contracts.data import Data, DataError, Need, Series
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.contracts.operating import Unit
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Faults, setting
 from mse_plugins.assessment.adapt_fit import fitted
@@ -93,8 +94,21 @@ class Adapt(Sequential):
         for age in range(ages.count if values.ndim == 3 else 0):
             yield (age, age, timing, False, self.weighted_catchability), values[..., age], weights[..., age]
 
-    def assess(self, data: Data) -> StockEstimate:
-        ages, years, catch, m = self.inputs(data)
+    def estimates_plus_group(self, setup: Setup) -> bool:
+        indices = [model for need in self._index_needs() for model in setup.serving(need)]
+        seen = [q.rows[:, -2:].any() for model in indices if (q := getattr(model, "catchability", None))]
+        return self.survivor_ages is None and any(seen)
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        fitted = self.indices or [name for name, model in setup.observations.items() if model.gives == "index_at_age"]
+        if fitted and self.index_weights and (len(fitted) == 1 or not set(fitted) & set(self.index_weights)):
+            yield "index_weights", "it does not set one fitted index against another"
+        if setup.observations:
+            yield "weighted_catchability", "simulated indices have the same weight in every year"
+
+    def fit(self, data: Data, since: int | None) -> StockEstimate:
+        ages, years, catch, m = self.inputs(data, since)
         kinds = {name: series.kind for name, series in data.items()}
         spanned = np.append(years, years[-1] + 1)
         names = [name for need in self._index_needs() for name in need.among(kinds)]

@@ -7,6 +7,7 @@ import numpy as np
 from mse_core.arrays import Flags, Floats, dense
 from mse_core.contracts.data import Data, Need
 from mse_core.contracts.estimate import Assessment, StockEstimate
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.production import Production
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Faults, setting
@@ -44,6 +45,13 @@ class ProductionFit(Assessment):
             yield "r_bounds", "should be a lower and a higher bound, above 0 and at most 2"
         if self.r_prior and min(self.r_prior) <= 0:
             yield "r_prior", "should be two numbers above 0"
+
+    def is_by_age(self, setup: Setup) -> bool:
+        return False
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        if self.r_bounds[0] == self.r_bounds[1]:
+            yield "r_prior", "r_bounds fix r"
 
     def needs(self) -> list[Need]:
         names: list[str | None] = [*(self.indices or ())] or [None]

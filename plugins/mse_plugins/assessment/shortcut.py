@@ -7,6 +7,7 @@ import numpy as np
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import Data, DataError, Need
 from mse_core.contracts.estimate import Assessment, StockEstimate
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.production import Production
 from mse_core.settings import setting
 from mse_plugins.assessment.production import biomass_estimate
@@ -19,11 +20,15 @@ class Shortcut(Assessment):
 
     type: ClassVar[str] = "shortcut"
     cost: ClassVar[float] = 0.5
+    fits: ClassVar[bool] = False
 
     data: str | None = setting(None, "The stream, if there are several")
 
     def needs(self) -> list[Need]:
         return [Need("data", ("stock_estimate",), self.data)]
+
+    def is_by_age(self, setup: Setup) -> bool:
+        return not setup.observations or any(unit.ages for unit in setup.units)
 
     def assess(self, data: Data) -> StockEstimate:
         series = data.one(self.needs()[0])
@@ -35,14 +40,14 @@ class Shortcut(Assessment):
         ]:
             raise DataError(f"the stock estimate lacks {', '.join(missing)}")
         year = int(series.years[-1])
-        past_f = series.extras["last_f"]
+        numbers, past_f = series.by_year(), series.by_year("last_f")
         converged = np.ones(data.size, bool)
         if "production" in latest:
             return biomass_estimate(
-                year, series.values[..., 0], past_f[..., 0], Production(*dense(latest["production"].T)), converged
+                year, numbers[..., 0], past_f[..., 0], Production(*dense(latest["production"].T)), converged
             )
         references: dict[str, Floats] = {name: latest[name] for name in ("ssb0", "ssb_msy", "f_msy") if name in latest}
-        state = series.values[:, -1], series.values[:, :-1], past_f
+        state = numbers[:, -1], numbers[:, :-1], past_f
         biology: dict[str, Any] = {name: latest[name] for name in _BIOLOGY}
         selectivity = latest.get("selectivity")
         return StockEstimate(
@@ -53,4 +58,5 @@ class Shortcut(Assessment):
             converged=converged,
             selectivity=selectivity,
             references=references,
+            tac_weight=latest.get("tac_weight"),
         )

@@ -8,7 +8,8 @@ import numpy as np
 from mse_core.arrays import dense
 from mse_core.contracts.data import Data, DataError, Need
 from mse_core.contracts.estimate import StockEstimate
-from mse_core.settings import Faults, setting
+from mse_core.contracts.setup import Setup
+from mse_core.settings import Faults, all_idle, setting
 from mse_plugins.assessment.laurec_shepherd import tuned, untuned
 from mse_plugins.assessment.sequential import Sequential
 from mse_plugins.assessment.tables import Tables
@@ -42,8 +43,13 @@ class Vpa(Sequential):
         if self.terminal_f is not None and not np.all(np.greater(self.terminal_f, 0)):
             yield "terminal_f", "should be above 0"
 
-    def assess(self, data: Data) -> StockEstimate:
-        ages, years, catch, m = self.inputs(data)
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if self.terminal_f is not None:
+            yield from all_idle("terminal_f is given", "effort", "tuning_years")
+
+    def fit(self, data: Data, since: int | None) -> StockEstimate:
+        ages, years, catch, m = self.inputs(data, since)
         if self.terminal_f is not None:
             return self.estimate(
                 data, ages, years, m, untuned(catch, m, dense(self.terminal_f, ages.count), self.rules(ages))

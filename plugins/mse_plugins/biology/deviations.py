@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.arrays import Floats, dense
 from mse_core.contracts.biology import StockRecruit
 from mse_core.contracts.block import Block
 from mse_core.numerics.draws import exponentials
@@ -17,7 +17,8 @@ class Deviations:
         variance = np.square(self._sigma) / (1 - np.square(self._correlation))
         self._correction = variance / 2 if curve.bias_correct else 0.0
         self._noisy = bool(np.any(self._sigma))
-        self._last = np.full(block.size, curve.last_deviation or 0.0)
+        # The series has a mean of 0, and so lies above log(recruits / curve) by the correction.
+        self._last = dense(0.0 if curve.last_deviation is None else curve.last_deviation + self._correction, block.size)
         if curve.last_deviation is None and self._noisy and np.any(self._correlation):
             self._last = np.sqrt(variance) * block.random.normal("start", None)
 

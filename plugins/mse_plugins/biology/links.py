@@ -10,6 +10,7 @@ from scipy.special import expit
 from mse_core.arrays import Floats
 from mse_core.contracts.biology import Link
 from mse_core.contracts.operating import Frame
+from mse_core.contracts.setup import Setup
 from mse_core.errors import suggest
 from mse_core.settings import Faults, setting
 
@@ -53,6 +54,10 @@ class AsymmetricBell(_OfDriver):
 
     def uses_length(self) -> bool:
         return self.optimum_per_length != 0
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        if not self.uses_length():
+            yield "reference_length", "optimum_per_length is 0"
 
     def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
         gap = driver(self.driver) - self.optimum

@@ -8,6 +8,7 @@ import numpy as np
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.biology import StockRecruit
 from mse_core.contracts.block import Block
+from mse_core.contracts.setup import Setup
 from mse_core.numerics import stock_recruit as shapes
 from mse_core.settings import Faults, setting
 from mse_core.varying import NonNegative, Positive, Varying, Within, all_steady
@@ -114,6 +115,11 @@ class Constant(Curve):
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
         return shapes.STEP, self._value("mean", year, block), 0.0, 0.0
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not self.covariates and self.lag:
+            yield "lag", "recruitment does not depend on SSB"
+
 
 class StepFunction(Curve):
     """One level below a threshold of SSB, and another from it up (Gröger et al. 2007, Table 2)."""
@@ -190,6 +196,20 @@ class Bootstrap(Curve):
             self._drawn(self.sigmas, block) if self.sigmas else self.sigma,
             self._drawn(self.autocorrelations, block) if self.autocorrelations else self.autocorrelation,
         )
+
+    def is_noisy(self) -> bool:
+        return any(self.sigmas or [self.sigma])
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if self.sigmas:
+            yield "sigma", "sigmas are given"
+        if self.autocorrelations:
+            yield "autocorrelation", "autocorrelations are given"
+        if not (self.is_noisy() or self.last_deviation):
+            yield "autocorrelations", "sigma is 0"
+        if not any(self.autocorrelations or [self.autocorrelation]):
+            yield "last_deviation", "autocorrelation is 0"
 
     def differs_by_replicate(self) -> bool:
         return True

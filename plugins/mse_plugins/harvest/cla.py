@@ -8,8 +8,9 @@ import numpy as np
 from mse_core.arrays import Flags, Floats, Ints, dense, ratio
 from mse_core.contracts.data import Data, DataError, Need, Series
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm
+from mse_core.contracts.setup import Setup
 from mse_core.errors import InputError, Problem
-from mse_core.settings import Faults, Settings, parse, setting
+from mse_core.settings import Faults, Settings, all_idle, parse, setting
 from mse_plugins.harvest import cla_data
 from mse_plugins.harvest.cla_data import Index, Reduced, reduce_indices
 from mse_plugins.harvest.cla_quantile import limits, quadrature
@@ -33,6 +34,7 @@ class Cla(HarvestAlgorithm):
 
     type: ClassVar[str] = "cla"
     cost: ClassVar[float] = 12.0
+    has_trigger: ClassVar[bool] = False
 
     percentile: float = setting(0.402, "Of the posterior of the control law, as a share", gt=0, lt=1)
     slope: float = setting(3.0, "Of the control law", ge=0)
@@ -66,6 +68,15 @@ class Cla(HarvestAlgorithm):
                 yield name, f"should be a lower and a higher bound within 0 to {most:g}"
         if self.data == []:
             yield "data", "should name at least one index"
+
+    def unmet_checks(self) -> Mapping[str, str]:
+        return {"recovery": "an estimate of zero closes the fishery for good, as in the IWC's program"}
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        streams = [model for need in self._index_needs() for model in setup.serving(need)]
+        if streams and not any(model.on_request for model in streams):
+            yield from all_idle("no index is on_request", "survey_after", "survey_after_if_closed")
 
     def _index_needs(self) -> list[Need]:
         names: Sequence[str | None] = self.data if isinstance(self.data, list) else [self.data]
@@ -161,7 +172,9 @@ class Cla(HarvestAlgorithm):
             limit > 0, self.survey_after or np.inf, self.survey_after_if_closed or self.survey_after or np.inf
         )
         details = {"limit": limit, "phase_out": kept, "last_estimate_year": last, "calculated_for": when}
-        return Advice(limit * kept, memory["resolved"].copy(), age >= wait, details=details)
+        return Advice(
+            limit * kept, memory["resolved"].copy(), age >= wait, details=details, fallback=~live | (kept < 1)
+        )
 
 
 def _configured(settings: Mapping[str, Any]) -> Cla:

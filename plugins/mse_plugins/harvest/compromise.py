@@ -1,20 +1,21 @@
 """The compromise strategies of Pelletier and Laurec (1992)."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from mse_core.contracts.data import Data
 from mse_core.contracts.harvest import Advice
-from mse_core.settings import setting
+from mse_core.contracts.setup import Setup
+from mse_core.settings import Faults, all_idle, setting
 from mse_plugins.harvest.assessed import Assessed
 
 
 class Compromise(Assessed):
     """`TAC = lambda TAC(Fstq) + (1 - lambda) TAC(Ftarget)` (eq. 4), with both F estimated afresh each year.
 
-    Where yield per recruit has no maximum below an F of 10, `no_maximum` is the target, and the year counts as not
-    converged.
+    Where yield per recruit has no maximum below an F of 10, `no_maximum` is the target, with a warning.
     """
 
     type: ClassVar[str] = "compromise"
@@ -29,6 +30,16 @@ class Compromise(Assessed):
     def builds_on_past(self) -> bool:
         return self.weight > 0
 
+    def unmet_checks(self) -> Mapping[str, str]:
+        return {"recovery": "status quo after a closure is no fishing"} if self.weight == 1 else {}
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if self.weight == 1:
+            yield from all_idle("all the weight is on status quo", "target", "no_maximum")
+        if self.target == "f01":
+            yield "no_maximum", "the target is F0.1"
+
     def advise(self, data: Data) -> Advice:
         forecast = self.forecast(data)
         target = forecast.fmax() if self.target == "fmax" else forecast.f01()
@@ -39,6 +50,7 @@ class Compromise(Assessed):
         at_status_quo = forecast.catch_at(forecast.f_status_quo)
         at_target = forecast.catch_at(target)
         tac = self.weight * at_status_quo + (1 - self.weight) * at_target if self.weight else at_target
-        return self.advice(
-            data, forecast, tac, found, f_target=target, tac_status_quo=at_status_quo, tac_target=at_target
-        )
+        details = {"f_target": target, "tac_status_quo": at_status_quo, "tac_target": at_target}
+        lacking = ~found & forecast.estimate.converged & (self.weight < 1)
+        text = "found no maximum of yield per recruit in some years, and aimed at `no_maximum` instead"
+        return self.advice(data, forecast, tac, details, warnings={text: lacking})

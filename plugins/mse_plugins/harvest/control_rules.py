@@ -7,21 +7,32 @@ import numpy as np
 from mse_core.arrays import ratio
 from mse_core.contracts.data import Data, DataError
 from mse_core.contracts.harvest import Advice
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.forecast import Forecast
 from mse_core.settings import Faults, setting
 from mse_plugins.harvest.assessed import Assessed
 
 
 class _BySsb(Assessed):
+    has_trigger: ClassVar[bool] = True
+
     f_target: float = setting(..., "F from the trigger up", "1/year", ge=0, le=20)
     limits_lapse: bool = setting(True, "Whether limits on TAC change lapse below the trigger")
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not self.limits_change():
+            yield "limits_lapse", "there is no limit on TAC change"
 
     def along_line(self, data: Data, forecast: Forecast, f_min: float, limit: Any, trigger: Any) -> Advice:
         if np.isnan(forecast.estimate.maturity).any():
             raise DataError("this rule needs the maturity at age, with the weights")
         ssb = forecast.ssb(np.nan_to_num(forecast.f_status_quo))
         f = f_min + (self.f_target - f_min) * np.clip(ratio(ssb - limit, trigger - limit, ssb >= trigger), 0.0, 1.0)
-        return self.advice(data, forecast, forecast.catch_at(f), unlimited=self.limits_lapse and ssb < trigger, f=f)
+        below = ssb < trigger
+        return self.advice(
+            data, forecast, forecast.catch_at(f), {"f": f}, unlimited=self.limits_lapse and below, below_trigger=below
+        )
 
 
 class IcesAdviceRule(_BySsb):
@@ -58,9 +69,15 @@ class HockeyStickRule(_BySsb):
         if self.relative and self.trigger > 2:
             yield "trigger", "is a share of the unfished SSB; for a biomass, set relative = false"
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not self.relative:
+            yield "unfished_ssb", "relative is false"
+
     def advise(self, data: Data) -> Advice:
         forecast = self.forecast(data)
         scale: Any = (self.unfished_ssb or forecast.estimate.references.get("ssb0")) if self.relative else 1.0
-        if scale is None:
-            scale = self.mean_recruits(forecast.estimate) * forecast.per_recruit.ssb_per_recruit(0.0)
+        if scale is None or np.isnan(scale).any():
+            own = self.mean_recruits(forecast.estimate) * forecast.per_recruit.ssb_per_recruit(0.0)
+            scale = own if scale is None else np.where(np.isnan(scale), own, scale)
         return self.along_line(data, forecast, self.f_min, self.limit * scale, self.trigger * scale)

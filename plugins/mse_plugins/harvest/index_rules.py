@@ -1,48 +1,111 @@
 """Rules that follow an index, without an assessment. A is the last TAC, and I the index."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, known_mean, ratio
-from mse_core.contracts.data import Data, Need
+from mse_core.arrays import Flags, Floats, dense, known_mean, ratio
+from mse_core.contracts.data import Data, Need, Series
+from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.settings import Faults, setting
+from mse_core.contracts.setup import Setup
+from mse_core.settings import Faults, all_idle, setting
+
+ALL_ZEROS = "saw only zeros in its index in some years, and took that as a collapse"
+
+
+class Recent(NamedTuple):
+    """The latest values of an index, as (replicate, value), padded in front with NaN."""
+
+    years: Floats
+    values: Floats
+    #: How long before the newest each was observed.
+    age: Floats
+
+    def mean(self, kept: Flags) -> Floats:
+        return known_mean(np.where(kept, self.values, np.nan))
 
 
 class _OnIndex(HarvestAlgorithm):
+    may_fail: ClassVar[bool] = False
+    has_trigger: ClassVar[bool] = False
+
     data: str | None = setting(None, "The index to use, if there are several")
 
+    def needs(self) -> list[Need]:
+        return [Need("data", ("index",), self.data)]
+
+    def index(self, data: Data) -> Series:
+        return data.one(self.needs()[0])
+
+
+class _Scaling(_OnIndex):
+    """Multiplies the last TAC, once for each new value of the index."""
+
+    count: Literal["years", "observations"] = setting(
+        "years", "Whether its spans count years back from the newest value, or values however they are spaced"
+    )
+    reopen_share: float = setting(
+        0.1, "A closed fishery reopens when the index rises, at this share of its last TAC above zero", ge=0
+    )
+
     def span(self) -> int:
-        """The number of observations that it looks at."""
-        return 1
+        """The number of years that it looks at."""
+        raise NotImplementedError
 
     def needs(self) -> list[Need]:
-        return [Need("data", ("index",), self.data, self.span())]
+        return [Need("data", ("index",), self.data, self.span(), spans=self.count == "years")]
 
     def builds_on_past(self) -> bool:
         return True
 
-    def recent(self, data: Data) -> tuple[Floats, Floats]:
-        years, values = data.one(self.needs()[0]).latest(self.span())
-        return dense(years), dense(np.maximum(values, 0.0))
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        last = setup.frame.last_year
+        spacings = [np.diff([*model.years(setup.frame), last + 1]) for model in setup.serving(self.needs()[0])]
+        gaps = any(model.on_request or model.after_fishing() for model in setup.serving(self.needs()[0]))
+        if spacings and not gaps and all((own == 1).all() for own in spacings):
+            yield "count", "the index is observed every year"
 
-    def scaled(self, data: Data, factor: Floats, unlimited: Any = False, **details: Any) -> Advice:
+    def recent(self, data: Data) -> Recent:
+        years, values = self.index(data).latest(self.span() + 1)
+        age = years[:, -1:] - years if self.count == "years" else np.arange(self.span(), -1, -1) + 0 * years
+        return Recent(years, np.maximum(values, 0.0), age)
+
+    def scaled(self, data: Data, recent: Recent, factor: Floats, details: dict[str, Any], **flags: Any) -> Advice:
+        tac = data.last_tac * factor
+        closed = data.last_tac == 0
+        if closed.any():
+            rising = (recent.values[:, -1] > recent.values[:, -2]) & (factor > 0)
+            tac = np.where(closed & rising, self.reopen_share * np.nan_to_num(data.last_open_tac()), tac)
+        stands = np.isnan(tac) | ~data.is_new(self.index(data))
+        zeros = recent.mean(recent.age < self.span()) == 0
         return Advice(
-            data.or_last_tac(data.last_tac * factor), unlimited=unlimited, details=details | {"factor": factor}
+            data.or_last_tac(np.where(stands, np.nan, tac)),
+            converged=~zeros,
+            fallback=True,
+            stands=stands,
+            details=details | {"factor": factor},
+            warnings={ALL_ZEROS: zeros},
+            **flags,
         )
 
 
-class _OnTrend(_OnIndex):
-    recent_years: int = setting(2, "The trend r is the mean of this many index values", ge=1, le=100)
-    earlier_years: int = setting(3, "over the mean of this many before them", ge=1, le=100)
+class _OnTrend(_Scaling):
+    recent_years: int = setting(2, "The trend r is the mean index of this many years", "years", ge=1, le=100)
+    earlier_years: int = setting(
+        3, "over that of this many before them; if they have none, the value before", "years", ge=1, le=100
+    )
 
     def span(self) -> int:
         return self.recent_years + self.earlier_years
 
-    def trend(self, data: Data) -> Floats:
-        values = self.recent(data)[1]
-        return ratio(values[:, self.earlier_years :].mean(axis=1), values[:, : self.earlier_years].mean(axis=1), 1.0)
+    def trend(self, recent: Recent) -> Floats:
+        """0 where the recent values are all zero, and otherwise infinite where the earlier ones are."""
+        before = recent.age >= self.recent_years
+        nearest = before & (before.cumsum(axis=1) == before.sum(axis=1, keepdims=True))
+        later, earlier = recent.mean(~before), recent.mean(nearest | (before & (recent.age < self.span())))
+        return ratio(later, earlier, np.where(later > 0, np.inf, 0.0))
 
 
 class TwoOverThree(_OnTrend):
@@ -55,50 +118,78 @@ class TwoOverThree(_OnTrend):
     apply_buffer: bool = setting(False, "Whether each advice is multiplied by the buffer")
     buffer: float = setting(0.8, "The buffer", ge=0, le=1)
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not self.apply_buffer:
+            yield "buffer", "apply_buffer is false"
+
     def advise(self, data: Data) -> Advice:
-        r = self.trend(data)
-        return self.scaled(data, np.clip(r, self.lower, self.upper) * (self.buffer if self.apply_buffer else 1.0), r=r)
+        recent = self.recent(data)
+        r = self.trend(recent)
+        factor = np.clip(r, self.lower, self.upper) * (self.buffer if self.apply_buffer else 1.0)
+        return self.scaled(data, recent, factor, {"r": r})
 
 
 class _Safeguarded(_OnIndex):
     """Changes are held to +20% and -30%, but only while the safeguard b is 1."""
 
-    index_loss: float | None = setting(None, "Iloss; by default the lowest index before management began", ge=0)
+    has_trigger: ClassVar[bool] = True
+
+    index_loss: float | None = setting(
+        None, "Iloss; by default the lowest index before management began", "index", ge=0
+    )
     trigger_multiplier: float = setting(1.4, "The trigger of `b = min(1, I / trigger)`, over Iloss", gt=0)
     max_increase: float | None = setting(0.2, "Greatest rise in TAC, as a share of the last, while b = 1", ge=0)
     max_decrease: float | None = setting(0.3, "Greatest fall in TAC, while b = 1", ge=0, le=1)
 
+    def _loss(self, data: Data) -> Any:
+        if self.index_loss is not None:
+            return self.index_loss
+        series = self.index(data)
+        seen = ~np.isnan(series.values)
+        before = (series.years < data.first_year) | (seen.cumsum(axis=1) == 1)  # or else the first value
+        return np.fmin.reduce(np.where(before, np.maximum(series.values, 0.0), np.nan), axis=1)
+
     def safeguard(self, data: Data) -> Floats:
-        loss: Any = self.index_loss
-        if loss is None:
-            series = data.one(self.needs()[0])
-            before = max(int(np.searchsorted(series.years, data.first_year)), 1)
-            loss = np.fmin.reduce(np.maximum(series.values[:, :before], 0.0), axis=1)
-        return np.minimum(ratio(self.recent(data)[1][:, -1], self.trigger_multiplier * loss, 1.0), 1.0)
+        """An index of zero that is itself Iloss gets the b of any index at Iloss."""
+        index = np.maximum(self.index(data).latest()[1][:, 0], 0.0)
+        over_loss = ratio(index, self._loss(data), np.where(index > 0, np.inf, 1.0))
+        return np.minimum(over_loss / self.trigger_multiplier, 1.0)
 
 
-class Rb(_Safeguarded, _OnTrend):
+class _SafeguardedTrend(_Safeguarded, _OnTrend):
+    interval: int = setting(2, "Advice is renewed this often", "years", ge=1)
+
+    def guarded(self, data: Data, multiplier: Any, details: dict[str, Any]) -> Advice:
+        recent, b = self.recent(data), self.safeguard(data)
+        r = self.trend(recent)
+        # A rise from zero has no size, so it counts as the greatest that is allowed.
+        factor = np.where(
+            np.isinf(r), 1 + (self.max_increase or 0.0), np.nan_to_num(r, nan=np.nan, posinf=0) * multiplier
+        )
+        return self.scaled(data, recent, factor * b, {"r": r, "b": b} | details, unlimited=b < 1, below_trigger=b < 1)
+
+
+class Rb(_SafeguardedTrend):
     """The ICES rb rule: `A r b 0.5`, every second year."""
 
     type: ClassVar[str] = "rb"
 
-    interval: int = setting(2, "Advice is renewed this often", "years", ge=1)
     multiplier: float = setting(0.5, "The multiplier", ge=0)
 
     def advise(self, data: Data) -> Advice:
-        r, b = self.trend(data), self.safeguard(data)
-        return self.scaled(data, r * b * self.multiplier, b < 1, r=r, b=b)
+        return self.guarded(data, self.multiplier, {})
 
 
-class Rfb(_Safeguarded, _OnTrend):
+class Rfb(_SafeguardedTrend):
     """The ICES rfb rule: `A r f b m`, every second year, with `f = Lmean / (0.75 Lc + 0.25 Linf)`.
 
-    Lmean is the mean length in the latest sample of the fish from Lc up. Where there are none, f is 1.
+    Lmean is the mean length of the fish from Lc up, in the latest sample that has any fish; it is Lc if all are
+    smaller. Until there is such a sample, f is 1.
     """
 
     type: ClassVar[str] = "rfb"
 
-    interval: int = setting(2, "Advice is renewed this often", "years", ge=1)
     lengths: str | None = setting(None, "The stream of lengths, if there are several")
     lc: float = setting(..., "Length at first capture", "length", ge=0)
     linf: float = setting(..., "Asymptotic length", "length", gt=0)
@@ -113,20 +204,28 @@ class Rfb(_Safeguarded, _OnTrend):
         if self.multiplier is None and not (self.k and self.k <= 0.32):
             yield "k", "is required, and at most 0.32, unless multiplier is given"
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if self.multiplier is not None:
+            yield from all_idle("multiplier is given", "k")
+
     def needs(self) -> list[Need]:
         return [*super().needs(), Need("lengths", ("lengths",), self.lengths)]
 
-    def advise(self, data: Data) -> Advice:
-        sample = data.one(self.needs()[1])
-        mean = sample.values[:, -1]
-        if mean.ndim == 2:  # counts by length class, rather than the mean itself
+    def _mean_length(self, sample: Series) -> Floats:
+        newest = sample.newest(above_zero=True)
+        latest = sample.values[np.arange(len(newest)), np.searchsorted(sample.years, newest)]
+        if latest.ndim == 2:  # counts by length class, rather than the mean itself
             classes = np.array(sample.info["lengths"])
-            counts = dense(mean * (classes >= self.lc))
-            mean = ratio((counts * classes).sum(axis=1), counts.sum(axis=1), np.nan)
+            counts = dense(latest * (classes >= self.lc))
+            latest = ratio((counts * classes).sum(axis=1), counts.sum(axis=1), self.lc)
+        return np.where(np.isfinite(newest), latest, np.nan)
+
+    def advise(self, data: Data) -> Advice:
+        mean = self._mean_length(data.one(self.needs()[1]))
         f = np.nan_to_num(mean / (self.lc_weight * self.lc + (1 - self.lc_weight) * self.linf), nan=1.0)
-        r, b = self.trend(data), self.safeguard(data)
         m = self.multiplier if self.multiplier is not None else 0.95 if self.k and self.k < 0.2 else 0.9
-        return self.scaled(data, r * f * b * m, b < 1, r=r, f=f, b=b, m=m)
+        return self.guarded(data, f * m, {"f": f, "m": m})
 
 
 class Chr(_Safeguarded):
@@ -137,48 +236,69 @@ class Chr(_Safeguarded):
     harvest_rate: float = setting(..., "HRproxy: catch over index at the MSY proxy", ge=0)
     multiplier: float = setting(0.5, "The multiplier", ge=0)
 
-    def builds_on_past(self) -> bool:
-        return False
-
     def advise(self, data: Data) -> Advice:
-        index, b = self.recent(data)[1][:, -1], self.safeguard(data)
-        tac = data.or_last_tac(index * self.harvest_rate * b * self.multiplier)
-        return Advice(tac, unlimited=b < 1, details={"index": index, "b": b})
+        series, b = self.index(data), self.safeguard(data)
+        index = np.maximum(series.latest()[1][:, 0], 0.0)
+        tac = without_rise(data, self.needs(), index * self.harvest_rate * b * self.multiplier)
+        zeros = np.isfinite(series.newest()) & ~np.isfinite(series.newest(above_zero=True))
+        return Advice(
+            data.or_last_tac(tac),
+            converged=~zeros,
+            fallback=True,
+            unlimited=(b < 1) | (index == 0),
+            below_trigger=b < 1,
+            details={"index": index, "b": b},
+            warnings={ALL_ZEROS: zeros},
+        )
 
 
-class _OnRecentYears(_OnIndex):
-    years: int = setting(5, "The number of index values used", ge=2, le=100)
+def _slope(years: Floats, logs: Floats) -> Floats:
+    """By least squares, without the logs that are NaN; 0 if fewer than two are left."""
+    years = np.where(np.isnan(logs), np.nan, years)
+    years = years - known_mean(years)[:, None]
+    return np.nan_to_num(ratio(known_mean(years * logs), known_mean(years**2)))
+
+
+class IndexSlope(_Scaling):
+    """`A (1 + gain s)`, where s is the yearly slope of log I.
+
+    A newest value of zero closes the fishery. Other zeros count as the least of numbers where that lowers the slope,
+    and are otherwise left out.
+    """
+
+    type: ClassVar[str] = "index_slope"
+
+    years: int = setting(5, "The slope is over this many years, and at least two values", "years", ge=2, le=100)
+    gain: float = setting(0.4, "The response to the slope", ge=0)
 
     def span(self) -> int:
         return self.years
 
-
-class IndexSlope(_OnRecentYears):
-    """`A (1 + gain s)`, where s is the yearly slope of log I. Values of zero are left out."""
-
-    type: ClassVar[str] = "index_slope"
-
-    gain: float = setting(0.4, "The response to the slope", ge=0)
-
     def advise(self, data: Data) -> Advice:
-        years, values = self.recent(data)
-        logs = np.log(np.where(values > 0, values, np.nan))
-        years = np.where(values > 0, years, np.nan)
-        years = years - known_mean(years)[:, None]
-        slope = ratio(known_mean(years * logs), known_mean(years**2))
-        return self.scaled(data, np.maximum(1 + self.gain * slope, 0.0), slope=slope)
+        recent = self.recent(data)
+        used = recent.age < self.years
+        used[:, -2:] = True
+        values = np.where(used, recent.values, np.nan)
+        logs = np.log(np.maximum(values, 1e-300))
+        slope = np.minimum(_slope(recent.years, logs), _slope(recent.years, np.where(values > 0, logs, np.nan)))
+        factor = np.where((values[:, -1] == 0) & (self.gain > 0), 0.0, np.maximum(1 + self.gain * slope, 0.0))
+        return self.scaled(data, recent, factor, {"slope": slope})
 
 
-class IndexTarget(_OnRecentYears):
+class IndexTarget(_Scaling):
     """`A clip(mean I / target, 0.95, 1.05)`."""
 
     type: ClassVar[str] = "index_target"
 
-    years: int = setting(5, "The number of index values used", ge=1, le=100)
-    target: float = setting(..., "The index aimed at", gt=0)
+    years: int = setting(5, "The mean is over this many years", "years", ge=1, le=100)
+    target: float = setting(..., "The index aimed at", "index", gt=0)
     lower: float = setting(0.95, "The least multiplier", ge=0, le=1)
     upper: float = setting(1.05, "The greatest multiplier", ge=1)
 
+    def span(self) -> int:
+        return self.years
+
     def advise(self, data: Data) -> Advice:
-        mean = self.recent(data)[1].mean(axis=1)
-        return self.scaled(data, np.clip(mean / self.target, self.lower, self.upper), mean_index=mean)
+        recent = self.recent(data)
+        mean = recent.mean(recent.age < self.years)
+        return self.scaled(data, recent, np.clip(mean / self.target, self.lower, self.upper), {"mean_index": mean})

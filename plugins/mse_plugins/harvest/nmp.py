@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from mse_core.contracts.data import Data, Need
+from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm
 from mse_core.settings import Faults, setting
 from mse_plugins.assessment.production import ProductionFit
@@ -24,6 +25,7 @@ class Nmp(HarvestAlgorithm):
 
     type: ClassVar[str] = "nmp"
     cost: ClassVar[float] = 30.0
+    has_trigger: ClassVar[bool] = False
 
     msy_share: float = setting(0.9, "The share of MSY taken above the MSY level", ge=0)
     protection_level: float = setting(0.54, "Depletion below which there is no catch", ge=0, lt=0.6)
@@ -65,5 +67,6 @@ class Nmp(HarvestAlgorithm):
                 for name, values in zip(out, found, strict=True):
                     out[name][rows] = values[rows]
         share = np.clip((out["depletion"] - self.protection_level) / (0.6 - self.protection_level), 0.0, 1.0)
-        converged = out.pop("converged") > 0
-        return Advice(np.where(count > 0, self.msy_share * out["msy"] * share, 0.0), converged, details=out)
+        converged = (out.pop("converged") > 0) | (count == 0)
+        tac = without_rise(data, self.needs(), np.where(count > 0, self.msy_share * out["msy"] * share, 0.0))
+        return Advice(tac, converged, details=out)

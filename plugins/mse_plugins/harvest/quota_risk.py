@@ -6,8 +6,10 @@ import numpy as np
 
 from mse_core.arrays import known_mean
 from mse_core.contracts.data import Data, Need
+from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice
-from mse_core.settings import Faults, setting
+from mse_core.contracts.setup import Setup
+from mse_core.settings import Faults, all_idle, setting
 from mse_plugins.harvest.assessed import Assessed
 from mse_plugins.risk.objectives import Objective, fifty_percent_f
 from mse_plugins.risk.pseudo_data import Uncertainty
@@ -25,7 +27,7 @@ class FiftyPercent(Assessed):
         forecast = self.forecast(data)
         f01 = forecast.f01()
         f = fifty_percent_f(f01, forecast.last_f)
-        return self.advice(data, forecast, forecast.catch_at(f), f=f, f01=f01, last_f=forecast.last_f)
+        return self.advice(data, forecast, forecast.catch_at(f), {"f": f, "f01": f01, "last_f": forecast.last_f})
 
 
 class StableQuota(Assessed):
@@ -56,6 +58,11 @@ class StableQuota(Assessed):
     def needs(self) -> list[Need]:
         return super().needs() + self.uncertainty.needs()
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if self.uncertainty.recruitment == "resample":
+            yield from all_idle("unknown recruits are resampled", "recruitment", "recruitment_years")
+
     def work(self) -> float:
         return super().work() * self.draws
 
@@ -75,6 +82,5 @@ class StableQuota(Assessed):
         reset = np.where(usable, np.nanquantile(np.where(usable[:, None], tacs, 0.0), level, axis=1), np.nan)
         kept = (risk >= self.least_risk) & (risk <= self.greatest_risk) & ~np.isnan(data.last_tac)
         details = {"risk_of_last_tac": risk, "reset_tac": reset, "failed_fits": self.draws - usable}
-        return Advice(
-            data.or_last_tac(np.where(kept, data.last_tac, reset)), usable >= 0.9 * self.draws, details=details
-        )
+        tac = without_rise(data, self.needs(), np.where(kept, data.last_tac, reset))
+        return Advice(data.or_last_tac(tac), usable >= 0.9 * self.draws, details=details, stands=np.isnan(tac))

@@ -11,6 +11,7 @@ from mse_core.contracts.block import Block
 from mse_core.contracts.data import Data
 from mse_core.contracts.harvest import Advice
 from mse_core.contracts.operating import Frame
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.forecast import Forecast
 from mse_core.numerics.stock_recruit import STEP
 from mse_core.random import Typical
@@ -20,7 +21,7 @@ from mse_plugins.harvest.assessed import Assessed
 from mse_plugins.planning.aims import LONGEST_PLAN, Aims
 from mse_plugins.planning.problem import Limits, Problem
 from mse_plugins.planning.projection import CATCH, PRODUCTION, Outlook
-from mse_plugins.planning.solver import Solution, optimum, solve
+from mse_plugins.planning.solver import Solution, meets, optimum, solve
 
 
 class Rebuilding(Assessed, Aims):
@@ -54,6 +55,13 @@ class Rebuilding(Assessed, Aims):
             if target.year is not None and target.year > frame.first_year + LONGEST_PLAN:
                 yield f"targets.{name}.year", f"should be at most {LONGEST_PLAN} years ahead"
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        yield from self.idle_aims()
+        for name, fishery in self.fisheries.items():
+            if self.objective != "profit" or not fishery.cost:
+                yield f"fisheries.{name}.catchability", "effort has no cost"
+
     def _outlooks(self, name: str, data: Data, forecast: Forecast, years: int) -> list[Outlook]:
         estimate, ages, size = forecast.estimate, forecast.estimate.ages, data.size
         curve: Any = self.curves.get(name)
@@ -75,11 +83,11 @@ class Rebuilding(Assessed, Aims):
             estimate.natural_mortality,
             estimate.weight,
             estimate.maturity,
-            estimate.catch_weight,
+            forecast.tac_weight.T,
         )
         timing = ages.f_before_spawning, ages.m_before_spawning, ages.duration
         biology = np.stack(
-            np.broadcast_arrays(*vectors, estimate.catch_weight * self.targets[name].price, *timing), axis=1
+            np.broadcast_arrays(*vectors, forecast.tac_weight.T * self.targets[name].price, *timing), axis=1
         )
         spawned = np.full(curve.lag if curve and curve.lag is not None else ages.first, np.nan)
         return [
@@ -119,9 +127,13 @@ class Rebuilding(Assessed, Aims):
             if all(np.isfinite(part).all() for stock in stocks for part in stock[:3]):
                 # One F for all years could keep the limits only by not fishing, so they then bind the advice alone.
                 changes = (self.max_increase, self.max_decrease) if self.strategy == "flexible" else (None, None)
-                limits = Limits(*changes, np.array([data[name].last_tac[i] for name in names]))
-                problem = Problem(self, stocks, years, horizons, limits, self.strategy == "flexible")
+                last = np.array([data[name].last_tac[i] for name in names])
+                problem = Problem(self, stocks, years, horizons, Limits(None, None, last), self.strategy == "flexible")
                 solution = self._solved(problem, plans.get(i))
+                if changes != (None, None):  # limits are planned for only where they bind
+                    problem = Problem(self, stocks, years, horizons, Limits(*changes, last), True)
+                    if not meets(problem, solution.x, solution.held_to):
+                        solution = self._solved(problem, plans.get(i))
                 plans[i] = (first.year, problem.spread @ solution.x)
                 converged[i] = solution.converged
                 free[i] = not solution.within_limits
@@ -132,11 +144,9 @@ class Rebuilding(Assessed, Aims):
                 data[name],
                 forecasts[k],
                 tac[k],
-                converged,
-                free | (f[k] == 0),
-                f=f[k],
-                at_horizon=final[k],
-                out_of_reach=best[k] >= 0,
+                {"f": f[k], "at_horizon": final[k], "out_of_reach": best[k] >= 0},
+                converged=converged,
+                unlimited=free | (f[k] == 0),
             )
             for k, name in enumerate(names)
         }

@@ -6,13 +6,27 @@ import numpy as np
 
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import Data, Need
+from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm
 from mse_core.contracts.operating import AdviceKind
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.jit import kernel
-from mse_core.settings import setting
+from mse_core.settings import Faults, all_idle, setting
 
 
-class ConstantF(HarvestAlgorithm):
+class _Constant(HarvestAlgorithm):
+    may_fail: ClassVar[bool] = False
+    has_trigger: ClassVar[bool] = False
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not self.as_tac and not (self.limits_change() and self.advises == "tac"):
+            yield "interval", "the advice never changes"
+        if not self.as_tac and not self.limits_change():
+            yield from all_idle("there is no limit on TAC change", "initial_tac", "history_tacs")
+
+
+class ConstantF(_Constant):
     """The same true fishing mortality every year: a benchmark that needs no data."""
 
     type: ClassVar[str] = "constant_f"
@@ -24,7 +38,7 @@ class ConstantF(HarvestAlgorithm):
         return Advice(self.f)
 
 
-class ConstantEffort(HarvestAlgorithm):
+class ConstantEffort(_Constant):
     """The same effort every year."""
 
     type: ClassVar[str] = "constant_effort"
@@ -36,7 +50,7 @@ class ConstantEffort(HarvestAlgorithm):
         return Advice(self.effort)
 
 
-class ConstantCatch(HarvestAlgorithm):
+class ConstantCatch(_Constant):
     """The same TAC every year."""
 
     type: ClassVar[str] = "constant_catch"
@@ -60,17 +74,28 @@ class HarvestRate(HarvestAlgorithm):
     """`TAC = rate * index * min(1, index / trigger)`, on the latest value of an index."""
 
     type: ClassVar[str] = "harvest_rate"
+    may_fail: ClassVar[bool] = False
 
     data: str | None = setting(None, "The index to use, if there are several")
     rate: float = setting(..., "The TAC for each unit of the index", ge=0)
-    trigger: float = setting(0.0, "The index below which the rate falls towards zero", ge=0)
+    trigger: float = setting(0.0, "The index below which the rate falls towards zero", "index", ge=0)
     limits_lapse: bool = setting(False, "Whether limits on TAC change lapse below the trigger")
 
     def needs(self) -> list[Need]:
         return [Need("data", ("index",), self.data)]
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not (self.limits_change() and self.trigger):
+            yield "limits_lapse", "it needs a trigger, and a limit on TAC change"
+
     def advise(self, data: Data) -> Advice:
-        index = data.one(self.needs()[0]).latest()[1][:, 0]
+        series = data.one(self.needs()[0])
+        index = series.latest()[1][:, 0]
         tac = _ramp(dense(index), self.rate, self.trigger)
-        lapsed = self.limits_lapse and index < self.trigger
-        return Advice(data.or_last_tac(tac), unlimited=lapsed, details={"index": index})
+        if series.info.get("may_stop"):
+            tac = without_rise(data, self.needs(), tac)
+        below = self.trigger > 0 and index < self.trigger
+        return Advice(
+            data.or_last_tac(tac), unlimited=self.limits_lapse and below, below_trigger=below, details={"index": index}
+        )

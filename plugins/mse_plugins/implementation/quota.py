@@ -1,14 +1,15 @@
 """Quotas that are not taken exactly."""
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from mse_core.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame, ImplementationModel, Order
+from mse_core.contracts.setup import Setup
 from mse_core.random import autoregress, lognormal_factor
-from mse_core.settings import Faults, setting
+from mse_core.settings import Faults, all_idle, setting
 from mse_core.varying import NonNegative
 
 
@@ -17,18 +18,39 @@ class _Imperfect(ImplementationModel):
     cv: float = setting(0.0, "Of lognormal noise with mean 1 on what is sought", ge=0, le=10)
     autocorrelation: float = setting(0.0, "Of that noise", gt=-1, lt=1)
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        if not self.cv:
+            yield "autocorrelation", "cv is 0"
+
     def sought(self, value: Floats, year: int, block: Block) -> Floats:
         value = value * self.bias.at(block, "bias", year)
         if not self.cv:
             return value
         assert block.frame.layout
-        draws = np.stack([block.random.normal(f"noise/{unit}", year) for unit in block.frame.layout.units], axis=1)
-        block.memory["noise"] = autoregress(block.memory.get("noise"), draws, self.autocorrelation)
-        return value * lognormal_factor(block.memory["noise"], self.cv)
+        reached, noise = block.memory.get("noise", (block.frame.first_year - 1, None))
+        for each in range(reached + 1, year + 1):  # the noise goes on through any years in which it was not needed
+            draws = np.stack([block.random.normal(f"noise/{unit}", each) for unit in block.frame.layout.units], axis=1)
+            noise = autoregress(noise, draws, self.autocorrelation)
+        block.memory["noise"] = year, noise
+        return value * lognormal_factor(noise, self.cv)
+
+
+class Account(NamedTuple):
+    """A year's use of quota, as (replicate, unit)."""
+
+    year: int
+    #: What the fleets meant to take; NaN where there was no quota.
+    planned: Any
+    #: Banked for the next year, or owed if negative; and the most that may be banked.
+    carried: Any
+    room: Any
 
 
 class Quota(_Imperfect):
-    """The fleets seek the advice, with bias and noise, up to a cap on F. They may bank and borrow quota."""
+    """The fleets seek the advice, with bias and noise, up to a cap on F. They may bank and borrow quota.
+
+    A closure suspends both: banked quota lapses, and what was borrowed is still owed.
+    """
 
     type: ClassVar[str] = "quota"
 
@@ -42,23 +64,51 @@ class Quota(_Imperfect):
         "How that room is used: to stay near last year's catch, always one way, or banking and borrowing in turn",
     )
 
-    def _flexed(self, tac: Floats, year: int, block: Block) -> Floats:
-        available = tac + block.memory.get("carried", 0.0)
+    suspend_below_trigger: bool = setting(
+        False, "Suspend both too while the algorithm holds the stock to be below its trigger"
+    )
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not (self.banking or self.borrowing):
+            yield from all_idle("there is no banking or borrowing", "behaviour", "suspend_below_trigger")
+        if self.behaviour == "bank":
+            yield "borrowing", "the fleets always bank"
+
+    def doubts_in(self, setup: Setup) -> Faults:
+        key = "banking" if self.banking else "borrowing"
+        for name, algorithm in setup.algorithms if self.banking or self.borrowing else ():
+            if algorithm.ordered_as() != "tac":
+                unless = ", unless a limit on the TAC binds" * algorithm.limits_tac()
+                yield key, f"has no effect on the algorithm '{name}', which sets no TAC{unless}"
+            elif self.suspend_below_trigger and not algorithm.has_trigger:
+                yield "suspend_below_trigger", f"has no effect on the algorithm '{name}', which has no trigger"
+
+    def _flexed(self, advice: Order, year: int, block: Block) -> Floats:
+        last = block.memory.get("account")
+        last = last if last and last.year == year - 1 else Account(year - 1, np.nan, 0.0, 0.0)
+        tac, in_force = advice.value, advice.is_quota()
+        allowed = (tac > 0) & in_force
+        if self.suspend_below_trigger and advice.below_trigger is not None:
+            allowed &= ~advice.below_trigger
+        available = tac + np.where(allowed, last.carried, np.minimum(last.carried, 0.0)) * in_force
+        room, credit = self.banking * tac * allowed, self.borrowing * tac * allowed
         banks = self.behaviour == "bank" or (self.behaviour == "alternate" and (year - block.frame.first_year) % 2 == 0)
-        wanted: Any = block.memory.get("planned", available) if self.behaviour == "steady" else 0.0 if banks else np.inf
-        planned = np.maximum(np.clip(wanted, available - self.banking * tac, available + self.borrowing * tac), 0.0)
-        block.memory.update(planned=planned, carried=available - planned, room=self.banking * tac)
+        steady = np.where(np.isnan(last.planned), available, last.planned)
+        wanted: Any = steady if self.behaviour == "steady" else 0.0 if banks else np.inf
+        planned = np.maximum(np.clip(wanted, available - room, available + credit), 0.0)
+        block.memory["account"] = Account(year, np.where(in_force, planned, np.nan), available - planned, room)
         return planned
 
     def implement(self, advice: Order, year: int, block: Block) -> Order:
         flexible = (self.banking or self.borrowing) and advice.kind == "tac"
-        value = self._flexed(advice.value, year, block) if flexible else advice.value
+        value = self._flexed(advice, year, block) if flexible else advice.value
         return advice._replace(value=self.sought(value, year, block), max_f=self.max_f)
 
     def settle(self, order: Order, catch: Floats, block: Block) -> None:
-        if "room" in block.memory and order.kind == "tac":  # quota that could not be caught may be banked too
-            uncaught = np.maximum(np.minimum(order.value, block.memory["planned"]) - catch, 0.0)
-            block.memory["carried"] = np.minimum(block.memory["carried"] + uncaught, block.memory["room"])
+        if account := block.memory.get("account"):  # quota that could not be caught may be banked too
+            uncaught = np.fmax(np.minimum(order.value, account.planned) - catch, 0.0)
+            block.memory["account"] = account._replace(carried=np.minimum(account.carried + uncaught, account.room))
 
 
 class SeasonalQuota(_Imperfect):
@@ -80,6 +130,11 @@ class SeasonalQuota(_Imperfect):
             yield "type", "needs an operating model with seasons"
         elif frame.layout and self.shares and len(self.shares) != frame.layout.seasons:
             yield "shares", f"has {len(self.shares)} values for {frame.layout.seasons} seasons"
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not any(own.ordered_as() == "tac" or own.limits_tac() for _, own in setup.algorithms):
+            yield "shares", "no algorithm sets a TAC"
 
     def implement(self, advice: Order, year: int, block: Block) -> Order:
         assert block.frame.layout

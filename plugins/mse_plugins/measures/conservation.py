@@ -136,6 +136,19 @@ class KobeGreen(Measure):
         return (sound & (outcome.fishing_mortality <= outcome.f_msy[:, None])).mean(axis=1)
 
 
+class KobeGreenByYear(KobeGreen):
+    """The share of replicate-years with SSB at or above that year's SSBmsy, and F at or below that year's Fmsy."""
+
+    type: ClassVar[str] = "kobe_green_by_year"
+    title: ClassVar[str] = "Years within that year's MSY bounds"
+    scored: ClassVar[Scored] = "named"
+    details: ClassVar[tuple[str, ...]] = ("reference_points",)
+
+    def per_replicate(self, outcome: Outcome) -> Floats:
+        sound = outcome.ssb >= outcome.ssb_msy_by_year
+        return (sound & (outcome.fishing_mortality <= outcome.f_msy_by_year)).mean(axis=1)
+
+
 class MeanSsb(Measure):
     """SSB, averaged over years and replicates."""
 

@@ -49,7 +49,7 @@ class ShortfallYears(_Count):
 
 
 class UnconvergedYears(_Count):
-    """The mean number of years in which the fit behind the advice did not converge."""
+    """The mean number of years in which the fit behind the advice failed, or its index was all zeros."""
 
     type: ClassVar[str] = "unconverged_years"
     title: ClassVar[str] = "Years with a failed fit"

@@ -1,13 +1,19 @@
 """What the manager knows of a stock's biology, and the shortcut estimate of its state."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
 
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Truth, Unit
-from mse_core.settings import Faults, setting
+from mse_core.contracts.setup import Setup
+from mse_core.settings import Faults, all_idle, setting
 from mse_plugins.observation.errors import Noisy
+
+_REFERENCES = ("ssb0", "ssb_msy", "f_msy")
 
 
 class _Assumed(Noisy):
@@ -29,6 +35,10 @@ class _Assumed(Noisy):
     def info(self, unit: Unit) -> dict[str, Any]:
         return {"ages": unit.ages}
 
+    def catch_weights(self, truth: Truth, unit: Unit) -> dict[str, Floats]:
+        names = ("catch_weight", "tac_weight") if unit.tac_on == "landings" else ("catch_weight",)
+        return {name: truth.get(name) for name in names}
+
     def known(self, truth: Truth) -> dict[str, Floats]:
         maturity = truth.get("maturity")
         m = truth.get("natural_mortality") if self.natural_mortality is None else self.natural_mortality
@@ -47,7 +57,8 @@ class WeightAtAge(_Assumed):
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         weight = truth.get("weight")
         error = self.seen(dense(1.0, *weight.shape), year, block)
-        return {"values": weight * error, "catch_weight": truth.get("catch_weight") * error, **self.known(truth)}
+        caught = {name: values * error for name, values in self.catch_weights(truth, unit).items()}
+        return {"values": weight * error, **caught, **self.known(truth)}
 
 
 class StockEstimate(_Assumed):
@@ -61,6 +72,13 @@ class StockEstimate(_Assumed):
 
     cv: float = setting(0.0, "CV of the error that all ages share", ge=0, le=10)
     age_cv: float = setting(0.0, "CV of a further lognormal error at each age", ge=0, le=10)
+    selectivity: list[Annotated[float, Field(ge=0)]] | Literal["true", "recent"] = setting(
+        "true", "The selectivity that the manager assumes: the year's true one, that of its recent F, or these values"
+    )
+    reference_points: Literal["believed", "true", "none"] = setting(
+        "believed",
+        "Those that the manager is told: the stock's under the M that it assumes, the true ones, or none",
+    )
 
     def reads(self) -> set[str]:
         return {"last_f", "ssb0", "ssb_msy", "f_msy"}
@@ -79,14 +97,39 @@ class StockEstimate(_Assumed):
         yield from super().faults_for(unit)
         if not unit.quantities & {"numbers", "production"}:
             yield "type", "needs an operating model with numbers at age or a production curve"
+        if isinstance(self.selectivity, list) and (len(self.selectivity),) != self.shape(unit):
+            yield "selectivity", f"has {len(self.selectivity)} values for {self.shape(unit)[0]} ages"
+        elif isinstance(self.selectivity, list) and unit.ages and not unit.ages.fbar(np.array(self.selectivity)):
+            yield "selectivity", "is zero at all the ages that define F"
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not any(unit.ages for unit in setup.units):
+            yield from all_idle("the stock has no ages", "natural_mortality", "selectivity", "reference_points")
+        if self.natural_mortality is None and self.reference_points == "true":
+            yield "reference_points", "the manager assumes the true M"
+
+    def _references(self, truth: Truth, unit: Unit, block: Block) -> dict[str, Floats]:
+        """NaN where the manager is told none."""
+        if unit.ages is None or self.reference_points == "true":
+            return {name: truth.get(name) for name in _REFERENCES}
+        if self.reference_points == "believed" and self.natural_mortality is None:
+            return {name: truth.get(name) for name in _REFERENCES}
+        under = getattr(truth, "under_mortality", None)
+        if self.reference_points == "none" or under is None:
+            return dict.fromkeys(_REFERENCES, np.full(block.size, np.nan))
+        return {name: under(name, self.natural_mortality) for name in _REFERENCES}
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         error = self.seen(dense(1.0, block.size), year, block)[:, None]
         if self.age_cv:
             error = error * block.random.lognormal("age", year, self.age_cv, *self.shape(unit))
-        extras = {name: truth.get(name) for name in ("ssb0", "ssb_msy", "f_msy")}
+        extras = self._references(truth, unit, block)
         extras["last_f"] = truth.get("last_f") / error.clip(1e-12)
         if unit.ages is None:
             return extras | {"values": truth.get("biomass")[:, None] * error, "production": truth.get("production")}
-        extras |= {name: truth.get(name) for name in ("weight", "catch_weight", "selectivity")}
+        extras |= {"weight": truth.get("weight"), **self.catch_weights(truth, unit)}
+        if self.selectivity != "recent":
+            told = truth.get("selectivity") if self.selectivity == "true" else self.selectivity
+            extras["selectivity"] = dense(told, block.size, unit.ages.count)
         return extras | self.known(truth) | {"values": truth.get("numbers") * error}

@@ -7,7 +7,8 @@ from mse_core.arrays import Floats, ratio
 from mse_core.contracts.block import Block
 from mse_core.contracts.observation import ObservationModel
 from mse_core.contracts.operating import Truth, Unit
-from mse_core.settings import setting
+from mse_core.contracts.setup import Setup
+from mse_core.settings import Faults, setting
 from mse_plugins.observation.errors import Noisy, sampled
 
 LARGEST_SAMPLE = 20_000
@@ -28,6 +29,14 @@ class ReportedCatch(_AfterFishing, Noisy):
 
     def reads(self) -> set[str]:
         return {"declared_catch" if self.of == "catch" else "landings"}
+
+    def info(self, unit: Unit) -> dict[str, Any]:
+        return {"of": self.of}
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not any("discards" in unit.quantities for unit in setup.units):
+            yield "of", "nothing is discarded"
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         return {"values": self.seen(truth.get(self.reads().pop()), year, block)}

@@ -4,12 +4,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.arrays import Flags, Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.observation import ObservationModel
+from mse_core.contracts.operating import Truth, Unit
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.jit import kernel
 from mse_core.random import autoregress, lognormal_factor
-from mse_core.settings import Faults, setting
+from mse_core.settings import Faults, all_idle, setting
 from mse_core.varying import NonNegative
 
 
@@ -18,6 +20,9 @@ class Biased(ObservationModel):
     bias_trend: float = setting(
         0.0, "Compound yearly change in the bias, from the first year of management", gt=-1, le=1
     )
+
+    def is_biased(self) -> bool:
+        return bool(self.bias_trend or self.bias.drawn or not self.bias.steady or (self.bias.rows != 1).any())
 
     def bias_in(self, year: int, block: Block) -> Floats:
         """As (replicate or 1)."""
@@ -37,6 +42,11 @@ class Noisy(Biased):
         if not (np.size(self.cv) and np.all(np.abs(np.subtract(self.cv, 5)) <= 5)):
             yield "cv", "should be from 0 to 10"
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not np.any(self.cv):
+            yield from all_idle("cv is 0", "distribution", "autocorrelation")
+
     def faults_for(self, unit: Any) -> Faults:
         if isinstance(self.cv, list) and (len(self.cv),) != self.shape(unit)[-1:]:
             yield "cv", f"has {len(self.cv)} values; it should have {(self.shape(unit) or (1,))[-1]}, or be a number"
@@ -54,6 +64,11 @@ class Noisy(Biased):
     def seen(self, true: Floats, year: int, block: Block, name: str = "error") -> Floats:
         bias = self.bias_in(year, block).reshape(-1, *[1] * (true.ndim - 1))
         return true * bias * self.error(name, year, block, *true.shape[1:])
+
+
+def was_fished(truth: Truth, unit: Unit) -> Flags | bool:
+    """Where the year last fished had a catch, without which the fishery gives no data."""
+    return truth.get("catch") > 0 if "catch" in unit.quantities else True
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Indicators classed as poor, fair or good (Skagen et al. 2013, Table 2)."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from mse_core.arrays import Floats, dense, ratio
 from mse_core.contracts.biology import Link
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Truth, Unit
+from mse_core.contracts.setup import Setup
 from mse_core.settings import Faults, setting
-from mse_plugins.observation.errors import Noisy
+from mse_plugins.observation.errors import Noisy, was_fished
 
 _QUANTITIES = {"recruitment": "recruitment_level", "growth": "growth_level", "condition": "condition_level"}
 
@@ -29,6 +30,7 @@ class Indicator(Noisy):
     good: float = setting(..., "It is good above this share", ge=0)
     reference: float | None = setting(None, "By default, the true value when it is first observed", gt=0)
     link: Link | None = setting(None, "The manager's own link from the drivers, in place of nature's multiplier")
+    when_closed: bool = setting(False, "Whether mean length is seen in a closed year too, as by a trial fishery")
 
     def faults(self) -> Faults:
         yield from super().faults()
@@ -40,6 +42,14 @@ class Indicator(Noisy):
     def reads(self) -> set[str]:
         return set() if self.link else {_QUANTITIES.get(self.of, self.of)}
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if self.of != "mean_length":
+            yield "when_closed", "it does not follow the mean length"
+
+    def info(self, unit: Unit) -> dict[str, Any]:
+        return {"needs_fishing": self.of == "mean_length" and not self.when_closed}
+
     def after_fishing(self) -> bool:
         return self.of == "mean_length"
 
@@ -48,9 +58,12 @@ class Indicator(Noisy):
             value = dense(self.link.multiplier(lambda name: block.driver(name, year)[:, None], None)[:, 0], block.size)
         else:
             value = truth.get(self.reads().pop())
-        if "reference" not in block.memory:  # nature's value, where there is one, whatever the manager believes
+        if self.info(unit)["needs_fishing"]:
+            value = np.where(was_fished(truth, unit), value, np.nan)
+        reference = block.memory.get("reference", np.full(block.size, self.reference or np.nan))
+        if not (reference > 0).all():  # nature's value, where there is one, whatever the manager believes
             quantity = _QUANTITIES.get(self.of, self.of)
-            block.memory["reference"] = np.array(truth.get(quantity) if quantity in unit.quantities else value)
-        reference = self.reference or block.memory["reference"]
-        seen = self.seen(ratio(value, reference, 1.0), year, block)
-        return {"values": 1.0 + (seen > self.good) - (seen < self.poor)}
+            true = truth.get(quantity) if self.link and quantity in unit.quantities else value
+            reference = block.memory["reference"] = np.where(reference > 0, reference, true)
+        seen = self.seen(ratio(value, reference), year, block)
+        return {"values": np.where(np.isnan(seen), np.nan, 1.0 + (seen > self.good) - (seen < self.poor))}

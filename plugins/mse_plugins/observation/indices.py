@@ -10,9 +10,10 @@ from mse_core.arrays import Floats, dense, ratio
 from mse_core.contracts.block import Block
 from mse_core.contracts.observation import ObservationModel
 from mse_core.contracts.operating import Truth, Unit
+from mse_core.contracts.setup import Setup
 from mse_core.settings import Faults, setting
 from mse_core.varying import AtAge, NonNegative, any_drawn
-from mse_plugins.observation.errors import Noisy
+from mse_plugins.observation.errors import Noisy, was_fished
 
 
 class AreaSurvey(ObservationModel):
@@ -38,10 +39,22 @@ class AreaSurvey(ObservationModel):
 
 
 class _Timed(Noisy):
-    timing: float = setting(0.0, "Share of the year that has passed; above 0 needs a lag", ge=0, le=1)
+    timing: float | Literal["spawning"] = setting(
+        0.0, "Share of the year that has passed; above 0 needs a lag. For an index of `ssb`, it may be `spawning`"
+    )
 
     def after_fishing(self) -> bool:
-        return self.timing > 0
+        return self.timing != 0
+
+    def share_of_year(self, unit: Unit) -> float:
+        return unit.spawning_time if self.timing == "spawning" else self.timing
+
+    def faults(self) -> Faults:
+        yield from super().faults()
+        if self.timing != "spawning" and not 0 <= self.timing <= 1:
+            yield "timing", f"should be from 0 to 1, not {self.timing:g}"
+        if self.timing == "spawning" and "ssb_at_spawning" not in self.reads():
+            yield "timing", "can be `spawning` only for an index of ssb; give a share of the year"
 
 
 class _Index(AreaSurvey, _Timed):
@@ -71,18 +84,29 @@ class BiomassIndex(_Index):
     absolute: bool | None = setting(None, "Whether the manager takes it as absolute, if not as said above")
 
     def reads(self) -> set[str]:
-        return {self.of}
+        return {"ssb_at_spawning" if (self.of, self.timing) == ("ssb", "spawning") else self.of}
+
+    def doubts_in(self, setup: Setup) -> Faults:
+        meant = "timing" in self.model_fields_set and self.catchability.nominal()[0] != 1
+        units = setup.frame.layout.units if setup.frame.layout and self.of == "ssb" and not meant else {}
+        for name, unit in units.items():
+            if name in (self.units or units) and abs(self.share_of_year(unit) - unit.spawning_time) > 0.02:
+                when = f"after {self.timing:g} of the year, but '{name}' spawns after {unit.spawning_time:.2g}"
+                yield "timing", f'the index counts the ssb {when}, so it differs from the results\'; try "spawning"'
 
     def info(self, unit: Unit) -> dict[str, Any]:
         plain = self.catchability.nominal()[0] == 1 and not any_drawn(self.catchability)
-        return {"absolute": bool(plain) if self.absolute is None else self.absolute, "timing": self.timing}
+        return {"absolute": bool(plain) if self.absolute is None else self.absolute, "timing": self.share_of_year(unit)}
 
     def followed(self, truth: Truth) -> Floats:
-        return truth.get(self.of, self.timing)
+        return truth.get("ssb_at_spawning") if self.timing == "spawning" else truth.get(self.of, self.timing)
 
 
 class Cpue(_Index):
-    """Catch per unit of effort: `q B0 (B / B0) ^ hyperstability`, for exploitable biomass B and unfished biomass B0."""
+    """Catch per unit of effort: `q B0 (B / B0) ^ hyperstability`, for exploitable biomass B and unfished biomass B0.
+
+    A year without a catch has no value. Nor has the year after it, if the index is observed before the advice.
+    """
 
     type: ClassVar[str] = "cpue"
     is_survey: ClassVar[bool] = False
@@ -90,12 +114,22 @@ class Cpue(_Index):
 
     timing: float = setting(0.5, "Share of the year that has passed; above 0 needs a lag", ge=0, le=1)
     hyperstability: float = setting(1.0, "Below 1, the catch rate falls more slowly than the stock", gt=0, le=10)
+    when_closed: bool = setting(False, "Whether it is seen in a closed year too, as by a trial fishery")
+
+    def after_fishing(self) -> bool:
+        return self.timing > 0 or self.lag > 0
+
+    def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
+        seen = super().observe(truth, unit, year, block)
+        if self.when_closed or (year == block.frame.start_year and not self.lag):
+            return seen
+        return {**seen, "values": np.where(was_fished(truth, unit), seen["values"], np.nan)}
 
     def reads(self) -> set[str]:
         return {"exploitable_biomass", "biomass0"}
 
     def info(self, unit: Unit) -> dict[str, Any]:
-        return {"absolute": False, "timing": self.timing}
+        return {"absolute": False, "timing": self.timing, "needs_fishing": not self.when_closed}
 
     def followed(self, truth: Truth) -> Floats:
         biomass = truth.get("exploitable_biomass", self.timing)
@@ -130,7 +164,7 @@ class IndexAtAge(_Timed):
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         q = self.catchability.at(block, "catchability", year)
-        seen = self.seen(truth.get("numbers", self.timing) * np.where(q > 0, q, np.nan), year, block)
+        seen = self.seen(truth.get("numbers", self.share_of_year(unit)) * np.where(q > 0, q, np.nan), year, block)
         return {"values": seen * block.random.lognormal("year", year, self.year_cv, 1) if self.year_cv else seen}
 
 

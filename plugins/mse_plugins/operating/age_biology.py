@@ -1,15 +1,12 @@
-"""An age-structured stock's parameters, year by year, and its reference points."""
+"""An age-structured stock's parameters, year by year."""
 
-from functools import partial
-from typing import Any
+from copy import copy
 
 import numpy as np
 
 from mse_core.arrays import Floats, dense
-from mse_core.contracts.block import Block
+from mse_core.contracts.block import Block, Conditions
 from mse_core.numerics.catch import shared
-from mse_core.numerics.reference_points import PerRecruit
-from mse_core.varying import any_drawn
 from mse_plugins.operating.age_stock import VECTORS, AgeStock
 
 _FALLBACK = {"catch_weight": "weight", "landings_weight": "catch_weight"}
@@ -52,57 +49,8 @@ class Biology:
     def multiplier(self, year: int | None) -> Floats:
         return self.settings.recruitment_multiplier.at(self.block, "recruitment_multiplier", year)
 
-    def per_recruit(self, selectivity: Any = None, extra_m: Any = 0.0, size: int | None = None) -> PerRecruit:
-        """On each replicate's own parameters, before any change over time. Yield is landings."""
-        base = partial(self.values, year=None)
-        size = size or (self.block.size if self.differs else 1)
-        return PerRecruit(
-            self.settings.ages,
-            selectivity=base("selectivity") if selectivity is None else selectivity,
-            natural_mortality=np.zeros((size, 1)) + base("natural_mortality") + extra_m,
-            weight=base("weight"),
-            maturity=base("maturity"),
-            yield_weight=base("landed") * base("landings_weight"),
-        )
-
-    @property
-    def differs(self) -> bool:
-        return any_drawn(self.settings) or self.settings.recruitment.differs_by_replicate()
-
-    def references(self, per_recruit: PerRecruit, factor: Any = 1.0) -> dict[str, Floats]:
-        """`factor` scales recruitment, as predators on the young do."""
-        curve = self.settings.recruitment
-        scale = np.reshape(factor, (-1, 1)) * self.multiplier(None)
-
-        def recruits_at(spr: Floats) -> Floats:
-            return self.settings.share * scale * curve.equilibrium(spr * scale, self.recruiting)
-
-        unfished = per_recruit.equilibrium(0.0, recruits_at)
-        best = per_recruit.msy(recruits_at)
-        points = {
-            "ssb0": unfished.ssb,
-            "biomass0": unfished.biomass,
-            "ssb_msy": best.ssb,
-            "f_msy": best.f,
-            "msy": best.catch,
-        }
-        if not self.settings.ages.spawns_at_start:
-            points["ssb0_end"] = unfished.recruits * per_recruit.at_start_of_year().ssb_per_recruit(0.0)
-        return {name: dense(values, self.block.size) for name, values in points.items()}
-
-    def equilibrium_numbers(self, f: Floats) -> Floats:
-        """Numbers at age under a lasting F, as (age, replicate)."""
-        per_recruit = self.per_recruit(size=self.block.size)
-        ages = self.settings.ages
-        spr = per_recruit.ssb_per_recruit(dense(f, self.block.size))[:, None]
-        survival = np.exp(-self.values("natural_mortality", None) - f[:, None] * self.values("selectivity", None))
-        alive = np.hstack([np.ones((len(survival), 1)), survival[:, :-1]]).cumprod(axis=1)
-        if ages.plus_group is True:
-            alive[:, -1] /= 1 - survival[:, -1]
-        return dense(
-            (
-                self.multiplier(None)
-                * self.settings.recruitment.equilibrium(spr * self.multiplier(None), self.recruiting)
-                * alive
-            ).T
-        )
+    def under(self, conditions: Conditions | None) -> "Biology":
+        """The same stock and curve, whose parameters outside any year are those of these conditions."""
+        other = copy(self)
+        other.block, other.recruiting = self.block.under(conditions), self.recruiting.under(conditions)
+        return other

@@ -1,6 +1,6 @@
 """An age-structured stock, year by year."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +8,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from mse_core.arrays import Floats, added, dense, ratio
-from mse_core.contracts.block import Block
+from mse_core.contracts.block import Block, Conditions
 from mse_core.numerics.catch import compact, grow_older, shared, total
+from mse_core.varying import all_steady, any_drawn
 from mse_plugins.biology.deviations import Deviations
 from mse_plugins.operating.age_biology import Biology
+from mse_plugins.operating.age_equilibrium import Equilibria
 from mse_plugins.operating.age_stock import AgeStock
-from mse_plugins.operating.stock import Stock, Wish
+from mse_plugins.operating.stock import Stock, Wish, by_year
 
 
 class AgeDynamics(Stock):
@@ -25,8 +27,10 @@ class AgeDynamics(Stock):
         self._start = block.frame.first_year - (settings.history.years if settings.history else 0)
         self._spawned: dict[int, Floats] = {}
         self._terms: dict[int, Any] = {}
-        self._first_predation: Any = 0.0
-        self._first_factor: Any = 1.0
+        #: The biomass of each predator, at the start of the simulation and now.
+        self._first_predators: dict[str, Floats] = {}
+        self._predators: dict[str, Floats] = {}
+        self._believed: dict[str, dict[str, Floats]] = {}
         self._last_f: Floats = self.zeros + np.nan
         self._multiplier: Floats = np.ones(block.size)
         #: This year's recruits over those of the curve.
@@ -35,8 +39,36 @@ class AgeDynamics(Stock):
         self._spawners: tuple[Any, Any, Any] = None, None, None
         #: The fleets' joint selectivity, where it differs from the stock's.
         self.pattern: Floats | None = None
-        self.first_pattern: Floats | None = None
-        self.biology.recruiting.memory["spr0"] = self.biology.per_recruit().ssb_per_recruit(0.0)
+        self.pattern_under: Callable[[Conditions], Floats] | None = None
+        self._expected = block.expected_in(block.frame.first_year)
+        unchanged = self.equilibria(self._expected._replace(year=None), {})
+        self.biology.recruiting.memory["spr0"] = unchanged.per_recruit().ssb_per_recruit(0.0)
+
+    def equilibria(self, conditions: Conditions, predators: Mapping[str, Floats]) -> Equilibria:
+        """`predators` is the biomass of those that count."""
+        settings, biology = self.settings, self.biology.under(conditions)
+        m = biology.values("natural_mortality", None)
+        for name, rate in settings.predation.items() if predators else ():
+            m = m + rate.at(biology.block, f"predation.{name}", None) * predators[name][:, None]
+        levels = {**conditions.drivers, **predators}
+        terms = sum(c * levels.get(name, 0.0) for name, c in settings.recruitment.covariates.items())
+        pattern = self.pattern_under(conditions) if self.pattern_under else biology.values("selectivity", None)
+        alike = not (any_drawn(settings) or settings.recruitment.differs_by_replicate() or self.pattern_under)
+        alike = alike and all(len(level) == 1 for level in levels.values())
+        return Equilibria(biology, pattern, m, np.exp(np.minimum(terms, 100.0)), 1 if alike else self.size)
+
+    def _biomass_of_predators(self, stocks: Mapping[str, Stock]) -> dict[str, Floats]:
+        named = [*self.settings.predation, *self.settings.recruitment.covariates]
+        return {name: stocks[name].get("biomass", 0.0) for name in named if name in stocks}
+
+    def _starting_equilibrium(self, predators: Mapping[str, Floats]) -> Floats:
+        assert self.settings.initial_f
+        f = self.settings.initial_f.at(self.block, "initial_f", None)[:, 0] * (not self.block.never_fished)
+        return self.equilibria(self.block.expected_in(self.year), predators).numbers(f)
+
+    def start_among(self, stocks: Mapping[str, Stock]) -> None:
+        # Half a step at a time, since a stock that eats its own young would otherwise swing for ever.
+        self.numbers = (self.numbers + self._starting_equilibrium(self._biomass_of_predators(stocks))) / 2
 
     def _replayed(self, name: str) -> Floats | None:
         rows = getattr(self.settings.assessed, name, None) if self.year < self._start else None
@@ -59,15 +91,18 @@ class AgeDynamics(Stock):
         )
         self.catch_weight = self._rows("catch_weight") if settings.catch_weight or year < self._start else self.weight
         self.selectivity = self.biology.rows("selectivity", year)
+        self.awaits_predators = False
         if year > self._start:
             self.numbers = grow_older(self.survivors, settings.plus_group is True)
             self._recruit()
         elif settings.initial_f and year == self._start:
-            self.numbers = settings.share * self.biology.equilibrium_numbers(
-                settings.initial_f.at(self.block, "initial_f", None)[:, 0]
-            )
+            self.numbers = self._starting_equilibrium({})
+            eaten_young = set(settings.recruitment.covariates) - set(self.block.drivers)
+            self.awaits_predators = bool(settings.predation or eaten_young)
         else:
             self.numbers = settings.share * self._rows("numbers")
+            if self.block.never_fished and year > self.block.frame.start_year:  # only the recruits are replayed
+                self.numbers[1:] = grow_older(self.survivors, settings.plus_group is True)[1:]
 
     def _recruit(self) -> None:
         settings, year = self.settings, self.year
@@ -95,19 +130,20 @@ class AgeDynamics(Stock):
         self.numbers[0] = expected * self.deviation
 
     def interact(self, stocks: Mapping[str, Stock]) -> None:
-        settings, first = self.settings, self.year == self.block.frame.start_year
+        settings = self.settings
+        if settings.predation or settings.recruitment.covariates:
+            self._predators = self._biomass_of_predators(stocks)
+            self._first_predators = self._first_predators or self._predators
         if settings.predation:
             eaten = sum(
-                rate.at(self.block, f"predation.{name}", self.year).T * stocks[name].get("biomass", 0.0)
+                rate.at(self.block, f"predation.{name}", self.year).T * self._predators[name]
                 for name, rate in settings.predation.items()
             )
             self.m = self.m + eaten * (self.year >= self._start)
-            self._first_predation = np.transpose(eaten) if first else self._first_predation
         if terms := settings.recruitment.covariates:
-            young = sum(c * stocks[name].get("biomass", 0.0) for name, c in terms.items() if name in stocks)
+            young = sum(c * self._predators[name] for name, c in terms.items() if name in stocks)
             weather = sum(c * self.block.driver(name, self.year) for name, c in terms.items() if name not in stocks)
             self._terms[self.year] = np.exp(np.minimum(young + weather, 100.0))
-            self._first_factor = np.exp(np.minimum(young, 100.0)) if first else self._first_factor
         if self.awaits_spawning:
             self.respawn()  # on last year's F, until this year's is known
             self.awaits_spawning = bool(np.any(self.ages.f_before_spawning))
@@ -136,7 +172,7 @@ class AgeDynamics(Stock):
 
     def past(self) -> Wish:
         if self.year >= self._start and self.settings.history:
-            kind, value = self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
+            kind, value, _ = self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
             return Wish(kind, value * self.settings.share if kind == "tac" else value)
         return Wish("f", self.ages.fbar(self._rows("f").T))
 
@@ -151,16 +187,20 @@ class AgeDynamics(Stock):
 
     @cached_property
     def references(self) -> dict[str, Floats]:
-        settings, biology = self.settings, self.biology
-        pattern = None if self.first_pattern is None else self.first_pattern.T
-        alone = pattern is None and not (biology.differs or settings.predation or settings.recruitment.covariates)
-        if alone and "_references" in settings.__dict__:
+        settings, equilibria = self.settings, self.equilibria(self._expected, self._first_predators)
+        fixed = equilibria.size == 1 < self.size and all_steady(settings) and not settings.recruitment.covariates
+        if fixed and "_references" in settings.__dict__:
             return {name: np.full(self.size, value) for name, value in settings.__dict__["_references"].items()}
-        per_recruit = biology.per_recruit(pattern, self._first_predation, None if alone else self.size)
-        points = biology.references(per_recruit, self._first_factor)
-        if alone:
+        points = equilibria.references()
+        if fixed:
             settings.__dict__["_references"] = {name: values[0] for name, values in points.items()}
         return points
+
+    def believed_references(self, natural_mortality: Any) -> dict[str, Floats]:
+        if (key := str(natural_mortality)) not in self._believed:
+            equilibria = self.equilibria(self._expected, self._first_predators)
+            self._believed[key] = equilibria.believing(natural_mortality).references()
+        return self._believed[key]
 
     def at_length(self, numbers: Floats) -> Floats:
         """Numbers by length class, as (replicate, class), with normal lengths at each age."""
@@ -171,9 +211,13 @@ class AgeDynamics(Stock):
         return added(numbers[age][:, None] * shares[:, age] for age in range(self.ages.count))
 
     def landed_weight(self) -> Floats:
-        if not (self.settings.landed or self.settings.landings_weight):
+        if not self.settings.discards:
             return self.catch_weight
-        return self.biology.rows("landed", self.year) * self.biology.rows("landings_weight", self.year)
+        each = self.biology.rows("landings_weight", self.year) if self.settings.landings_weight else self.catch_weight
+        return self.biology.rows("landed", self.year) * each
+
+    def tac_weight(self) -> Floats:
+        return self.landed_weight() if self.settings.tac_on == "landings" else self.catch_weight
 
     def get(self, name: str, timing: float) -> Floats:
         numbers = self.numbers * np.exp(-(self.f + self.m) * timing) if timing else self.numbers
@@ -182,6 +226,10 @@ class AgeDynamics(Stock):
                 return total(numbers, self.weight)
             case "ssb":
                 return total(numbers, self._mature_weight()) if timing else self.start_ssb()
+            case "ssb_at_spawning":
+                return self.ssb()
+            case "tac_weight":
+                return dense(self.tac_weight().T)
             case "exploitable_biomass":
                 return total(numbers, self.catch_weight * (self.selectivity if self.pattern is None else self.pattern))
             case "recruitment":
@@ -218,7 +266,9 @@ class AgeDynamics(Stock):
             "catch": self.catch,
             "fishing_mortality": self.level,
         }
-        if self.settings.landed:
+        if "reference_points" in self.block.frame.detail:
+            out |= by_year(self.equilibria(self.block.conditions_in(self.year), self._predators).references())
+        if self.settings.discards:
             out["landings"] = total(self.caught, self.landed_weight())
         if "age" in self.block.frame.detail:
             by_age = {

@@ -11,10 +11,11 @@ from mse_core import limits
 from mse_core.arrays import Floats
 from mse_core.contracts.biology import StockRecruit
 from mse_core.contracts.operating import Unit
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.reference_points import Ages
-from mse_core.settings import Faults, Settings, setting
+from mse_core.settings import Faults, Settings, all_idle, setting
 from mse_core.varying import AtAge, NonNegative, Positive, ShareAtAge, vector_lengths
-from mse_plugins.operating.stock import AT_AGE, History
+from mse_plugins.operating.stock import AT_AGE, History, fixed_at_start
 
 VECTORS = (
     *("numbers", "weight", "maturity", "natural_mortality", "selectivity", "catch_weight", "landed", "landings_weight"),
@@ -90,6 +91,7 @@ class AgeStock(Settings):
     catchability: Positive = setting(1.0, "F for each unit of effort, where no fleet is named")
     landed: ShareAtAge | None = setting(None, "Share of the catch in numbers that is landed; the rest is discarded")
     landings_weight: AtAge | None = setting(None, "Weight in the landings; by default that in the catch", "kg")
+    tac_on: Literal["catch", "landings"] = setting("catch", "Whether the TAC covers the discards too, or not")
     spawning_time: float = setting(0.0, "Share of the year, and of its F and M, before spawning", ge=0, le=1)
     f_before_spawning: float | list[float] | None = setting(None, "Share of F before spawning, if it differs")
     m_before_spawning: float | list[float] | None = setting(None, "Share of M before spawning, if it differs")
@@ -141,6 +143,10 @@ class AgeStock(Settings):
         return self.first_age if self.recruitment.lag is None else self.recruitment.lag
 
     @property
+    def discards(self) -> bool:
+        return bool(self.landed or self.landings_weight)
+
+    @property
     def history_years(self) -> int:
         return (self.history.years if self.history else 0) + (len(self.assessed.numbers) if self.assessed else 0)
 
@@ -154,9 +160,38 @@ class AgeStock(Settings):
         return tuple(np.arange(width / 2, top + width, width).tolist())
 
     def unit(self, fleets: tuple[str, ...]) -> Unit:
-        return Unit(
-            AT_AGE | ({"catch_at_length", "mean_length"} if self.lengths else set()), self.ages, fleets, self.lengths
-        )
+        quantities = AT_AGE | {"tac_weight"} | ({"catch_at_length", "mean_length"} if self.lengths else set())
+        quantities |= {"discards"} if self.discards else set()
+        spawning = float(np.mean([np.mean(self.ages.f_before_spawning), np.mean(self.ages.m_before_spawning)]))
+        return Unit(quantities, self.ages, fleets, self.lengths, spawning_time=spawning, tac_on=self.tac_on)
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from fixed_at_start(self, "numbers")
+        yield from fixed_at_start(self, "initial_f")
+        sampled = any({"catch_at_length", "mean_length"} & model.reads() for model in setup.observations.values())
+        if not sampled:
+            yield from all_idle("no lengths are sampled", "length_cv", *([] if self.gear else ["length"]))
+        if not self.discards:
+            yield "tac_on", "nothing is discarded"
+        if self.f_before_spawning is not None and self.m_before_spawning is not None:
+            yield "spawning_time", "f_before_spawning and m_before_spawning are given"
+        assessed = len(self.assessed.numbers) if self.assessed else 0
+        if self.lag < assessed + 2:
+            yield "past_ssb", "no recruits come from the years before the first"
+
+    def doubts_in(self, setup: Setup) -> Faults:
+        if self.landings_weight:
+            landed = (self.landed.nominal() if self.landed else 1.0) * self.landings_weight.nominal()
+            over = np.broadcast_to(landed > (self.catch_weight or self.weight).nominal() * 1.01, self.ages.count)
+            if over.any():
+                ages = ", ".join(map(str, self.ages.values[over]))
+                yield "landings_weight", f"makes the landings weigh more than the whole catch, at ages {ages}"
+        if "unfished" in setup.frame.detail and self.numbers and not self.assessed:
+            yield "numbers", "the unfished twin starts from them too, so it bears any fishing that shaped them"
+        at_once = any(model.gives == "stock_estimate" and not model.lag for model in setup.observations.values())
+        if self.lag == 0 and np.any(self.ages.f_before_spawning) and at_once:
+            text = "recruits depend on the advice; an estimate without a lag has those that last year's F would give"
+            yield "recruitment.lag", f"is 0 and the stock spawns after fishing, so {text}"
 
     def faults(self) -> Faults:
         ages = self.ages

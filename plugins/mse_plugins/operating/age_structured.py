@@ -7,11 +7,12 @@ from pydantic import PlainValidator, ValidationInfo
 from mse_core import limits
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame, Layout, OperatingModel
+from mse_core.contracts.setup import Setup
 from mse_core.errors import suggest
 from mse_core.settings import Faults, setting
 from mse_plugins.operating.age_dynamics import AgeDynamics
 from mse_plugins.operating.age_stock import AgeStock
-from mse_plugins.operating.areas import Area, Areas, area_faults, area_units
+from mse_plugins.operating.areas import Area, Areas, area_faults, area_units, idle_in_areas
 from mse_plugins.operating.fishery import Fishery
 from mse_plugins.operating.fleets import Fleet, Fleets, Stop
 from mse_plugins.operating.production_stock import ProductionDynamics, ProductionStock
@@ -88,6 +89,18 @@ class AgeStructured(OperatingModel):
                     )
                     yield f"stocks.{name}.recruitment.covariates.{term}", text
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from idle_in_areas(self.areas)
+        if not any(len(fleet.catchability) > 1 for fleet in self.fleets.values()):
+            yield "stop", "no fleet catches several stocks"
+        by_effort = any(own.advises == "effort" for _, own in setup.algorithms)
+        seen = any("effort" in model.reads() for model in setup.observations.values())
+        for name in self.stocks:
+            if self.areas or any(name in fleet.catchability for fleet in self.fleets.values()):
+                yield f"stocks.{name}.catchability", "the stock is fished by fleets or in areas"
+            elif not (by_effort or seen):
+                yield f"stocks.{name}.catchability", "effort is neither advised nor observed"
+
     def layout(self) -> Layout:
         units = {
             name: stock.unit(tuple(f for f, fleet in self.fleets.items() if name in fleet.catchability) or (name,))
@@ -95,6 +108,7 @@ class AgeStructured(OperatingModel):
         }
         ages = sorted({age for unit in units.values() if unit.ages for age in unit.ages.values.tolist()})
         details = {name: tuple(values) for name, values in (("age", ages), ("fleet", self.fleets)) if values}
+        details["reference_points"] = ()
         units, ranges = area_units(self.areas, units) if self.areas else (units, {})
         years = next(iter(self.stocks.values())).history_years
         return Layout(

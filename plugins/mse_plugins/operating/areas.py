@@ -33,6 +33,12 @@ class Area(Settings):
         return [name for name, share in [*self.stocks.items(), *(self.final_stocks or {}).items()] if share]
 
 
+def idle_in_areas(areas: Mapping[str, Area]) -> Faults:
+    for members in grouped(areas).values():
+        if len(members) == 1:
+            yield f"areas.{members[0]}.fishing", "the area is the only one of its unit"
+
+
 def grouped(areas: Mapping[str, Area]) -> dict[str, list[str]]:
     units: dict[str, list[str]] = {}
     for name, area in areas.items():
@@ -123,10 +129,13 @@ class Areas:
                 for name, share in shares.items():
                     stock = self._stocks[name]
                     elsewhere = sum(other[1].get(name, 0.0) * f[h] for h, other in enumerate(grounds) if h != g)
-                    rows = stock.numbers * stock.catch_weight, stock.selectivity * share, stock.zeros
+                    rows = stock.numbers * stock.tac_weight(), stock.selectivity * share, stock.zeros
                     parts.append((*rows, stock.m + stock.selectivity * elsewhere, stock.duration))
                 biomass, selectivity, fixed_f, m, duration = map(np.concatenate, zip(*parts, strict=True))
-                f[g] = solve_f(wish.value, biomass, selectivity, fixed_f, m, duration, np.full(self._size, max_f))
+                quota = wish.kind == "tac" if wish.by_quota is None else wish.by_quota
+                most = np.full(self._size, max_f)
+                solved = solve_f(wish.value * quota, biomass, selectivity, fixed_f, m, duration, most)
+                f[g] = np.where(quota, solved, np.minimum(wish.value, max_f))
 
         f = np.zeros((len(grounds), self._size))
         if sum(len(shares) for _, shares, _ in grounds) > len(self._stocks):
@@ -139,7 +148,7 @@ class Areas:
         exposed = {unit: self._pooled(members, True) for unit, members in self._units.items()}
         present = {unit: self._pooled(members, False) for unit, members in self._units.items()}
         self._exposure = {unit: {} for unit in self._units}
-        for (name, stock), (kind, value) in zip(self._stocks.items(), wishes, strict=True):
+        for (name, stock), (kind, value, _) in zip(self._stocks.items(), wishes, strict=True):
             level = (
                 stock.solve(value, stock.selectivity, stock.zeros, np.full(self._size, EXACT_MAX_F))
                 if kind == "tac"
@@ -157,7 +166,11 @@ class Areas:
             self._by_history(wishes)
         else:
             grounds = self._grounds(wishes, order)
-            f = self._solve(grounds, order.max_f) if order.kind == "tac" else np.minimum(order.value.T, order.max_f)
+            f = (
+                self._solve(grounds, order.max_f)
+                if np.any(order.is_quota())
+                else np.minimum(order.value.T, order.max_f)
+            )
             self._exposure = {unit: {} for unit in self._units}
             for (unit, shares, _), level in zip(grounds, f, strict=True):
                 for name, share in shares.items():
@@ -166,7 +179,7 @@ class Areas:
             level = dense(sum(own.get(name, 0.0) for own in self._exposure.values()), self._size)
             stock.take(stock.selectivity * level, level)
         catches = [
-            sum(total(rows, self._stocks[s].catch_weight) for s, rows in self.caught(u).items()) for u in self._units
+            sum(total(rows, self._stocks[s].tac_weight()) for s, rows in self.caught(u).items()) for u in self._units
         ]
         return np.stack(catches, axis=1)
 

@@ -10,11 +10,12 @@ from mse_core import limits
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Layout, OperatingModel, Unit
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.catch import total
-from mse_core.settings import Faults, Settings, setting
+from mse_core.settings import Faults, Settings, all_idle, setting
 from mse_core.varying import NonNegative, Positive
 from mse_plugins.operating import whale_biology as biology
-from mse_plugins.operating.areas import Area, Areas, area_faults, area_units
+from mse_plugins.operating.areas import Area, Areas, area_faults, area_units, idle_in_areas
 from mse_plugins.operating.fishery import Fishery
 from mse_plugins.operating.fleets import Fleets
 from mse_plugins.operating.stock import BULK, Stock, Wish
@@ -85,6 +86,14 @@ class BaleenWhale(OperatingModel):
                 self.mature_capacity(stock)
             except ValueError:
                 yield "depletion", "cannot be reached by any catch in catch_years, followed by protected_years"
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from idle_in_areas(self.areas)
+        if not self.die_off_chance:
+            yield from all_idle("die_off_chance is 0", "die_off_share", "die_off_relief")
+        for key in ("depletion", "msy_rate"):
+            if all(getattr(stock, key) for stock in self.stocks.values()):
+                yield key, "every stock has its own"
 
     def layout(self) -> Layout:
         units = {name: Unit(BULK, None, (name,)) for name in self.stocks}
@@ -162,6 +171,7 @@ class Whales(Stock):
 
     def get(self, name: str, timing: float) -> Floats:
         taken = -np.expm1(-self.level) if timing else 0.0  # the hunt comes first in the year
+        name = "ssb" if name == "ssb_at_spawning" else name
         if name in self._weights:
             return total(self._at_age - taken * self._whales[1] if timing else self._at_age, self._weights[name])
         return (

@@ -1,23 +1,36 @@
 """Stocks and those who fish them: the population of the age-structured, production and whale models."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.arrays import Floats, added, dense, ratio
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Order, Population
 from mse_core.numerics.catch import total
+from mse_core.results.tables import figure
 from mse_plugins.operating.age_dynamics import AgeDynamics
 from mse_plugins.operating.areas import Areas
 from mse_plugins.operating.fleets import Fleets
-from mse_plugins.operating.stock import Stock, Wish
+from mse_plugins.operating.stock import Stock, Wish, wishes_of
 
-_ADDITIVE = {"biomass", "ssb", "exploitable_biomass", "numbers", "recruitment", "biomass0", "ssb0", "ssb_msy"}
+_ADDITIVE = {
+    "biomass",
+    "ssb",
+    "exploitable_biomass",
+    "numbers",
+    "recruitment",
+    "biomass0",
+    "ssb0",
+    "ssb_msy",
+    "ssb_at_spawning",
+}
 _OF_THE_CATCH = {"catch", "declared_catch", "landings", "catch_at_age", "fleet_catch_at_age", "catch_at_length"}
 #: Rounds in which recruits without a lag and the F that takes the quota are brought into agreement.
 _SPAWNING_ROUNDS = 8
+#: Rounds in which the starting equilibria of predators and prey are.
+_PREDATION_ROUNDS = 60
 
 
 class View:
@@ -53,6 +66,8 @@ class View:
         if name == "mean_length":
             stock: Any = self._stocks[next(iter(self._fishers.caught(self._unit)))]
             numbers = self.get("catch_at_length")
+            if (closed := ~numbers.any(axis=1)).any():  # the fish that the gear would have caught
+                numbers = np.where(closed[:, None], stock.at_length(stock.numbers * stock.selectivity), numbers)
             return ratio((numbers * stock.settings.lengths).sum(axis=1), numbers.sum(axis=1), np.nan)
         present = [(self._stocks[s], share) for s, share in self._fishers.presence(self._unit, self._area).items()]
         if len(present) == 1 and present[0][1] == 1:
@@ -60,6 +75,14 @@ class View:
         if name in _ADDITIVE:
             return np.asarray(sum(share * stock.get(name, timing) for stock, share in present))
         return self._mean(name, present)
+
+    def under_mortality(self, name: str, natural_mortality: Any) -> Floats:
+        """A reference point as a manager who assumes this M would work it out."""
+        present = self._fishers.presence(self._unit, self._area)
+        stocks: list[Any] = [self._stocks[stock] for stock in present]
+        weights = np.array(list(present.values()))
+        weights = weights if name in _ADDITIVE else weights / weights.sum()
+        return added(w * s.believed_references(natural_mortality)[name] for w, s in zip(weights, stocks, strict=True))
 
     @staticmethod
     def _mean(name: str, present: list[tuple[Stock, float]]) -> Floats:
@@ -76,25 +99,52 @@ class View:
 
 
 class Fishery(Population):
+    heeds_by_quota: ClassVar[bool] = True
+
     def __init__(self, stocks: Mapping[str, Stock], fishers: Fleets | Areas, block: Block) -> None:
         self._stocks, self._fishers, self._frame = stocks, fishers, block.frame
+        self._cautions: dict[str, float] = {}
+        self._missed = {name: np.zeros(block.size, bool) for name in stocks}
 
     def begin_year(self, year: int) -> None:
         for stock in self._stocks.values():
             stock.advance(year)
+        prey = [stock for stock in self._stocks.values() if stock.awaits_predators]
+        for stock in prey * _PREDATION_ROUNDS:
+            stock.start_among(self._stocks)
         for stock in self._stocks.values():
             stock.interact(self._stocks)
         self._fishers.begin_year(year)
 
     def fish(self, order: Order | None) -> Floats:
         stocks = self._stocks.values()
-        wishes = [Wish(order.kind, dense(column)) for column in order.value.T] if order else [s.past() for s in stocks]
+        wishes = wishes_of(order) if order else [s.past() for s in stocks]
         waiting = [stock for stock in stocks if stock.awaits_spawning]
         for _ in range(_SPAWNING_ROUNDS if waiting else 0):
             self._fishers.fish(wishes, order)
             for stock in waiting:
                 stock.respawn()
-        return self._fishers.fish(wishes, order)
+        counted = self._fishers.fish(wishes, order)
+        if order is None:
+            self._check_history(wishes)
+        return counted
+
+    def _check_history(self, wishes: list[Wish]) -> None:
+        """Note the first year in which each replicate's stock does not give the catch that its history states."""
+        for (name, stock), wish in zip(self._stocks.items(), wishes, strict=True):
+            if wish.kind != "tac" or not (np.abs(stock.catch - wish.value) > 1e-4 * wish.value).any():
+                continue
+            stated = f"the history of '{name}' has a catch of {figure(wish.value[0])} in {stock.year}"
+            for missed, text in (
+                (stock.catch < wish.value * (1 - 1e-4), "as little as {least} could be taken"),
+                (stock.catch > wish.value * (1 + 1e-4), "other fleets' bycatch alone took {least} or more"),
+            ):
+                if (first := missed & ~self._missed[name]).any():
+                    self._cautions[f"{stated}, but {text}"] = float(stock.catch[first].min())
+                self._missed[name] |= missed
+
+    def cautions(self) -> Mapping[str, float]:
+        return self._cautions
 
     def catch_under(self, order: Order) -> Floats:
         return self.fish(order)  # fishing again replaces it
@@ -124,4 +174,7 @@ class Fishery(Population):
         return out | self._fishers.details() if wanted and isinstance(self._fishers, Fleets) else out
 
     def summary(self) -> dict[str, Floats]:
-        return self._stacked([stock.summary() for stock in self._stocks.values()], {"ssb0_end": "ssb0"})
+        return self._stacked(
+            [stock.summary() for stock in self._stocks.values()],
+            {"ssb0_end": "ssb0", "msy_catch": "msy", "f_msy_catch": "f_msy"},
+        )

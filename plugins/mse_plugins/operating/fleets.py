@@ -1,12 +1,13 @@
 """Fleets, and the efforts at which they take their quotas. Each stock is its own management unit."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from mse_core.arrays import Floats, added, dense, ratio
-from mse_core.contracts.block import Block
+from mse_core.contracts.block import Block, Conditions
 from mse_core.contracts.operating import EXACT_MAX_F, Order
 from mse_core.settings import Faults, Settings, setting
 from mse_core.varying import AtAge, NonNegative
@@ -48,6 +49,13 @@ def settle(values: Floats, update: Callable[[Floats], None]) -> Floats:
     return values
 
 
+def _own_level(stock: Stock, max_f: float, wish: Wish) -> Floats:
+    """The F that meets a wish, on a stock with a fleet of its own."""
+    if wish.kind == "tac":
+        return stock.solve(wish.value, stock.selectivity, stock.zeros, np.full(stock.size, max_f))
+    return np.minimum(wish.value * stock.catchability() if wish.kind == "effort" else wish.value, max_f)
+
+
 class Fleets:
     """`scale` is each fleet's effort over its usual effort. A stock that no fleet names has a fleet of its own."""
 
@@ -63,6 +71,26 @@ class Fleets:
         self._scale: Floats = np.zeros((len(fleets), block.size))
         self._rows: dict[tuple[int, str], Floats] = {}
         self._levels: dict[tuple[int, str], Floats] = {}
+        for name in self._fished:
+            if isinstance(stock := stocks[name], AgeDynamics):
+                stock.pattern_under = partial(self._pattern_under, name, stock)
+
+    def _pattern_under(self, name: str, stock: AgeDynamics, conditions: Conditions) -> Floats:
+        """The fleets' joint selectivity at their usual efforts, as (replicate, age)."""
+        rows, levels = [], []
+        for j in self._on[name]:
+            fleet, block = self._fleets[j], self._blocks[j].under(conditions)
+            power = fleet.effort * fleet.catchability[name].at(block, f"catchability.{name}", None)[:, 0]
+            own = fleet.selectivity.get(name)
+            by_age = (
+                own.at(block, f"selectivity.{name}", None)
+                if own
+                else stock.biology.under(conditions).values("selectivity", None)
+            )
+            selectivity = dense(by_age.T, *stock.zeros.shape)
+            rows.append(selectivity * power)
+            levels.append(dense(power * stock.level_of(selectivity), stock.size))
+        return ratio(added(rows), added(levels)).T
 
     def begin_year(self, year: int) -> None:
         for name in self._fished:
@@ -80,7 +108,6 @@ class Fleets:
                 self._levels[j, name] = dense(power * stock.level_of(selectivity), stock.size)
             if isinstance(stock, AgeDynamics):
                 stock.pattern = ratio(*self._f(name, np.ones_like(self._scale)))
-                stock.first_pattern = stock.pattern if stock.first_pattern is None else stock.first_pattern
 
     def _f(self, name: str, scale: Floats) -> tuple[Floats, Floats]:
         """The F on a stock, by row and as one number."""
@@ -92,13 +119,15 @@ class Fleets:
         (rows, level) = self._f(name, moving)
         (fixed_rows, fixed_level) = self._f(name, fixed)
         most = ratio(np.maximum(max_f - fixed_level, 0.0), level)
-        if wish.kind == "tac":
-            scale = self._stocks[name].solve(wish.value, rows, fixed_rows, most)
-        elif wish.kind == "f":
-            scale = np.clip(ratio(wish.value - fixed_level, level), 0.0, most)
-        else:
-            scale = np.minimum(ratio(wish.value, (moving * self._usual).sum(axis=0)), most)
-        return np.where(level > 0, scale, np.inf), np.where(level > 0, most, np.inf)
+
+        def scale_for(own: Wish) -> Floats:
+            if own.kind == "tac":
+                return self._stocks[name].solve(own.value, rows, fixed_rows, most)
+            if own.kind == "f":
+                return np.clip(ratio(own.value - fixed_level, level), 0.0, most)
+            return np.minimum(ratio(own.value, (moving * self._usual).sum(axis=0)), most)
+
+        return np.where(level > 0, wish.met_by(scale_for), np.inf), np.where(level > 0, most, np.inf)
 
     def _by_target(self, wishes: Mapping[str, Wish], max_f: float) -> Floats:
         def update(scale: Floats) -> None:
@@ -137,23 +166,34 @@ class Fleets:
             moving = moving & ~stopping
         return scale
 
+    def _efforts(self, wishes: Mapping[str, Wish], order: Order | None, max_f: float) -> Floats:
+        if not (self._coupled and order and self._stop != "target"):
+            return self._by_target(wishes, max_f)
+        if order.kind != "effort":
+            return self._until_stopped(wishes, max_f)
+        scale = self._by_target(wishes, max_f)
+        if order.by_quota is None or not order.by_quota.any():
+            return scale
+        # Where a quota is in force it may stop any fleet, so each effort counts as the F that it gives.
+        as_f = {
+            name: Wish("f", np.where(quota, value, self._f(name, scale)[1]), quota)
+            for name, (_, value, quota) in wishes.items()
+            if self._on[name] and quota is not None
+        }
+        return np.where(order.by_quota.any(axis=1), self._until_stopped(as_f, max_f), scale)
+
     def fish(self, wishes: Sequence[Wish], order: Order | None) -> Floats:
         by_stock = dict(zip(self._stocks, wishes, strict=True))
         max_f = order.max_f if order else EXACT_MAX_F
         if self._fished:
-            together = self._coupled and order and order.kind != "effort" and self._stop != "target"
-            self._scale = (self._until_stopped if together else self._by_target)(by_stock, max_f)
+            self._scale = self._efforts(by_stock, order, max_f)
         for name, stock in self._stocks.items():
-            kind, value = by_stock[name]
             if self._on[name]:
                 stock.take(*self._f(name, self._scale))
-                continue
-            if kind == "tac":
-                level = stock.solve(value, stock.selectivity, stock.zeros, np.full(stock.size, max_f))
             else:
-                level = np.minimum(value * stock.catchability() if kind == "effort" else value, max_f)
-            stock.take(stock.selectivity * level, level)
-        return np.array([stock.catch for stock in self._stocks.values()]).T
+                level = by_stock[name].met_by(partial(_own_level, stock, max_f))
+                stock.take(stock.selectivity * level, level)
+        return np.array([stock.counted() for stock in self._stocks.values()]).T
 
     def presence(self, unit: str, area: str | None) -> dict[str, Any]:
         return {unit: 1.0}

@@ -1,7 +1,7 @@
 """A population of super-individuals, season by season."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,11 +18,15 @@ from mse_plugins.operating.super_individual import SuperIndividual
 class Individuals(Population):
     """Each cohort keeps one slot of rows until it is merged into the last slot, the plus group."""
 
+    heeds_by_quota: ClassVar[bool] = True
+
     def __init__(self, model: SuperIndividual, block: Block) -> None:
         self.model, self.block, self.size = model, block, block.size
         shape = (model.ages * model.individuals, block.size)
         self.recruiting = block.within("recruitment")
-        self.recruiting.memory["spr0"] = model.per_recruit[1][1, :1]
+        self._expected = block.expected_in(block.frame.first_year)
+        unchanged = model.per_recruit(self._expected._replace(year=None), block.frame)
+        self.recruiting.memory["spr0"] = unchanged[1][1, :1]
         self._deviations = Deviations(model.recruitment, self.recruiting)
         self._own = {name: np.ones(shape) for name in TRAITS if model.variation.get(name)} | {
             "ripeness": np.zeros(shape)
@@ -138,20 +142,20 @@ class Individuals(Population):
 
     def fish(self, order: Order | None) -> Floats:
         seasons = self.model.seasons
-        order = order or Order("f", np.full((self.size, 1), self.model.priming.f))
+        order = order or Order("f", np.full((self.size, 1), self.model.priming.f * (not self.block.never_fished)))
         most = np.full(self.size, order.max_f)
         still_open = np.ones(self.size, bool)
+        by_quota = np.ravel(order.is_quota())
         for season, share in enumerate(order.season_shares or [1 / seasons] * seasons):
             if season:
                 self._open(season)
             numbers, bodies, m = self.numbers[season], self.bodies[season], self.life.m
-            if order.kind == "tac":
-                quota = order.value[:, 0] * share * still_open
-                f = solve_f(quota, numbers * bodies.weight, bodies.selection, self._zeros, m, self._duration, most)
-                still_open &= (f < most) | (order.season_shares is None)
-                f *= still_open
-            else:
-                f = np.minimum(order.value[:, 0], most)
+            f = np.minimum(order.value[:, 0], most)
+            if by_quota.any():
+                quota = order.value[:, 0] * share * still_open * by_quota
+                taking = solve_f(quota, numbers * bodies.weight, bodies.selection, self._zeros, m, self._duration, most)
+                still_open &= (taking < most) | (order.season_shares is None)
+                f = np.where(by_quota, taking * still_open, f)
             baranov(numbers, bodies.selection * f, m, self._duration, self.caught[season], self.numbers[season + 1])
             self.f[season], self.catch[season] = f, total(self.caught[season], bodies.weight)
         return added(self.catch)[:, None]
@@ -179,11 +183,14 @@ class Individuals(Population):
     def references(self) -> dict[str, Floats]:
         from scipy.interpolate import CubicSpline
 
-        model, (coarse, sums) = self.model, self.model.per_recruit
+        model, (coarse, sums) = self.model, self.model.per_recruit(self._expected, self.block.frame)
         f = np.append(0.0, np.geomspace(0.005, coarse[-1], 700))
         harvest, spr, spr_at_start, biomass = np.maximum(CubicSpline(coarse, sums, axis=1)(f), 0.0)
-        scale = model.priming.multipliers.get("recruitment", 1.0)
-        recruits = scale * model.recruitment.equilibrium(dense(spr * scale, self.size, len(f)), self.recruiting)
+        covariates = model.recruitment.covariates.items()
+        scale = np.exp(sum(c * self._expected.drivers[name] for name, c in covariates))
+        recruits = scale * model.recruitment.equilibrium(
+            dense(spr * scale, self.size, len(f)), self.recruiting.under(self._expected)
+        )
         best = (recruits * harvest).argmax(axis=1)
         at_best = recruits[np.arange(self.size), best]
         unfished = {"ssb0": spr[0], "ssb0_end": spr_at_start[0], "biomass0": biomass[0]}

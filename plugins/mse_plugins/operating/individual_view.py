@@ -122,6 +122,8 @@ class IndividualView:
                 return self._mean_at_age(
                     {"weight": of.bodies[0].weight, "maturity": of.bodies[0].mature}.get(name, of.life.m)
                 )
+            case "ssb_at_spawning":
+                return of.spawned[of.year]
             case "recruitment":
                 return of.recruits
             case "last_f" | "selectivity" | "catch_weight":

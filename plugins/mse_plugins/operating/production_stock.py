@@ -5,13 +5,14 @@ from typing import Literal
 import numpy as np
 
 from mse_core.arrays import Floats, dense
-from mse_core.contracts.block import Block
+from mse_core.contracts.block import Block, Conditions
 from mse_core.contracts.operating import Unit
+from mse_core.contracts.setup import Setup
 from mse_core.numerics.production import Production
 from mse_core.random import autoregress
 from mse_core.settings import Faults, Settings, setting
 from mse_core.varying import NonNegative, Positive
-from mse_plugins.operating.stock import BULK, History, Stock, Wish
+from mse_plugins.operating.stock import BULK, History, Stock, Wish, by_year, fixed_at_start
 
 
 class ProductionParameters(Settings):
@@ -36,11 +37,24 @@ class ProductionParameters(Settings):
         if self.history and self.history.recruits:
             yield "history.recruits", "a production model has no recruits"
 
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from fixed_at_start(self, "depletion")
+        if not self.sigma:
+            yield "autocorrelation", "sigma is 0"
+        by_effort = any(own.advises == "effort" for _, own in setup.algorithms)
+        if not (by_effort or any("effort" in model.reads() for model in setup.observations.values())):
+            yield "catchability", "effort is neither advised nor observed"
+
 
 class ProductionStock(ProductionParameters):
     """A surplus-production stock among age-structured ones (Gröger et al. 2007, eq. 25)."""
 
     type: Literal["surplus_production"] = setting(..., "Marks this kind of stock")
+
+
+def _references(curve: Production) -> dict[str, Floats]:
+    at_msy = curve.biomass_msy()
+    return {"ssb0": curve.capacity, "ssb_msy": at_msy, "f_msy": curve.f_msy(), "msy": curve.growth(at_msy)}
 
 
 class ProductionDynamics(Stock):
@@ -51,11 +65,14 @@ class ProductionDynamics(Stock):
         self._last_f: Floats = self.zeros + np.nan
         self._noise: Floats | None = None
         self.deviation = np.ones(block.size)
-        self._base = self._curve = self._production(None)
-        self.numbers = (settings.depletion.at(block, "depletion", None)[:, 0] * self._base.capacity)[None]
+        self._base = self._production(None, block.expected_in(block.frame.first_year))
+        self._curve = self._production(None, block.expected_in(self.year))
+        depletion = 1.0 if block.never_fished else settings.depletion.at(block, "depletion", None)[:, 0]
+        self.numbers = (depletion * self._curve.capacity)[None]
 
-    def _production(self, year: int | None) -> Production:
-        values = (getattr(self.settings, name).at(self.block, name, year)[:, 0] for name in Production._fields)
+    def _production(self, year: int | None, conditions: Conditions | None = None) -> Production:
+        block = self.block.under(conditions) if conditions else self.block
+        values = (getattr(self.settings, name).at(block, name, year)[:, 0] for name in Production._fields)
         return Production(*(dense(value, self.size) for value in values))
 
     def advance(self, year: int) -> None:
@@ -79,7 +96,7 @@ class ProductionDynamics(Stock):
 
     def get(self, name: str, timing: float) -> Floats:
         biomass = self.numbers[0]
-        if name in ("biomass", "ssb", "exploitable_biomass"):
+        if name in ("biomass", "ssb", "ssb_at_spawning", "exploitable_biomass"):
             return biomass + timing * (self._curve.next_biomass(biomass, self.catch) - biomass) if timing else biomass
         if name in ("production", "last_f"):
             return np.stack(self._curve, axis=1) if name == "production" else self._last_f.T
@@ -88,16 +105,11 @@ class ProductionDynamics(Stock):
     def outcome(self) -> dict[str, Floats]:
         biomass = self.numbers[0]
         results = biomass, biomass, np.maximum(self._curve.growth(biomass), 0.0), self.catch, self.level
-        return dict(zip(("ssb", "biomass", "recruitment", "catch", "fishing_mortality"), results, strict=True))
+        out = dict(zip(("ssb", "biomass", "recruitment", "catch", "fishing_mortality"), results, strict=True))
+        if "reference_points" in self.block.frame.detail:
+            out |= by_year(_references(self._production(None, self.block.conditions_in(self.year))))
+        return out
 
     def summary(self) -> dict[str, Floats]:
-        base, limit = self._base, self.settings.ssb_limit
-        points = {
-            "ssb0": base.capacity,
-            "ssb_msy": base.biomass_msy(),
-            "f_msy": base.f_msy(),
-            "msy": base.growth(base.biomass_msy()),
-        }
-        return (
-            points | {"ssb_end": self.numbers[0]} | ({} if limit is None else {"ssb_limit": np.full(self.size, limit)})
-        )
+        limit = {} if self.settings.ssb_limit is None else {"ssb_limit": np.full(self.size, self.settings.ssb_limit)}
+        return _references(self._base) | {"ssb_end": self.numbers[0]} | limit

@@ -1,22 +1,22 @@
 """What a fishery needs to know of a stock, whatever its biology."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from mse_core import limits
-from mse_core.arrays import Floats
+from mse_core.arrays import Flags, Floats, dense
 from mse_core.contracts.block import Block
-from mse_core.contracts.operating import AdviceKind
+from mse_core.contracts.operating import AdviceKind, Order
 from mse_core.numerics.catch import baranov, shared, solve_f, total
-from mse_core.settings import Faults, Settings, setting
+from mse_core.settings import Faults, Settings, all_idle, setting
 
 #: Quantities that every built-in operating model gives.
 BULK = frozenset(
     {"biomass", "ssb", "exploitable_biomass", "catch", "declared_catch", "landings", "effort", "catchability"}
-    | {"biomass0", "ssb0", "ssb_msy", "f_msy"}
+    | {"biomass0", "ssb0", "ssb_msy", "f_msy", "ssb_at_spawning"}
 )
 AT_AGE = BULK | {
     *("numbers", "weight", "catch_weight", "maturity", "natural_mortality", "selectivity", "last_f", "recruitment"),
@@ -29,6 +29,33 @@ class Wish(NamedTuple):
 
     kind: AdviceKind
     value: Floats
+    #: Where `value` is a TAC, though the kind is another.
+    by_quota: Flags | None = None
+
+    def met_by(self, level_of: Callable[["Wish"], Floats]) -> Floats:
+        """The fishing that meets it, from that which meets a wish of one kind."""
+        if self.by_quota is None or not self.by_quota.any():
+            return level_of(self)
+        quota = Wish("tac", np.where(self.by_quota, self.value, 0.0))
+        return np.where(self.by_quota, level_of(quota), level_of(Wish(self.kind, self.value)))
+
+
+def wishes_of(order: Order) -> list[Wish]:
+    """By unit."""
+    flags = [None] * order.value.shape[1] if order.by_quota is None else order.by_quota.T
+    return [Wish(order.kind, dense(value), own) for value, own in zip(order.value.T, flags, strict=True)]
+
+
+def by_year(points: Mapping[str, Floats]) -> dict[str, Floats]:
+    """A year's reference points, under their names in the results."""
+    return {f"{name}_by_year": points[name] for name in ("ssb0", "ssb_msy", "f_msy", "msy")}
+
+
+def fixed_at_start(settings: Settings, name: str) -> Faults:
+    """For `idle_keys`: the keys that would change a starting value over time."""
+    given = getattr(settings, name)
+    changes = given.changes() if given else []
+    return all_idle("this is only where the stock starts", *(f"{name}.{key}" for key in changes))
 
 
 class History(Settings):
@@ -76,6 +103,8 @@ class Stock(ABC):
     catch: Floats
     #: Whether this year's recruits depend on this year's fishing.
     awaits_spawning = False
+    #: Whether its starting numbers depend on those of other stocks.
+    awaits_predators = False
 
     def __init__(self, block: Block, rows: int) -> None:
         self.block, self.size, self.year = block, block.size, block.frame.start_year
@@ -94,6 +123,9 @@ class Stock(ABC):
 
     def interact(self, stocks: Mapping[str, "Stock"]) -> None:  # noqa: B027
         """Feel the other stocks, once all have advanced."""
+
+    def start_among(self, stocks: Mapping[str, "Stock"]) -> None:  # noqa: B027
+        """Find its starting equilibrium again, under the others as they now stand."""
 
     def respawn(self) -> None:  # noqa: B027
         """Update the recruits from the fishing just applied."""
@@ -124,8 +156,19 @@ class Stock(ABC):
         """The stock's F under this selectivity."""
         return 1.0
 
+    def tac_weight(self) -> Floats:
+        """The weight that counts against the TAC for each fish caught."""
+        return self.catch_weight
+
+    def counted(self) -> Floats:
+        """What the year's catch counts against the TAC."""
+        weight = self.tac_weight()
+        return self.catch if weight is self.catch_weight else total(self.caught, weight)
+
     def solve(self, catch: Floats, selectivity: Floats, fixed_f: Floats, most: Floats) -> Floats:
-        return solve_f(catch, self.numbers * self.catch_weight, selectivity, fixed_f, self.m, self.duration, most)
+        """The F that takes a TAC, or a catch of the history."""
+        weight = self.catch_weight if self.year < self.block.frame.first_year else self.tac_weight()
+        return solve_f(catch, self.numbers * weight, selectivity, fixed_f, self.m, self.duration, most)
 
     def take(self, f: Floats, level: Floats) -> None:
         """Fish for the year at this F by row. It may be called again, with another F."""

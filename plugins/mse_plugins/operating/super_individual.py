@@ -1,5 +1,6 @@
 """The settings and reference points of the super-individual operating model."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -10,7 +11,7 @@ from scipy.special import ndtri
 from mse_core import limits
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.biology import StockRecruit
-from mse_core.contracts.block import Block
+from mse_core.contracts.block import Block, Conditions
 from mse_core.contracts.operating import Frame, Layout, OperatingModel, Unit
 from mse_core.errors import suggest
 from mse_core.numerics.catch import baranov, total
@@ -45,8 +46,7 @@ class Priming(Settings):
 class SuperIndividual(OperatingModel):
     """A stock by age and length, made of super-individuals that grow, mature and die by season (Skagen et al. 2013).
 
-    `fishing_mortality` is the year's mean F at full selection. Reference points are for the mean parameters, under
-    the priming's multipliers.
+    `fishing_mortality` is the year's mean F at full selection. Reference points are for the mean parameters.
     """
 
     type: ClassVar[str] = "super_individual"
@@ -115,7 +115,13 @@ class SuperIndividual(OperatingModel):
     def layout(self) -> Layout:
         ages = Ages(self.first_age, self.ages)
         lengths = tuple(((np.arange(self.length_classes) + 0.5) * self.class_width).tolist())
-        unit = Unit(AT_AGE | {"catch_at_length", "mean_length", "growth_level"}, ages, (self.stock,), lengths)
+        unit = Unit(
+            AT_AGE | {"catch_at_length", "mean_length", "growth_level"},
+            ages,
+            (self.stock,),
+            lengths,
+            spawning_time=(self.spawning_season - 1) / self.seasons,
+        )
         details = {"age": tuple(ages.values.tolist()), "length": lengths, "season": tuple(range(1, self.seasons + 1))}
         labels = self.biomass_unit, self.numbers_unit
         return Layout(
@@ -134,7 +140,21 @@ class SuperIndividual(OperatingModel):
         return Individuals(self, block)
 
     @cached_property
-    def per_recruit(self) -> tuple[Floats, Floats]:
+    def _cohorts(self) -> dict[str, tuple[Floats, Floats]]:
+        return {}
+
+    def per_recruit(self, conditions: Conditions, frame: Frame) -> tuple[Floats, Floats]:
+        """What `_cohort` gives. It is slow, and so is kept."""
+        year, traits = conditions.year, {name: getattr(self, name) for name in TRAITS}
+        means = {
+            name: own.nominal() * (1.0 if year is None else own.planned(year, frame)) for name, own in traits.items()
+        }
+        key = str([own.tolist() for own in (*means.values(), *conditions.drivers.values())])
+        if key not in self._cohorts:
+            self._cohorts[key] = self._cohort(means, conditions.drivers)
+        return self._cohorts[key]
+
+    def _cohort(self, means: Mapping[str, Floats], drivers: Mapping[str, Floats]) -> tuple[Floats, Floats]:
         """A grid of F; and on it, per recruit: yield, SSB, and at the start of the year SSB and biomass.
 
         One cohort, whose parameters are spread evenly over their distributions, is followed until it has died out.
@@ -142,21 +162,29 @@ class SuperIndividual(OperatingModel):
         f = np.append(0.0, np.geomspace(0.01, 5, 23))
         order = Random(0, range(len(TRAITS) + 1)).uniform("cohort", None, _COHORT).argsort(axis=1)
         spread = ((order + 0.5) / _COHORT)[..., None]
-        traits = {
-            name: getattr(self, name).nominal()
-            * self.priming.multipliers.get(name, 1.0)
-            * lognormal_factor(ndtri(draws), self.variation.get(name, 0.0))
+        own = {
+            name: means[name] * lognormal_factor(ndtri(draws), self.variation.get(name, 0.0))
             for name, draws in zip(TRAITS, spread, strict=False)
         }
+        links = {name: link for name in TRAITS if (link := getattr(self, name).link)}
+
+        def traits_at(length: Floats) -> dict[str, Floats]:
+            return own | {
+                name: own[name] * link.multiplier(lambda driver: drivers[driver][:, None], length.T).T
+                for name, link in links.items()
+            }
+
+        traits = traits_at(dense(-means["linf"] * np.expm1(-means["k"] * self.entry_age), _COHORT, 1))
         life = life_of(traits, ripeness(spread[-1]), self.seasons, self.critical_condition)
         bodies = newborn(-life.linf * np.expm1(-traits["k"] * (self.entry_age - 1 / self.seasons)))
         numbers = dense(1 / _COHORT, _COHORT, len(f))
         caught = np.empty((_COHORT, len(f)))
-        m = dense(life.m, _COHORT, len(f))
         sums = np.zeros((4, len(f)))
         duration = np.full(_COHORT, 1 / self.seasons)
         for step in range(self.recruiting_season - 1, 300 * self.seasons):
-            bodies = grown(life, self.power, bodies)
+            if step % self.seasons == 0 and step and any(link.uses_length() for link in links.values()):
+                life = life_of(traits_at(bodies.length), ripeness(spread[-1]), self.seasons, self.critical_condition)
+            bodies, m = grown(life, self.power, bodies), dense(life.m, _COHORT, len(f))
             weight = dense(bodies.weight, *numbers.shape)
             if step % self.seasons in (0, self.spawning_season - 1):
                 ssb = total(numbers, weight * bodies.mature)

@@ -23,7 +23,14 @@ class SurplusProduction(OperatingModel, ProductionParameters):
 
     def layout(self) -> Layout:
         units = {self.stock: self.unit((self.stock,))}
-        return Layout((self.stock,), units, self.history_years, self.biomass_unit, self.biomass_unit)
+        return Layout(
+            (self.stock,),
+            units,
+            self.history_years,
+            self.biomass_unit,
+            self.biomass_unit,
+            details={"reference_points": ()},
+        )
 
     def start(self, block: Block) -> Fishery:
         stocks = {self.stock: ProductionDynamics(self, block.within(self.stock))}

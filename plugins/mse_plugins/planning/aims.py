@@ -100,6 +100,19 @@ class Aims(Settings):
         closed = self.areas[fishery.area].closed if fishery.area else False
         return year not in fishery.closed and not (closed if isinstance(closed, bool) else year in closed)
 
+    def idle_aims(self) -> Faults:
+        for name, target in self.targets.items():
+            if self.form != "penalty":
+                yield f"targets.{name}.penalty", "the form is not `penalty`"
+            if not target.smoothing:
+                yield f"targets.{name}.steady_catch", "smoothing is 0"
+            for key in ("price", "price_halving") if self.objective == "yield" else ():
+                yield f"targets.{name}.{key}", "the objective is yield"
+        for name in self.fisheries if self.objective != "profit" else ():
+            yield f"fisheries.{name}.cost", "the objective is not profit"
+        if self.form == "penalty":
+            yield "fallback_share", "in the penalty form no target must be met"
+
     def aim_faults(self, ages: dict[str, int]) -> Faults:
         """Faults against the stocks, which are given with their numbers of ages."""
         named: list[tuple[str, Iterable[str]]] = [("targets", self.targets)]

@@ -7,9 +7,8 @@ import numpy as np
 
 from mse_core import limits
 from mse_core.arrays import Floats, dense
-from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame, Order
-from mse_core.drivers import Driver, series_of
+from mse_core.drivers import Driver, first_block
 from mse_core.random import Random
 from mse_core.settings import Faults, setting
 from mse_core.study.cases import read_cases
@@ -87,7 +86,7 @@ class PlanFile(Aims):
     def outlooks(self, random: Random) -> list[list[Outlook]]:
         """By replicate and stock. They are read from the operating model, so that a plan meets the same futures."""
         frame = self.frame
-        block = Block(frame, random.within("operating_model"), series_of(self.drivers, frame, random))
+        block = first_block(self.drivers, frame, random).within("operating_model")
         stocks = self._model().dynamics(block)
         fishery = Fishery(stocks, Fleets({}, "first", stocks, block), block)
         years: dict[str, list[tuple[Floats, ...]]] = {name: [] for name in stocks}
@@ -128,7 +127,7 @@ def _year_of(stock: Any, price: Any) -> tuple[Floats, Floats]:
     else:
         curve = np.column_stack([np.full(stock.size, PRODUCTION), stock.get("production", 0.0)])
         weight, maturity, before = 1.0, 1.0, (0.0, 0.0)
-    caught = stock.catch_weight.T
+    caught = stock.tac_weight().T
     sold = (stock.landed_weight().T if isinstance(stock, AgeDynamics) else caught) * price
     rows = np.broadcast_arrays(stock.selectivity.T, stock.m.T, weight, maturity, caught, sold, *before, stock.duration)
     return np.stack(rows, axis=1), np.column_stack([curve, stock.deviation])

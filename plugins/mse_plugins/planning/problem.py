@@ -102,6 +102,8 @@ class Problem:
         both = fished[:-1] & fished[1:]  # a closure is not held to the limits
         earlier, later = catch[:-1][both] / self._scales[at], catch[1:][both] / self._scales[at]
         rises = [] if increase is None else [earlier * (1 + increase) - later]
+        for room in rises:  # so that a wide enough limit allows a rise from nothing
+            room[:, 0] += 1e-12 * (1 + (increase or 0.0))
         return rises + ([] if decrease is None else [later - earlier * (1 - decrease)])
 
     def at(self, x: Floats) -> Point:

@@ -37,7 +37,7 @@ def _tacs(blocks: Sequence[Fits], lead: RiskFile) -> Floats:
     def of(block: Fits, name: str) -> Floats:
         f = block.case.objectives[name].target(block.forecast, block.recruits, block.case.age_range)
         found = [block.forecast.catch_at(f * (1 + margin)) for margin in (0.0, *lead.margins)]
-        return np.where(block.forecast.estimate.converged & np.isfinite(f), found, np.nan)
+        return np.where(block.sound & np.isfinite(f), found, np.nan)
 
     return np.array([np.hstack([of(block, name) for block in blocks]) for name in lead.objectives])
 
@@ -108,11 +108,11 @@ def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], chang
                 "file": str(file),
                 "case": name,
                 "fits": case.replicates,
-                "failed": int(sum((~b.forecast.estimate.converged).sum() for b in own)),
+                "failed": int(sum((~b.sound).sum() for b in own)),
             }
         )
     tacs = _tacs(blocks, lead)
-    good = np.concatenate([b.forecast.estimate.converged & np.isfinite(b.forecast.biomass()) for b in blocks])
+    good = np.concatenate([b.sound & np.isfinite(b.forecast.biomass()) for b in blocks])
     if lacking := [name for name, own in zip(lead.objectives, tacs, strict=True) if not np.isfinite(own).any()]:
         cause = (
             "no F meets it, as when yield per recruit has no maximum, or a change is out of reach"

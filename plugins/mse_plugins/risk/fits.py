@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.arrays import Flags, Floats, dense, ratio
 from mse_core.contracts.data import Data, DataError
 from mse_core.numerics.forecast import Forecast
 from mse_core.random import Random
@@ -20,6 +20,11 @@ class Fits(NamedTuple):
     forecast: Forecast
     #: Recruits in the year after the TAC.
     recruits: Floats
+
+    @property
+    def sound(self) -> Flags:
+        """Where the fit converged, and left enough fish to take the last TAC."""
+        return self.forecast.estimate.converged & ~self.forecast.overdrawn
 
     def biomass_change(self, f: Floats) -> Floats:
         case, estimate = self.case, self.forecast.estimate

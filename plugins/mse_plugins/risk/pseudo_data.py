@@ -43,8 +43,8 @@ class Spread(Settings):
         normal = (self.distribution or ("normal" if series.kind.startswith("catch") else "lognormal")) == "normal"
         error = np.maximum(1 + cv * draws, 0.0) if normal else lognormal_factor(draws, cv)
         extras = dict(series.extras)
-        if series.kind == "weights" and "catch_weight" in extras:
-            extras["catch_weight"] = extras["catch_weight"] * error
+        for key in {"catch_weight", "tac_weight"} & set(extras) if series.kind == "weights" else ():
+            extras[key] = extras[key] * error
         if "by_fleet" in extras:
             extras["by_fleet"] = extras["by_fleet"] * error[:, :, None]
         if estimate and "last_f" in extras:
@@ -93,4 +93,6 @@ class Uncertainty(Settings):
         past = estimate.past_numbers[..., 0]
         if self.recruitment == "mean" or not past.shape[1]:
             return mean
-        return past[np.arange(len(past)), random.pick("/recruits", year, past.shape[1])]
+        counted = (~np.isnan(past)).cumsum(axis=1)  # years without an estimate are passed over
+        drawn = (counted > random.uniform("/recruits", year, 1) * counted[:, -1:]).argmax(axis=1)
+        return np.where(counted[:, -1] > 0, past[np.arange(len(past)), drawn], mean)

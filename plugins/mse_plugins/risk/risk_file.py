@@ -6,9 +6,8 @@ from pydantic import Field
 
 from mse_core.advice.advising import unmet
 from mse_core.advice.streams import RealUnit
-from mse_core.errors import dotted
+from mse_core.contracts.forecasting import Forecasting
 from mse_core.settings import Faults, setting
-from mse_plugins.harvest.assessed import Forecasting
 from mse_plugins.risk.objectives import Objective
 from mse_plugins.risk.pseudo_data import Uncertainty
 
@@ -62,5 +61,5 @@ class RiskFile(RealUnit, Forecasting):
         streams = self.streams(self.year)
         if span and not (ages and ages.first <= span[0] <= span[1] <= ages.values[-1]):
             yield "biomass_ages", "should run forward within the stock's ages"
-        yield from ((dotted("assessment", key), text) for key, text in self.assessment.faults_for(self.unit()))
+        yield from self.assessment_faults(self.unit())
         yield from ((p.key, p.message) for p in unmet(self.forecast_needs() + self.uncertainty.needs(), streams, ""))

@@ -1,0 +1,123 @@
+"""From data to the stock in the year of advice: an assessment, then a short-term forecast."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from mse_core.arrays import Flags, Floats, known_mean
+from mse_core.contracts.data import Data, Need
+from mse_core.contracts.estimate import Assessment, StockEstimate
+from mse_core.contracts.operating import EXACT_MAX_F, Unit
+from mse_core.contracts.setup import Setup
+from mse_core.errors import dotted
+from mse_core.numerics.forecast import Forecast
+from mse_core.random import Random
+from mse_core.settings import Faults, Settings, all_idle, setting
+
+
+def without_rise(data: Data, needs: list[Need], tac: Floats) -> Floats:
+    """The TAC, at most the last where all the streams of some need are overdue.
+
+    A fit on logs learns nothing from an index of zero, so that counts as overdue too.
+    """
+    overdue: dict[str, list[Flags]] = {}
+    for need in needs:
+        for series in () if need.optional or "weights" in need.kinds else data.all(need):
+            late = data.is_overdue(series, above_zero=series.kind.startswith("index"))
+            if series.info.get("needs_fishing"):  # or else a closure would keep itself going
+                late = late & (data.last_tac != 0)
+            overdue.setdefault(need.key, []).append(late)
+    blind = np.any([np.all(own, axis=0) for own in overdue.values()], axis=0)
+    return np.where(blind & (tac > data.last_tac), data.last_tac, tac)
+
+
+class Forecasting(Settings):
+    """An assessment, and how its estimate is carried to the year of advice."""
+
+    assessment: Assessment = setting({"type": "shortcut"}, "The assessment")
+    f_years: int = setting(3, "Selectivity and status quo F are the mean of this many years", ge=1)
+    intermediate: Literal["status_quo", "tac"] = setting(
+        "status_quo", "What is caught in each year between the estimate and the advice"
+    )
+    recruitment: Literal["geometric", "arithmetic"] = setting(
+        "geometric", "The mean of past recruits that stands in for unknown ones"
+    )
+    recruitment_years: int | None = setting(None, "Take that mean over only this many years", ge=1)
+    recruitment_forecast: str | None = setting(
+        None, "A stream of forecasts to use where it has a value; by default any there is"
+    )
+
+    def _forecast_need(self) -> Need:
+        return Need("recruitment_forecast", ("recruitment",), self.recruitment_forecast, years=0, optional=True)
+
+    def forecast_needs(self) -> list[Need]:
+        return [
+            *(replace(need, key=dotted("assessment", need.key)) for need in self.assessment.needs()),
+            self._forecast_need(),
+        ]
+
+    def assessment_faults(self, unit: Unit) -> Faults:
+        return ((dotted("assessment", key), text) for key, text in self.assessment.faults_for(unit))
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        if not self.assessment.is_by_age(setup):
+            keys = ("recruitment", "recruitment_years", "recruitment_forecast")
+            yield from all_idle("a production model has no recruits", *keys)
+        streams = [model for need in self.assessment.needs() for model in setup.serving(need)]
+        fresh = all((model.lag, model.every, model.last_year) == (0, 1, None) for model in streams)
+        if streams and fresh and not getattr(self, "management_lag", 0):
+            yield "intermediate", "the estimate is always of the year of advice"
+
+    def mean_recruits(self, estimate: StockEstimate) -> Floats:
+        past = np.concatenate([estimate.past_numbers[..., 0], estimate.numbers[:, :1]], axis=1)
+        known = past if self.recruitment_years is None else past[:, -self.recruitment_years - 1 :]
+        if self.recruitment_years is not None and known.shape[1] > self.recruitment_years:
+            known = np.where(np.isnan(known[:, -1:]), known[:, :-1], known[:, 1:])
+        if self.recruitment == "arithmetic":
+            return known_mean(known)
+        return np.exp(known_mean(np.log(np.maximum(known, 1e-300))))
+
+    def _intermediate_f(self, data: Data, forecast: Forecast) -> Floats:
+        """F in the forecast's year, which is past. A year whose own TAC is not known takes the last."""
+        f = forecast.f_status_quo
+        if self.intermediate != "tac" and not np.isnan(f).any():
+            return f
+        tac = data.tac_in(forecast.year)
+        tac = np.where(np.isnan(tac), data.last_tac, tac)
+        by_tac = np.isnan(f) | ((self.intermediate == "tac") & ~np.isnan(tac))
+        f = np.where(by_tac, forecast.f_for(np.nan_to_num(tac)), f)
+        forecast.overdrawn = forecast.overdrawn | (f >= EXACT_MAX_F)
+        return f
+
+    def drawn_forecast(self, data: Data, draw: Callable[..., Floats], random: Random) -> tuple[Forecast, Floats]:
+        """Assess the stock and carry it to the start of the year of advice. Also gives the recruits of the year after.
+
+        `draw(estimate, mean, year, random)` gives the recruits that no stream forecasts.
+        """
+        estimate = self.assessment.assess(data)
+        mean = self.mean_recruits(estimate)
+        told = data.all(self._forecast_need())
+
+        def recruits(year: int) -> Floats:
+            forecast = told[0].on(np.array([year]))[:, 0] if told else np.nan
+            return np.where(np.isnan(forecast), draw(estimate, mean, year, random), np.maximum(forecast, 0.0))
+
+        forecast = Forecast(estimate, self.f_years, recruits(estimate.year))
+        while forecast.year < data.year:
+            f = self._intermediate_f(data, forecast)
+            forecast = forecast.after(f, recruits(forecast.year + 1))
+        return forecast, recruits(data.year + 1)
+
+    def forecast(self, data: Data) -> Forecast:
+        return self.drawn_forecast(data, lambda estimate, mean, *_: mean, data.random)[0]
+
+    def forecast_warnings(self, data: Data, forecast: Forecast) -> dict[str, Any]:
+        years = range(forecast.estimate.year, data.year - 1) if self.intermediate == "tac" else ()
+        return {
+            "estimated a stock too small for the TACs since, and advised on what was left": forecast.overdrawn,
+            "took the last TAC for earlier years too, since their own are not known": np.any(
+                [np.isnan(data.tac_in(year)) for year in years]
+            ),
+        }

@@ -1,0 +1,1 @@
+"""Management that does what the study says, also when features combine."""
