@@ -12,6 +12,7 @@ _HOMES = {
     "Study": "study.model",
     "advise": "advice.advising",
     "check": "execution.pilot",
+    "clean": "execution.keeping",
     "compare": "performance.comparison",
     "harvest_rule": "functions",
     "hookimpl": "hookspecs",

@@ -18,6 +18,7 @@ from mse_core.contracts.harvest import WAITED, Advice, HarvestAlgorithm, NoDataY
 from mse_core.contracts.measure import Measure, Outcome
 from mse_core.contracts.operating import AdviceKind
 from mse_core.errors import InputError
+from mse_core.machine import lack_behind
 from mse_core.random import Random
 from mse_core.settings import Component
 
@@ -190,6 +191,8 @@ class _Rule(HarvestAlgorithm):
                     advice, details = advice.value, dict(advice.details)
                 value[position] = advice if isinstance(advice, float) else _number(advice, self.type)
             except (Exception, SystemExit) as error:
+                if lack_behind(error):
+                    raise
                 empty = isinstance(error, IndexError) and "size 0" in str(error) and not all(map(len, streams.values()))
                 if empty or isinstance(error, NoDataYet):
                     flags["stands"][position] = warnings[WAITED] = True

@@ -14,6 +14,7 @@ from mse_core.cli import advising, listing, reporting, running, tuning
 from mse_core.cli.common import warn
 from mse_core.errors import InputError, RunError
 from mse_core.hookspecs import plugin_manager
+from mse_core.machine import lack_behind
 
 _STOPPED = "Stopped. Finished parts are kept: run the same command again to resume."
 
@@ -77,6 +78,7 @@ def _stop(number: int, frame: Any) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # each file has one writer, and some drives have no locks
     gc.set_threshold(500_000)  # importing the libraries would otherwise set off many collections
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -92,6 +94,11 @@ def main() -> None:
     except (InputError, RunError) as error:
         print(*(f"error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except (MemoryError, OSError) as error:
+        if not (lack := lack_behind(error)):
+            raise
+        print(f"error: {lack}", file=sys.stderr)
+        sys.exit(1)
     except _Stop as stop:
         _leave(stop.args[0])
     finally:

@@ -1,4 +1,4 @@
-"""`mse run`, `check`, `status` and `replay`."""
+"""`mse run`, `check`, `status`, `clean` and `replay`."""
 
 import json
 import sys
@@ -11,6 +11,7 @@ import typer
 from mse_core.cli import common
 from mse_core.cli.common import print_frame, print_json, print_table, warn
 from mse_core.durations import duration
+from mse_core.machine import free_disk, size
 
 _TERMINAL_ROWS = 120
 
@@ -103,6 +104,8 @@ def check(
 
             found["checks"] = [finding._asdict() for finding in testing.check_study(study)]
     warn(f"{name} failed in the pilot: {reason}" for name, reason in found["pilot_failures"].items())
+    if found["disk_bytes"] > (free := free_disk(output or Path())):
+        warn([f"the study needs {size(found['disk_bytes'])} of disk, and only {size(free)} are free here"])
     if as_json:
         print_json(found)
     else:
@@ -115,13 +118,13 @@ def _print_plan(file: Path, output: Path | None, found: dict[str, Any]) -> None:
     print(f"{file} is valid.")
     for axis in ("scenarios", "algorithms"):
         print(f"{len(found[axis]):,} {axis}: {', '.join(found[axis][:20])}{', ...' * (len(found[axis]) > 20)}")
-    size = "{runs:,} runs of {replicates:,} replicates and {years:,} years: {replicate_years:,} replicate-years"
-    print(size.format(**found))
+    work = "{runs:,} runs of {replicates:,} replicates and {years:,} years: {replicate_years:,} replicate-years"
+    print(work.format(**found))
     if output:
         print(f"{found['missing_replicates']:,} replicates are missing from {output}")
     seconds = found["cpu_seconds"]
-    time = "" if seconds is None else f"{duration(seconds)} of simulation on one core, and "
-    print(f"Estimated: {time}{found['disk_bytes'] / 1e6:,.1f} MB of disk")
+    time = "" if seconds is None else f"{duration(seconds)} on one core, and "
+    print(f"Estimated: {time}{size(found['disk_bytes'])} of disk")
 
 
 def _print_checks(findings: list[dict[str, str]]) -> None:
@@ -148,6 +151,27 @@ def status(directory: common.Folder, as_json: common.AsJson = False) -> None:
     failed = f", {found['failed']:,} failed" if found.get("failed") else ""
     resume = ". Run it again to resume" if found["state"] == "interrupted" else ""
     return print(f"{found.get('study', directory)} is {found['state']}{counts}{left}{failed}{resume}.")
+
+
+def clean(
+    directory: common.Folder,
+    all_parts: Annotated[
+        bool, typer.Option("--all-parts", help="Also remove the parts that a run could reuse.")
+    ] = False,
+    kept: Annotated[bool, typer.Option(help="Remove the earlier results under DIR/kept.")] = True,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be removed.")] = False,
+    as_json: common.AsJson = False,
+) -> None:
+    """Remove stale parts and kept results."""
+    from mse_core.execution.keeping import clean as clean_folder
+
+    found = clean_folder(directory, all_parts=all_parts, kept=kept, dry_run=dry_run)
+    if as_json:
+        return print_json(found)
+    counts = f"{found['parts']:,} parts and {len(found['kept']):,} kept results"
+    return print(
+        f"{'Would remove' if dry_run else 'Removed'} {counts}, {size(found['bytes'])}", *found["kept"], sep="\n  "
+    )
 
 
 def replay(
@@ -189,4 +213,4 @@ def replay(
         raise typer.Exit(1)
 
 
-COMMANDS = {"run": run, "check": check, "status": status, "replay": replay}
+COMMANDS = {"run": run, "check": check, "status": status, "clean": clean, "replay": replay}

@@ -1,5 +1,6 @@
 """Numbers as people write them."""
 
+import logging
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -18,6 +19,8 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _MARKED = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eEdD][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACED = re.compile("[-+]?\\d{1,3}([ \xa0\u202f\u2009'\u2019]\\d{3})+([.,]\\d+)?")
+#: What may group thousands.
+THOUSANDS = (".", ",", " ", "none")
 Cell = tuple[int, str]
 
 
@@ -39,6 +42,38 @@ def is_numeric(text: str) -> bool:
     return len(text) < 60 and bool(_MARKED.fullmatch(tidy(text)))
 
 
+def check_thousands(thousands: str | None, path: Path) -> None:
+    if thousands not in (None, *THOUSANDS):
+        raise InputError(path, f"`thousands` should be '.', ',', ' ' or 'none', not {thousands!r}")
+
+
+def doubt(path: Path, line: int, message: str) -> None:
+    """Say how something that could be read in two ways was read."""
+    logging.getLogger("mse_core").warning(f"{path}: line {line}: {message}")
+
+
+def _in_doubt(mark: str, cells: Sequence[Cell], path: Path, separator: str) -> str:
+    """The decimal mark, where every number that has this mark has three digits after it."""
+    marked = [(line, text) for line, text in cells if mark in text and _GROUPED[mark].fullmatch(text)]
+    whole = [abs(int(text)) for _, text in cells if re.fullmatch(r"[-+]?\d{1,18}", text)]
+    whole = [number for number in whole if number and -number not in MISSING_CODES[1:]]
+    line, text = marked[0]
+    remedy = f'set `thousands` to "{mark}" if it groups thousands, or else to "none"'
+    unusual = mark == "," and separator != ";"
+    if max(whole, default=0) >= 1000 and not unusual:  # that number would have had the mark too
+        return mark
+    largest = max(abs(float(own.replace(mark, "."))) for _, own in marked)
+    padded = any(own.endswith("0") for _, own in marked)
+    # Where commas separate the cells, and in a workbook's own numbers, a point is nearly always a decimal point.
+    possible = padded or separator not in (",", "xlsx")
+    likely = max(whole, default=0) >= max(100, largest) or (whole and (separator, mark) == (";", "."))
+    if unusual or (possible and likely):
+        raise fault(path, line, f"'{text}' is ambiguous: its mark could be for decimals or for thousands; {remedy}")
+    if possible and (whole or separator not in (",", "xlsx")):
+        doubt(path, line, f"'{text}' is read as a decimal, but its mark could be for thousands; {remedy}")
+    return mark
+
+
 def _decimal_mark(cells: Sequence[Cell], path: Path, separator: str) -> str:
     """Which of point and comma marks decimals here. The other may group thousands, if that is beyond doubt."""
     decimal: dict[str, Cell] = {}
@@ -55,31 +90,29 @@ def _decimal_mark(cells: Sequence[Cell], path: Path, separator: str) -> str:
             grouping |= {marks[0]} if text.count(marks[0]) > 1 else set()
         elif marks:
             decimal.setdefault(marks[0], (line, text))
-    if len(decimal) == 2 or ("," in decimal and "." in doubtful and "." not in grouping):
+    settled = decimal or grouping
+    if (
+        len(decimal) == 2
+        or ("," in decimal and "." in doubtful and "." not in grouping)
+        or (len(doubtful) == 2 and not settled)
+    ):
         line, text = max((decimal | doubtful | decimal).values())
-        raise fault(path, line, f"'{text}': the file mixes decimal points and decimal commas")
-    if decimal or grouping:
+        hint = "; if one groups thousands, name it as `thousands`" * (len(decimal) < 2)
+        raise fault(path, line, f"'{text}' is ambiguous: the file mixes decimal points and decimal commas{hint}")
+    if settled:
         return next(iter(decimal)) if decimal else ".,".replace(grouping.pop(), "")
-    whole = [abs(int(text)) for _, text in cells if re.fullmatch(r"\d{1,18}", text)]
-    european = separator == ";" and "." in doubtful and any(whole) and max(whole) < 1000
-    if len(doubtful) == 2 or ("," in doubtful and separator != ";") or european:
-        line, text = min(doubtful.values())
-        raise fault(
-            path,
-            line,
-            f"'{text}' is ambiguous: its mark could be for decimals or for thousands; save it without thousands marks",
-        )
-    return next(iter(doubtful), ".")
+    return _in_doubt(next(iter(doubtful)), cells, path, separator) if doubtful else "."
 
 
-def numbers(cells: Iterable[Cell], path: Path, separator: str = " ") -> Floats:
+def numbers(cells: Iterable[Cell], path: Path, separator: str = " ", thousands: str | None = None) -> Floats:
     """The cells, each given with its line, as numbers. Words for a missing value give NaN."""
     texts = [(line, tidy(text)) for line, text in cells]
-    mark = (
-        _decimal_mark(texts, path, separator)
-        if separator == ";" or any("," in t or t.count(".") > 1 for _, t in texts)
-        else "."
-    )
+    if thousands is None:
+        mark = _decimal_mark([cell for cell in texts if cell[1]], path, separator)
+    elif thousands in ".,":
+        mark = ".,".replace(thousands, "")
+    else:
+        texts, mark = [(line, text.replace(",", ".")) for line, text in texts], "."
     group, out = ".,".replace(mark, ""), np.full(len(texts), np.nan)
     for at, (line, text) in enumerate(texts):
         if text.lower() not in MISSING_WORDS:

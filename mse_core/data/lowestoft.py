@@ -12,7 +12,18 @@ import xarray as xr
 
 from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, check_cells, fault, is_numeric, numbers, without_codes
+from mse_core.data.cells import (
+    MISSING_WORDS,
+    SPREADSHEET_ERROR,
+    check_cells,
+    check_thousands,
+    doubt,
+    fault,
+    is_numeric,
+    numbers,
+    without_codes,
+)
+from mse_core.data.spaces import is_surely_grouped, readings, regrouped
 from mse_core.data.text import read_text
 from mse_core.errors import InputError
 
@@ -51,8 +62,9 @@ def _error_word(error: re.Match[str]) -> str:
 
 
 class _File:
-    def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(self, path: str | PathLike[str], thousands: str | None = None) -> None:
+        self.path, self.thousands = Path(path), thousands
+        check_thousands(thousands, self.path)
         texts = [
             (number, text) for number, text in enumerate(read_text(self.path).split("\n"), 1) if text.strip(' \t,;"')
         ]
@@ -61,9 +73,13 @@ class _File:
         data = [text for text in bare[1:] if re.fullmatch(r"[-+\d\s.,;eEnNaA]+", text)]
         self.separator = ";" if any(";" in text for text in data) else " "
         # Commas separate cells if they do so in the line of years, or stand where no number could hold one.
-        commas = self.separator == " " and (
-            any(re.fullmatch(r"\s*\d{4},\s*\d{4}[\s,]*", text) for text in data[:3])
-            or any(re.search(r",(\s|,|$)|,[^\s,]*,[^\s,]{1,2}\b|\.\d*,", text) for text in data)
+        commas = (
+            self.separator == " "
+            and thousands != ","
+            and (
+                any(re.fullmatch(r"\s*\d{4},\s*\d{4}[\s,]*", text) for text in data[:3])
+                or any(re.search(r",(\s|,|$)|,[^\s,]*,[^\s,]{1,2}\b|\.\d*,", text) for text in data)
+            )
         )
         mark = ";" if self.separator == ";" else "," if commas else "\t"
         blank = " *" if mark == "\t" else r"\s*"
@@ -111,9 +127,24 @@ class _File:
         usual = max(Counter(counts).most_common(1)[0][0], width)
         for line, row, count in zip(lines, rows, counts, strict=True):
             if count != usual:
-                raise fault(self.path, line.number, f"has {count} values, but needs {usual}")
+                hint = '; if spaces group thousands, set `thousands` to " "' * (
+                    len(row) > width and bool(readings(row, width))
+                )
+                raise fault(self.path, line.number, f"has {count} values, but needs {usual}{hint}")
             if len(row) > width and "" in line.cells[:width]:
                 raise fault(self.path, line.number, "has an empty cell; write NA for a missing value")
+
+    def _check_surplus(self, lines: list[Line], rows: list[list[str]], width: int) -> None:
+        """What looks like surplus columns may be thousands that spaces group."""
+        if self.thousands or not all(len(row) > width and readings(row, width) for row in rows):
+            return
+        if any(re.match(r"\d{4}", cell) for row in rows for cell in row):  # that number would have had a space too
+            return
+        remedy = 'set `thousands` to " " if they do, or else to "none"'
+        text = f"has {len(rows[0])} values for {width} columns, so spaces may group thousands; {remedy}"
+        if all(is_surely_grouped(row, width) for row in rows):
+            raise fault(self.path, lines[0].number, f"is ambiguous: it {text}")
+        doubt(self.path, lines[0].number, f"its last values are left out. It {text}")
 
     def values(self, lines: list[Line], labels: np.ndarray, width: int, wanted: str) -> Floats:
         """One row for each label. A row may wrap over several lines, start with its year, or have surplus columns."""
@@ -121,6 +152,11 @@ class _File:
         if spaced and all(_is_value(field.strip()) for line in lines for field in line.fields):
             lines = [line._replace(cells=[field.strip() for field in line.fields]) for line in lines]
         rows = [line.cells if len(line.cells) == width else [cell for cell in line.cells if cell] for line in lines]
+        if self.thousands == " " and len(lines) == len(labels):
+            rows = [
+                regrouped(row, width + (row[0] == str(label) and len(row) > width), self.path, line.number)
+                for line, row, label in zip(lines, rows, labels, strict=True)
+            ]
         cells = [(line.number, cell) for line, row in zip(lines, rows, strict=True) for cell in row]
         if len(lines) == len(labels):
             self._check_rows(lines, rows, width)
@@ -129,6 +165,7 @@ class _File:
             if labelled and not all(dated):
                 at = dated.index(False)
                 raise fault(self.path, lines[at].number, f"should start with the year {labels[at]}, as the others do")
+            self._check_surplus(lines, [row[labelled:] for row in rows], width)
             cells = [
                 (line.number, cell)
                 for line, row in zip(lines, rows, strict=True)
@@ -141,16 +178,17 @@ class _File:
                 number,
                 f"there are {len(lines)} rows of data, but the header calls for {len(labels)} ({wanted})",
             )
-        return numbers(cells, self.path, self.separator).reshape(len(labels), width)
+        return numbers(cells, self.path, self.separator, self.thousands).reshape(len(labels), width)
 
 
-def read_lowestoft(path: str | PathLike[str], *, repair: bool = False) -> xr.DataArray:
+def read_lowestoft(path: str | PathLike[str], *, repair: bool = False, thousands: str | None = None) -> xr.DataArray:
     """A data file as a table by `year` and `age`. Formats 2, 3 and 5 are expanded to that shape.
 
     NA, -1 and -9 give NaN. Columns past the declared ages are ignored. With `repair`, a wrong number of rows is
     accepted if all of them are the same. The attributes are the `title`, the data `code` and the `format`.
+    `thousands` is as for `read_table`.
     """
-    file = _File(path)
+    file = _File(path, thousands)
     start = file.after_titles()
     code = file.whole(start, 2, "the sex and data codes")[1]
     years = file.span(start + 1, "year")
@@ -173,13 +211,13 @@ def read_lowestoft(path: str | PathLike[str], *, repair: bool = False) -> xr.Dat
     )
 
 
-def read_tuning(path: str | PathLike[str]) -> dict[str, xr.Dataset]:
+def read_tuning(path: str | PathLike[str], *, thousands: str | None = None) -> dict[str, xr.Dataset]:
     """Each fleet of a tuning file: its `catch` by year and age, its `effort`, and their ratio, the `index`.
 
     Negative values give NaN. The attribute `timing` is the start and end of its fishing, as shares of the year, and
     `declared` is 0 for fleets beyond the number that the file's header gives.
     """
-    file = _File(path)
+    file = _File(path, thousands)
     at = file.after_titles()
     declared = file.whole(at, 1, "the number of fleets plus 100")[0] - 100
     fleets = dict[str, xr.Dataset]()
@@ -191,7 +229,7 @@ def read_tuning(path: str | PathLike[str]) -> dict[str, xr.Dataset]:
             break
         name, years = file.lines[at].text, file.span(at + 1, "year")
         codes = file.line(at + 2, "the timing")
-        timing = numbers([(codes.number, cell) for cell in codes.cells if cell][2:4], file.path, ";")
+        timing = numbers([(codes.number, cell) for cell in codes.cells if cell][2:4], file.path, ";", "none")
         if len(timing) < 2 or not ((timing >= 0) & (timing <= 1)).all():
             raise fault(
                 file.path, codes.number, "should give the sex and effort codes, then a start and an end from 0 to 1"

@@ -1,21 +1,26 @@
 """The cells of a CSV, TSV or xlsx file, under their header."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.data.cells import MISSING_WORDS, SPREADSHEET_ERROR, check_cells, fault, is_numeric, numbers
+from mse_core.data.cells import (
+    MISSING_WORDS,
+    SPREADSHEET_ERROR,
+    check_cells,
+    check_thousands,
+    fault,
+    is_numeric,
+    numbers,
+)
+from mse_core.data.spaces import readings, regrouped
 from mse_core.data.text import read_bytes, read_text
+from mse_core.data.workbooks import Row, workbook_rows
 from mse_core.errors import InputError, suggest
 
-Row = tuple[int, list[str]]
 YEAR = re.compile(r"(years?|yr)(\s*[/\\_]\s*ages?)?")
 AGE = re.compile(r"ages?(\s*[/\\_]\s*years?)?")
 
@@ -33,6 +38,7 @@ class Sheet:
     header: list[str]
     rows: list[Row]
     separator: str
+    thousands: str | None = None
 
     def find(self, pattern: re.Pattern[str]) -> int | None:
         return next((at for at, name in enumerate(self.header) if pattern.fullmatch(name)), None)
@@ -62,41 +68,9 @@ class Sheet:
             if ("," in row[at] or "." in row[at]) and is_numeric(row[at])
         ]
         cells = [(line, row[at]) for line, row in self.rows for at in columns]
-        return numbers(cells + hints[:200], self.path, self.separator)[: len(cells)].reshape(len(self.rows), -1)
-
-
-def _workbook_rows(path: Path, raw: bytes, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
-            if sum(member.file_size for member in archive.infolist()) > 4 * limits.FILE_BYTES:
-                raise InputError(path, f"unpacks to more than the limit of {4 * limits.FILE_BYTES // 2**20} MB")
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            pages = {page.title.lower(): page for page in book.worksheets}
-            if sheet is not None and sheet.lower() not in pages:
-                raise InputError(path, f"has no sheet '{sheet}'; {suggest(sheet, pages)}")
-            filled: dict[str, list[Row]] = {}
-            cells = 0
-            for name in pages if sheet is None else [sheet.lower()]:
-                pages[name].reset_dimensions()
-                for line, row in enumerate(pages[name].iter_rows(values_only=True), 1):
-                    cells += len(row) + 1
-                    check_cells(path, cells)
-                    if any(value is not None for value in row):
-                        filled.setdefault(name, []).append(
-                            (line, ["" if value is None else str(value).strip() for value in row])
-                        )
-    except InputError:
-        raise
-    except Exception as error:  # the library raises many kinds on a damaged file
-        raise InputError(path, f"is not a readable xlsx workbook ({type(error).__name__})") from None
-    if len(filled) > 1:
-        raise InputError(path, f"has several sheets; name one with `sheet`: {', '.join(filled)}")
-    rows = next(iter(filled.values()), [])
-    width = max((len(row) for _, row in rows), default=0)
-    return [(line, row + [""] * (width - len(row))) for line, row in rows]
+        return numbers(cells + hints[:200], self.path, self.separator, self.thousands)[: len(cells)].reshape(
+            len(self.rows), -1
+        )
 
 
 def _separator(lines: list[str]) -> str:
@@ -116,7 +90,8 @@ def _is_comment(line: str) -> bool:
     return line.startswith("#") and not SPREADSHEET_ERROR.match(line)
 
 
-def _text_rows(path: Path) -> tuple[list[Row], str]:
+def _text_rows(path: Path) -> tuple[list[Row], str, set[int]]:
+    """The rows, their separator, and the lines whose first cell is quoted."""
     text = read_text(path)
     check_cells(path, sum(map(text.count, "\n\t;,|")))
     text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
@@ -136,7 +111,7 @@ def _text_rows(path: Path) -> tuple[list[Row], str]:
         except (csv.Error, ValueError) as error:
             raise fault(path, number, f"cannot be split into cells: {error}") from None
     check_cells(path, sum(len(cells) for _, cells in rows))
-    return rows, separator
+    return rows, separator, {number for number, line in enumerate(lines, 1) if line.lstrip().startswith('"')}
 
 
 def _filled(cells: list[str]) -> int:
@@ -156,12 +131,32 @@ def _header_position(rows: list[Row]) -> int:
     return next(at for at, (_, cells) in enumerate(rows) if _filled(cells) >= max(width - 1, 2))
 
 
-def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
+def _has_row_names(header: list[str], rows: list[Row], quoted: set[int], separator: str) -> bool:
+    """Whether each row starts with a name that has no heading, as R's `write.table` leaves it."""
+    if not header[0] or any(len(cells) != len(header) + 1 for _, cells in rows):
+        return False
+    if all(line in quoted for line, _ in rows) and any(cells[-1] for _, cells in rows):
+        return True
+    if not any(cells[-1] for _, cells in rows) or len({cells[0] for _, cells in rows}) < len(rows):
+        return False
+    if YEAR.fullmatch(header[0].lower()) and all(re.fullmatch(r"[12]\d{3}", cells[1]) for _, cells in rows):
+        return True
+    numbered = all(cells[0] == str(at) for at, (_, cells) in enumerate(rows, 1))
+    if len(header) == 1:  # one vector; or else decimal commas that were taken for separators
+        return separator != "," and (numbered or all(re.fullmatch(r"[12]\d{3}", cells[0]) for _, cells in rows))
+    return (numbered and separator != ",") or not (
+        YEAR.fullmatch(header[0].lower()) or AGE.fullmatch(header[0].lower())
+    )
+
+
+def read_sheet(path: Path, sheet: str | None = None, thousands: str | None = None) -> Sheet:
     """Titles above the header, notes below the table, and blank rows and columns are left out."""
+    check_thousands(thousands, path)
     raw = read_bytes(path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(path, "is an old Excel workbook; save it as xlsx or CSV")
-    rows, separator = (_workbook_rows(path, raw, sheet), "xlsx") if raw.startswith(b"PK\x03\x04") else _text_rows(path)
+    zipped = raw.startswith(b"PK\x03\x04")
+    rows, separator, quoted = (workbook_rows(path, raw, sheet), "xlsx", set[int]()) if zipped else _text_rows(path)
     rows = [row for row in rows if any(row[1]) and not row[1][0].lower().startswith("sep=")]
     if len(rows) < 2:
         raise InputError(path, "has no table: it needs a header and at least one row")
@@ -170,20 +165,18 @@ def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
         rows.pop()
     if not rows:
         raise fault(path, line, "the header has no rows below it")
-    if header[0] and all(len(cells) == len(header) + 1 for _, cells in rows) and any(cells[-1] for _, cells in rows):
-        numbered = all(cells[0] == str(at) for at, (_, cells) in enumerate(rows, 1))
-        if (numbered and separator != ",") or (
-            len(header) > 1 and not (YEAR.fullmatch(header[0].lower()) or AGE.fullmatch(header[0].lower()))
-        ):
-            header = ["", *header]  # R leaves the row names without a heading
+    if thousands == " " == separator:
+        rows = [(number, regrouped(cells, len(header), path, number)) for number, cells in rows]
+    if _has_row_names(header, rows, quoted, separator):
+        header = ["", *header]
     width = max(at for at, name in enumerate(header) if name) + 1
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
-            hint = (
-                "; are commas used both between cells and for decimals?"
-                if separator == "," and len(cells) > width
-                else ""
-            )
+            hints = {
+                ",": "; are commas used both between cells and for decimals?",
+                " ": '; if spaces group thousands, set `thousands` to " "' * bool(readings(cells, width)),
+            }
+            hint = hints.get(separator, "") * (len(cells) > width)
             raise fault(path, number, f"has {len(cells)} cells, but the header has {width}{hint}")
     used = [at for at in range(width) if header[at] or any(cells[at] for _, cells in rows)]
     return Sheet(
@@ -192,4 +185,5 @@ def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
         [header[at].lower() for at in used],
         [(n, [cells[at] for at in used]) for n, cells in rows],
         separator,
+        thousands,
     )

@@ -12,20 +12,25 @@ import xarray as xr
 
 from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.data.cells import fault, without_codes
+from mse_core.data.cells import doubt, fault, without_codes
 from mse_core.data.sheets import AGE, YEAR, Sheet, read_sheet
-from mse_core.errors import suggest
+from mse_core.errors import InputError, suggest
 
 _LABEL = re.compile(r"(?:ages?|a|x|years?|y)?[ _.-]?(\d{1,6})(?:[.,]0+)?\s*(\+|\.|_?plus|\+?\s*gp)?")
 _PLUS_WORDS = ("+gp", "+", "plus", "gp", "plusgroup", "plus group")
 _DESCRIBING = ("slot", "unit", "units", "season", "area", "iter", "")
 
 
+def _label(text: str) -> re.Match[str] | None:
+    powered = re.fullmatch(r"\d(\.\d+)?e\+0[0-4]", text.lower())  # R may write a round number so
+    return _LABEL.fullmatch(f"{float(text):g}" if powered else text.lower())
+
+
 def _labels(sheet: Sheet, cells: Sequence[tuple[int, str]], axis: str) -> tuple[list[int], bool]:
     """Years or ages, and whether the oldest is marked as a plus group."""
     values, plus = list[int](), set[int]()
     for line, text in cells:
-        found = _LABEL.fullmatch(text.lower())
+        found = _label(text)
         if axis == "year" and re.fullmatch(r"0\d", text):
             raise fault(sheet.path, line, f"'{text}' is ambiguous as a year; write years in full")
         if axis == "age" and values and text.lower() in _PLUS_WORDS:
@@ -39,6 +44,8 @@ def _labels(sheet: Sheet, cells: Sequence[tuple[int, str]], axis: str) -> tuple[
         raise fault(
             sheet.path, cells[values.index(min(plus))][0], f"age {min(plus)} is a plus group, but is not the oldest"
         )
+    if axis == "age" and max(values) >= 1000:
+        raise fault(sheet.path, cells[0][0], f"{max(values)} is not an age; are the years and the ages swapped?")
     if max(values) - min(values) >= (most := limits.AGES if axis == "age" else 5 * limits.YEARS):
         raise fault(
             sheet.path, cells[0][0], f"the {axis}s run from {min(values)} to {max(values)}; the limit is {most} {axis}s"
@@ -86,7 +93,7 @@ def _value_column(sheet: Sheet, taken: Sequence[int], column: str | None) -> int
 
 
 def _year_like(texts: Sequence[str]) -> bool:
-    return all((found := _LABEL.fullmatch(text.lower())) and int(found[1]) >= 1000 for text in texts)
+    return all((found := _label(text)) and int(found[1]) >= 1000 for text in texts)
 
 
 def selected(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
@@ -106,12 +113,29 @@ def selected(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
 def is_labelled(sheet: Sheet) -> bool:
     """Whether the table has years or ages, in a column or along its header."""
     named = sheet.find(YEAR) is not None or sheet.find(AGE) is not None
-    return named or (
-        len(sheet.header) > 1 and all(_LABEL.fullmatch(name) or name in _PLUS_WORDS for name in sheet.header[1:])
-    )
+    return named or (len(sheet.header) > 1 and all(_label(name) or name in _PLUS_WORDS for name in sheet.header[1:]))
 
 
-def table_of(sheet: Sheet, column: str | None = None) -> xr.DataArray:
+def _axis_across(sheet: Sheet, first: int, side: str | None, rows: str | None) -> str:
+    """Which of year and age a wide table has along its header. `side` is what its first column is called.
+
+    Labels that can only be years count for more than that name, since a corner such as Age/Year is written both ways.
+    """
+    if rows is not None:
+        return "age" if rows == "year" else "year"
+    if _year_like(sheet.header[first:]):
+        return "year"
+    corner = sheet.header[first - 1]
+    if _year_like([cells[first - 1] for _, cells in sheet.rows]) and corner not in ("age", "ages"):
+        return "age"
+    if "age" in corner and ("year" in corner or "yr" in corner):
+        doubt(sheet.path, sheet.line, f"'{corner}' is read as {side}s down the side; `rows` says which they are")
+    return "year" if side == "age" else "age"
+
+
+def table_of(sheet: Sheet, column: str | None = None, rows: str | None = None) -> xr.DataArray:
+    if rows not in (None, "year", "age"):
+        raise InputError(sheet.path, f"`rows` should be 'year' or 'age', not {rows!r}")
     columns = {axis: at for axis, pattern in (("year", YEAR), ("age", AGE)) if (at := sheet.find(pattern)) is not None}
     if len(columns) == 2 and all(cells[columns["age"]].lower() == "all" for _, cells in sheet.rows):
         column = sheet.header[_value_column(sheet, list(columns.values()), column)]
@@ -121,7 +145,7 @@ def table_of(sheet: Sheet, column: str | None = None) -> xr.DataArray:
     wide = (
         len(columns) < 2
         and across
-        and all(_LABEL.fullmatch(sheet.header[at]) or sheet.header[at] in _PLUS_WORDS for at in across)
+        and all(_label(sheet.header[at]) or sheet.header[at] in _PLUS_WORDS for at in across)
     )
     if (
         len(columns) < 2
@@ -135,7 +159,7 @@ def table_of(sheet: Sheet, column: str | None = None) -> xr.DataArray:
             raise fault(sheet.path, sheet.line, "the header should name a year or an age column, or list the ages")
         keys = {axis: [(line, cells[at]) for line, cells in sheet.rows] for axis, at in columns.items()}
         return _gridded(sheet, sheet.numbers([_value_column(sheet, list(columns.values()), column)]), keys)
-    top = "year" if "age" in columns or _year_like(sheet.header[first:]) else "age"
+    top = _axis_across(sheet, first, next(iter(columns), None), rows)
     if not columns and _LABEL.fullmatch(sheet.header[0]):
         raise fault(sheet.path, sheet.line, "the table needs a header, and a first column of years")
     if not columns and column is not None:  # rows with names
@@ -171,14 +195,19 @@ def read_table(
     where: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     missing: Sequence[float] | None = None,
+    thousands: str | None = None,
+    rows: str | None = None,
 ) -> xr.DataArray:
     """A CSV, TSV or xlsx table, wide or long, by `year` and `age` or by one of them. Missing values are NaN.
 
     `column` names the values where there are several, and `where` keeps the rows with these values in these columns.
     `missing` lists the numbers that stand for a missing value; by default -1, -9, -99, -999 and -9999. The attribute
     `plus_group` is 1 if the oldest age is written like `6+`.
+
+    Two keys settle what could be read in two ways. `thousands` is what groups them: ".", ",", " " or "none". `rows`
+    is what the rows of a wide table are: "year" or "age".
     """
-    table = table_of(selected(read_sheet(Path(path), sheet), where or {}), column)
+    table = table_of(selected(read_sheet(Path(path), sheet, thousands), where or {}), column, rows)
     return table.copy(data=without_codes(table.values, missing))
 
 
@@ -188,6 +217,6 @@ def slots_of(sheet: Sheet) -> dict[str, xr.DataArray]:
     return {slot: table.copy(data=without_codes(table.values)) for slot, table in tables.items()}
 
 
-def read_flstock(path: str | PathLike[str]) -> dict[str, xr.DataArray]:
+def read_flstock(path: str | PathLike[str], *, thousands: str | None = None) -> dict[str, xr.DataArray]:
     """Each slot of an FLStock that was saved as a long table by `as.data.frame`."""
-    return slots_of(read_sheet(Path(path)))
+    return slots_of(read_sheet(Path(path), thousands=thousands))

@@ -37,6 +37,25 @@ def _encoding(raw: bytes) -> str:
     return "utf-8-sig"
 
 
+def backslash_slip(name: str) -> str | None:
+    """Why a file's name cannot be right, if TOML has turned a backslash and a letter in it into one character."""
+    letters = {"\n": "n", "\t": "t", "\r": "r", "\b": "b", "\f": "f", "\x1b": "e"}
+    if not (found := next((character for character in name if character in letters), None)):
+        return None
+    written = "".join(f"\\{letters[c]}" if c in letters else c for c in name)
+    return f'in "{written}", TOML takes \\{letters[found]} for a special character; write paths with forward slashes'
+
+
+def legacy_line(path: Path) -> int | None:
+    """The first line that is not UTF-8, in a file that has no mark of another encoding."""
+    raw = read_bytes(path)
+    try:
+        raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        return error.object[: error.start].count(b"\n") + 1
+    return None
+
+
 def read_text(path: Path) -> str:
     """The file's text in UTF-8, UTF-16, UTF-32 or Windows-1252, with line ends as `\\n`."""
     raw = read_bytes(path)

@@ -13,9 +13,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from mse_core.errors import InputError
+from mse_core.machine import has_locks, stop_if_lacking
 from mse_core.results.files import OUTPUTS, PARTS, RESULTS, TEMPORARY, replacing
 
 STATUS, LOG, LOCK = "mse-status.json", "mse.log", ".mse.lock"
+#: Without locks, a run whose status is older than this is taken to have ended.
+_QUIET_SECONDS = 120
 
 
 def _stored_status(directory: Path) -> dict[str, Any] | None:
@@ -56,10 +59,15 @@ def claimed(directory: Path) -> Iterator[None]:
     try:
         directory.mkdir(parents=True, exist_ok=True)
         _check_ownership(directory)
-        lock.acquire(timeout=0.5)
+        if has_locks(directory):
+            lock.acquire(timeout=0.5)
+        else:
+            os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+            log.warning(f"{directory} is on a file system without locks, so a second run in it cannot be refused.")
     except Timeout:
         raise InputError(directory, f"is in use by another run; see `mse status {directory}`") from None
     except OSError as error:
+        stop_if_lacking(error)
         raise InputError(directory, f"cannot be used as the output folder: {error.strerror}") from None
     handler = _Log(directory / LOG, encoding="utf-8", delay=True)
     level = log.level
@@ -86,6 +94,9 @@ def status(directory: str | PathLike[str]) -> dict[str, Any]:
     stored = _stored_status(folder)
     if stored is None:
         raise InputError(folder, "holds no run")
+    if stored["state"] in ("simulating", "writing") and not has_locks(folder):
+        quiet = stored["state"] == "simulating" and time.time() - stored["updated"] > _QUIET_SECONDS
+        return stored | ({"state": "interrupted", "seconds_left": None} if quiet else {})
     if stored["state"] in ("simulating", "writing"):
         with suppress(Timeout, OSError), FileLock(folder / LOCK, timeout=0):
             stored = _stored_status(folder) or stored

@@ -1,5 +1,6 @@
 """Finished ranges of replicates, on disk or in memory."""
 
+import errno
 import json
 import os
 import re
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mse_core.loop.engine import Simulated
+from mse_core.machine import stop_if_lacking
 from mse_core.results.files import replacing
 
 _NAME = re.compile(r"(\d+)-(\d+)\.npz")
@@ -61,7 +63,9 @@ def _read(path: Path) -> Simulated:
         notes = json.loads(arrays.pop("notes").tobytes())
         if [notes["key"], "{}-{}.npz".format(*notes["replicates"])] != [path.parent.name, path.name]:
             raise ValueError("the part was moved")
-    except _DAMAGE:
+    except _DAMAGE as error:
+        if getattr(error, "errno", None) != errno.EIO:  # that one may be damage, and is worth another try
+            stop_if_lacking(error)
         path.unlink(missing_ok=True)
         raise DamagedPart(str(path)) from None
     failures = {replicate: notes["texts"][position] for replicate, position in notes["failures"]}

@@ -16,6 +16,7 @@ import cloudpickle
 
 from mse_core.errors import InputError, RunError
 from mse_core.execution.worker import receive, send
+from mse_core.machine import KEPT, killed_for_memory
 
 log = logging.getLogger("mse_core")
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -27,6 +28,14 @@ class WorkerLost(Exception):
 
 class WorkerHung(WorkerLost):
     """A worker was stopped for passing the time limit."""
+
+
+class WorkerNotStarted(WorkerLost):
+    """A worker was lost before it began its task."""
+
+
+class WorkerOutOfMemory(WorkerLost):
+    """The system killed a worker to free memory."""
 
 
 def available_cores() -> int:
@@ -55,6 +64,7 @@ class _Process:
     def call(self, payload: bytes, time_limit: float) -> Any:
         timer, started = threading.Timer(time_limit, self.kill), False
         timer.daemon = True
+        killed = killed_for_memory()
         try:
             send(self._process.stdin, payload)
             while True:
@@ -63,8 +73,8 @@ class _Process:
                     started = True
                     timer.start()
                 elif kind == "log":
-                    log.info(value)
-                    if value.startswith("Compiling"):  # which happens once, and is no sign of a hang
+                    log.log(*value)
+                    if value[1].startswith("Compiling"):  # which happens once, and is no sign of a hang
                         timer.cancel()
                         timer = threading.Timer(time_limit + 120, self.kill)
                         timer.daemon = True
@@ -77,7 +87,10 @@ class _Process:
             self.close()
             if started and timer.finished.wait(0.05):
                 raise WorkerHung(f"The worker passed the time limit of {time_limit:g} s and was stopped.") from None
-            raise WorkerLost(f"The worker crashed with exit status {self._process.returncode}.") from None
+            if self._process.returncode == -9 and killed_for_memory() > killed:
+                raise WorkerOutOfMemory("The system killed the worker to free memory.") from None
+            lost = WorkerLost if started else WorkerNotStarted
+            raise lost(f"The worker crashed with exit status {self._process.returncode}.") from None
         finally:
             timer.cancel()
 
@@ -186,16 +199,24 @@ class DaskPool(Pool):
             self._client = distributed.Client(scheduler, timeout=10, set_as_default=False) if self._owned else scheduler
         except (OSError, ValueError) as error:
             raise InputError("--scheduler", f"cannot reach '{scheduler}': {error}") from None
-        self._lost = distributed.KilledWorker
+        self._lost, self._address = distributed.KilledWorker, self._client.scheduler.address
         self._running: set[Any] = set()
         self._size = self._count()
         if not self._size:
             log.info("The cluster has no workers yet; waiting for them.")
 
+    def _gone(self) -> RunError:
+        return RunError(f"the Dask scheduler at {self._address} has died, or cannot be reached. {KEPT}")
+
+    def _check_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise self._gone()
+
     def _count(self) -> int:
         return sum(self._client.nthreads().values())
 
     def size(self) -> int:
+        self._check_scheduler()
         with suppress(OSError, AttributeError):
             self._size = self._count()
         return max(self._size, 1)
@@ -211,12 +232,14 @@ class DaskPool(Pool):
                 future.set_exception(error)
             except BaseException as error:
                 lost = isinstance(error, self._lost)
-                future.set_exception((WorkerLost if lost else RunError)(f"The cluster lost a task: {error!r}"))
+                failure = (WorkerLost if lost else RunError)(f"The cluster lost a task: {error!r}")
+                cut_off = self._client.status != "running" or "scheduler-connection-lost" in str(error)
+                future.set_exception(self._gone() if cut_off else failure)
 
         try:
             remote = self._client.submit(_on_dask_worker, cloudpickle.dumps(task), self._time_limit, pure=False)
         except Exception as error:
-            raise RunError(f"the Dask scheduler is gone: {error}") from None
+            raise self._gone() from error
         self._running.add(remote)
         remote.add_done_callback(finish)
         return future

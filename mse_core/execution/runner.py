@@ -15,7 +15,9 @@ from mse_core.execution.parts import Piece, Store
 from mse_core.execution.pools import DaskPool, Pool, ProcessPool, WorkerLost, available_cores
 from mse_core.execution.progress import Progress
 from mse_core.execution.scheduling import Scheduler
+from mse_core.execution.sizes import SMALL_BYTES, check_memory, parts_bytes
 from mse_core.execution.tasks import Job, ScoreTask
+from mse_core.machine import check_disk, stop_if_lacking
 from mse_core.performance.scoring import Scores
 from mse_core.results.files import PARTS
 from mse_core.study.model import Study
@@ -61,6 +63,11 @@ class Runner(ExitStack):
         if self.directory:
             self.enter_context(claimed(self.directory))
 
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        super().__exit__(kind, error, traceback)
+        if error:
+            stop_if_lacking(error)
+
     def _pool_for(self, gaps: Sequence[tuple[Job, range]]) -> Pool:
         self._spent += sum(job.run.work() * len(gap) for job, gap in gaps)
         workers = self._workers or available_cores()
@@ -73,9 +80,13 @@ class Runner(ExitStack):
                 self._pool = self.enter_context(closing(ProcessPool(workers, self._time_limit)))
         return self._pool or Pool()
 
-    def simulate(self, study: Study, jobs: Sequence[Job], replicates: range) -> Progress:
-        """Run whatever the store lacks."""
+    def simulate(self, study: Study, jobs: Sequence[Job], replicates: range, then_bytes: int = 0) -> Progress:
+        """Run whatever the store lacks, if there is room for that and for `then_bytes` more."""
         gaps = missing(self.store, jobs, replicates)
+        if self.directory and (needed := parts_bytes(gaps)) > SMALL_BYTES:
+            check_disk(self.directory, needed + then_bytes)
+        elif not self.directory:
+            check_memory(parts_bytes(gaps))
         total = len({job.key for job in jobs}) * len(replicates)
         with closing(Progress(study.name, total, gaps, self.directory, self._show)) as progress:
             Scheduler(self._pool_for(gaps), self.store, gaps).run(progress.advance)

@@ -8,12 +8,15 @@ from typing import Any
 
 import xarray as xr
 
+from mse_core.execution.keeping import note_wanted, origins, replace_earlier
 from mse_core.execution.keys import code_of, fingerprint
 from mse_core.execution.parts import DamagedPart, Piece, Store
 from mse_core.execution.runner import TIME_LIMIT, Runner, jobs_of
-from mse_core.execution.scheduling import values_per_replicate
+from mse_core.execution.sizes import check_memory, output_bytes, results_bytes
 from mse_core.execution.tasks import Job
-from mse_core.results.files import PERFORMANCE, REPORT, RESULTS, check_space
+from mse_core.machine import check_disk
+from mse_core.results.derived import fingerprint_of
+from mse_core.results.files import FAILURES, PERFORMANCE, REPORT, RESULTS
 from mse_core.results.reading import attributes_of, open_results
 from mse_core.results.scores import ScoresWriter, write_table
 from mse_core.results.writing import ResultsWriter
@@ -69,6 +72,7 @@ def run(
             _run_into(runner.directory, runner, study, jobs, report)
             results = open_results(runner.directory)
         else:
+            check_memory(results_bytes(study, jobs))
             writer = ResultsWriter(study, None)
             runner.store = _Forwarding(writer, jobs)
             runner.simulate(study, jobs, replicates)
@@ -82,30 +86,32 @@ def run(
 def _run_into(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job], report: bool) -> None:
     mark = fingerprint((job.key for job in jobs), study.document, code_of(dict(study.measures), study.plugins))
     log.debug(f"Running {study.path}: {len(jobs):,} runs of {study.replicates:,} replicates")
+    note_wanted(directory, jobs)
     while True:
-        progress = runner.simulate(study, jobs, range(study.replicates))
+        progress = runner.simulate(study, jobs, range(study.replicates), output_bytes(study, jobs))
         log.info(progress.summary())
         progress.save("writing")
         try:
-            if fresh := progress.simulated or not _is_current(directory, mark):
+            if progress.simulated or not _is_current(directory, mark):
                 _merge(directory, runner, study, jobs, mark)
             break
         except DamagedPart as part:
             log.warning(f"{part} was damaged, and is run again.")
     write_table(directory)
-    if report and (fresh or not _is_whole(directory / REPORT)):
-        from mse_core.reports.page import report as write_report
-
-        write_report(directory)
-    elif fresh:
+    if not _is_report_of(directory / REPORT, fingerprint_of(directory / PERFORMANCE)):
         (directory / REPORT).unlink(missing_ok=True)
+        if report:
+            from mse_core.reports.page import report as write_report
+
+            write_report(directory)
     failed = int((attributes_of(directory / RESULTS) or {})["failed_replicates"])
     progress.save("finished", failed=failed)
     log.debug(f"Finished, with {failed:,} failed replicates")
 
 
-def _is_whole(page: Path) -> bool:
-    return page.is_file() and page.read_bytes().rstrip().endswith(b"</html>")
+def _is_report_of(page: Path, mark: str) -> bool:
+    content = page.read_bytes() if page.is_file() else b""
+    return f'name="fingerprint" content="{mark}"'.encode() in content and content.rstrip().endswith(b"</html>")
 
 
 def _is_current(directory: Path, mark: str) -> bool:
@@ -114,11 +120,16 @@ def _is_current(directory: Path, mark: str) -> bool:
 
 
 def _merge(directory: Path, runner: Runner, study: Study, jobs: Sequence[Job], mark: str) -> None:
-    check_space(directory, 8 * study.replicates * sum(map(values_per_replicate, jobs)))
+    check_disk(directory, output_bytes(study, jobs))
     with ScoresWriter(study, directory) as scores, ResultsWriter(study, directory) as results:
         for job, (pieces, scored) in zip(jobs, runner.scores(study, jobs, range(study.replicates)), strict=True):
             results.add(job.run, (piece.load() for piece in pieces))
             scores.add(job.run, scored)
-        attributes = results.attributes() | {"fingerprint": mark}
-        results.finish(attributes)
-        scores.finish(attributes)
+        attributes = results.attributes()
+        if attributes["failed_replicates"]:  # another try may give other results from the same study
+            mark = fingerprint([mark], attributes["failed_replicates"], attributes["failures"])
+        attributes["fingerprint"] = mark
+        results.finish(attributes | origins(jobs))
+        scores.finish(attributes | {"results_fingerprint": mark})
+        replace_earlier(directory, attributes | origins(jobs))
+    results.write_failures(directory / FAILURES, mark)

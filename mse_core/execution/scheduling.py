@@ -5,23 +5,29 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
+from mse_core.errors import RunError
 from mse_core.execution.parts import Piece, Store, write_part
-from mse_core.execution.pools import Pool, WorkerHung, WorkerLost
+from mse_core.execution.pools import Pool, WorkerHung, WorkerLost, WorkerNotStarted, WorkerOutOfMemory
+from mse_core.execution.sizes import bytes_per_replicate
 from mse_core.execution.tasks import Job, SimulateTask, joined
+from mse_core.machine import KEPT
 
 log = logging.getLogger("mse_core")
 
 PART_SECONDS = 2.0
-PART_VALUES = 6_000_000
+PART_BYTES = 48_000_000
 #: How often a run may lose a worker while its lost parts are tried again and narrowed to single replicates. Hangs take
 #: long, and a run that has finished nothing is unlikely to, so their limit is lower.
 CRASHES_PER_RUN, HANGS_PER_RUN = 500, 16
+_FALSE_STARTS = 4
 
 
-def values_per_replicate(job: Job) -> int:
-    frame, layout = job.run.frame, job.run.scenario.layout
-    details = sum(4 * max(len(layout.details.get(name, ())), 1) for name in frame.detail)
-    return frame.years * ((5 + details) * len(layout.stocks) + 3 * len(layout.units))
+def largest_part(job: Job) -> int:
+    return max(PART_BYTES // bytes_per_replicate(job), 1)
+
+
+def usual_part(job: Job) -> int:
+    return max(min(int(PART_SECONDS / job.run.work()), largest_part(job)), 1)
 
 
 class Scheduler:
@@ -35,6 +41,7 @@ class Scheduler:
         self._crashes: Counter[str] = Counter()
         self._hangs: Counter[str] = Counter()
         self._working: set[str] = set()
+        self._false_starts = 0
         self._tried: set[tuple[str, int, int]] = set()
 
     def _given_up(self, key: str) -> bool:
@@ -42,7 +49,7 @@ class Scheduler:
         return self._crashes[key] >= crashes or self._hangs[key] >= HANGS_PER_RUN
 
     def _size(self, job: Job, workers: int) -> int:
-        most = max(PART_VALUES // values_per_replicate(job), 1)
+        most = largest_part(job)
         if self._given_up(job.key):
             return most
         expected = int(PART_SECONDS / job.run.work())
@@ -63,11 +70,19 @@ class Scheduler:
 
     def _try_again(self, task: SimulateTask, reason: WorkerLost) -> bool:
         key, replicates = task.job.key, task.replicates
+        self._false_starts = self._false_starts + 1 if isinstance(reason, WorkerNotStarted) else 0
+        if self._false_starts > _FALSE_STARTS + self._pool.size():
+            raise RunError(f"workers cannot start on this machine. {reason} {KEPT}")
+        if isinstance(reason, WorkerNotStarted):  # through no fault of these replicates
+            self._again.appendleft(task)
+            return True
         (self._hangs if isinstance(reason, WorkerHung) else self._crashes)[key] += 1
         identity = key, replicates.start, replicates.stop
         first_time = identity not in self._tried
         self._tried.add(identity)
         if self._given_up(key) or (len(replicates) == 1 and not first_time):
+            if isinstance(reason, WorkerOutOfMemory):
+                raise RunError(f"the run was stopped, since the machine is out of memory. {reason} {KEPT}")
             whole = " Too many workers were lost, so its whole part was given up." if len(replicates) > 1 else ""
             self._store.hold(key, Piece(replicates, f"{reason}{whole} Running the study again will retry it."))
             return False
@@ -86,6 +101,7 @@ class Scheduler:
             log.warning(f"{where}: {reason} {'Trying again.' if again else 'Marked as failed.'}")
             return not again
         self._working.add(job.key)
+        self._false_starts = 0
         self._sizes[job.run.tuning.family] = int(len(replicates) * min(PART_SECONDS / 2 / max(seconds, 1e-6), 8))
         if done and (folder := self._store.folder_for(job.key)):
             write_part(folder, joined(done))

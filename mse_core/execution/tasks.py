@@ -17,6 +17,7 @@ from mse_core.errors import InputError, Problem, RunError
 from mse_core.execution.keys import outside_code, run_key
 from mse_core.execution.parts import Piece, write_part
 from mse_core.loop.engine import Simulated, merged_warnings, simulate
+from mse_core.machine import stop_if_lacking
 from mse_core.performance.scoring import Scores, score_run
 from mse_core.study.loader import choose_measures
 from mse_core.study.model import Run
@@ -67,7 +68,9 @@ def _contained(run: Run, replicates: range) -> list[Simulated]:
     """Simulate, halving a block that raises until the fault is pinned on single replicates."""
     try:
         return [simulate(run, replicates)]
-    except (Exception, SystemExit):
+    except (Exception, SystemExit) as error:
+        if len(replicates) == 1 or not isinstance(error, MemoryError):  # a smaller block may fit
+            stop_if_lacking(error)
         if len(replicates) == 1:
             return [Simulated(replicates, {}, {replicates.start: traceback.format_exc()})]
     half = len(replicates) // 2

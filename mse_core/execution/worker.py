@@ -52,7 +52,7 @@ def main() -> None:
 
     class Relay(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            reply("log", record.getMessage())
+            reply("log", (record.levelno, record.getMessage()))
 
     logging.getLogger("mse_core").addHandler(Relay())
     logging.getLogger("mse_core").setLevel(logging.INFO)
@@ -64,6 +64,7 @@ def main() -> None:
     _load_libraries()
     from mse_core.errors import InputError, RunError
     from mse_core.execution.parts import DamagedPart
+    from mse_core.machine import KEPT, lack_behind
 
     while True:
         payload = tasks.get()
@@ -73,5 +74,7 @@ def main() -> None:
             reply("result", task())
         except (InputError, RunError, DamagedPart) as error:
             reply("error", error)
-        except Exception:
-            reply("error", RunError(f"a worker could not do its task:\n{traceback.format_exc()}"))
+        except Exception as error:
+            lack = lack_behind(error)
+            cause = f", since {lack}. {KEPT}" if lack else f":\n{traceback.format_exc()}"
+            reply("error", RunError(f"a worker could not do its task{cause}"))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mse_core.arrays import Floats, ratio
 from mse_core.errors import InputError
-from mse_core.figures.style import COLOURS, legend, look, panels, styled, wrapped
+from mse_core.figures.style import COLOURS, legend, look, marked, panels, styled, wrapped
 from mse_core.performance.selection import Source, known
 from mse_core.results.reading import open_results
 
@@ -28,6 +28,7 @@ class Runs:
     years: Floats
     units: dict[str, str]
     arrays: dict[str, dict[str, Floats]]
+    fingerprint: str
 
     @classmethod
     def of(
@@ -58,7 +59,8 @@ class Runs:
                     arrays[name] = {key: values for key, values in found.items() if np.isfinite(values).any()}
             if not arrays:
                 raise InputError("figure", f"there are no finished replicates of '{stock}' in '{scenario}'")
-            return cls(f"{stock}, {scenario}", data.year.values, {key: data[key].units for key in _LABELS}, arrays)
+            units = {key: data[key].units for key in _LABELS}
+            return cls(f"{stock}, {scenario}", data.year.values, units, arrays, data.attrs.get("fingerprint", ""))
 
     def having(self, *names: str) -> Iterator[tuple[int, str, dict[str, Floats]]]:
         for number, (algorithm, arrays) in enumerate(self.arrays.items()):
@@ -108,7 +110,7 @@ def trajectories(
             )
         row[0].set(ylabel=f"{_LABELS[name]} ({runs.units[name]})", ylim=(0, 1.1 * top or 1))
     legend(figure, handles)
-    return figure
+    return marked(figure, runs.fingerprint)
 
 
 @styled
@@ -130,7 +132,7 @@ def risk_by_year(
     axes.set(xlabel="Year", ylabel="Chance that the spawning stock\nis below its limit (%)")
     axes.set_ylim(0, max(axes.get_ylim()[1], 6))
     legend(figure, handles)
-    return figure
+    return marked(figure, runs.fingerprint)
 
 
 @styled
@@ -176,7 +178,7 @@ def kobe(
         ylabel="Fishing mortality\n(times its MSY level)",
     )
     legend(figure, handles)
-    return figure
+    return marked(figure, runs.fingerprint)
 
 
 def _per_replicate(runs: Runs, arrays: dict[str, Floats]) -> dict[str, Floats]:
@@ -214,7 +216,7 @@ def zeh(
         axes.set(xlabel=label, xlim=(0, 1.05 * high.max() or 1))
     row[0].set_yticks(places, [wrapped(name) for name in runs.arrays])
     row[0].set_ylim(len(places) - 0.5, -0.5)
-    return figure
+    return marked(figure, runs.fingerprint)
 
 
 @styled
@@ -253,4 +255,4 @@ def convergence(
             )
             axes.set(xlabel="Replicates", ylabel=label)
     legend(figure, handles)
-    return figure
+    return marked(figure, runs.fingerprint)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse_core.arrays import Floats, ratio
-from mse_core.figures.style import legend, look, panels, styled, wrapped
+from mse_core.figures.style import legend, look, marked, panels, styled, wrapped
 from mse_core.performance.comparison import Comparison, compare
 from mse_core.performance.dominance import families
 from mse_core.performance.resampling import standard_error
@@ -108,7 +108,7 @@ def trade_off(
         axes.margins(0.1)
 
     legend(figure, handles)
-    return figure
+    return marked(figure, selection.performance.attrs.get("fingerprint"), of_measures=True)
 
 
 @styled
@@ -139,7 +139,7 @@ def across_scenarios(
     row[0].set_yticks(places, [wrapped(name) for name in selection.scenarios])
     row[0].set_ylim(len(places) - 0.5, -0.5)
     legend(figure, handles)
-    return figure
+    return marked(figure, selection.performance.attrs.get("fingerprint"), of_measures=True)
 
 
 @styled
@@ -172,4 +172,4 @@ def measure_table(
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.grid(False)
 
-    return figure
+    return marked(figure, selection.performance.attrs.get("fingerprint"), of_measures=True)

@@ -1,5 +1,7 @@
 """The look that all figures share."""
 
+import logging
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -8,18 +10,21 @@ from functools import wraps
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mse_core.errors import InputError
+from mse_core.results.derived import note
 from mse_core.results.files import replacing
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart. Markers and dashes differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_sources: "WeakKeyDictionary[Figure, tuple[str, bool]]" = WeakKeyDictionary()
 _MARKERS, _DASHES = "osD^vPX*", ("-", "--", "-.", ":")
 _SETTINGS: Any = {
     "text.parse_math": False,  # a $ in a name stays a $
@@ -51,6 +56,12 @@ def styled(function: F) -> F:
             return function(*arguments, **options)
 
     return cast(F, wrapper)
+
+
+def marked(figure: Figure, fingerprint: str | None, of_measures: bool = False) -> Figure:
+    """The figure, with the fingerprint of what it shows, which `save` writes into its file."""
+    _sources[figure] = fingerprint or "", of_measures
+    return figure
 
 
 def look(number: int) -> dict[str, Any]:
@@ -129,6 +140,17 @@ def save(figure: Figure, path: str | PathLike[str]) -> Path:
     target = Path(path)
     if target.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(target, "should end in .png, .svg or .pdf")
-    with house_style(), replacing(target) as temporary:
-        figure.savefig(temporary, format=target.suffix[1:].lower(), dpi=130, bbox_inches="tight")
+    kind, (fingerprint, of_measures) = target.suffix[1:].lower(), _sources.get(figure, ("", False))
+    about = {"Subject" if kind == "pdf" else "Description": f"mse-core fingerprint: {fingerprint}"}
+    if fingerprint:
+        note(target, fingerprint, of_measures)
+    with house_style(), warnings.catch_warnings(record=True) as caught, replacing(target) as temporary:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        figure.savefig(temporary, format=kind, dpi=130, bbox_inches="tight", metadata=about if fingerprint else None)
+    lacking = (re.match(r"Glyph (\d+) ", str(warning.message)) for warning in caught)
+    if kind != "svg" and (letters := "".join(dict.fromkeys(chr(int(found[1])) for found in lacking if found))):
+        logging.getLogger("mse_core").warning(
+            f"{target}: the font lacks the letters {letters[:30]}, which show as boxes. "
+            "Save the figure as .svg, or name a font that has them as font.family in matplotlibrc"
+        )
     return target

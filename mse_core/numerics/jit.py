@@ -1,7 +1,6 @@
 """Compile kernels with numba, and cache them safely."""
 
 import logging
-import os
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
@@ -12,6 +11,8 @@ import numba
 from numba import extending
 from numba.core import event
 from platformdirs import user_cache_dir
+
+from mse_core.numerics.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,14 +34,8 @@ def _compile(function: F, **options: Any) -> F:
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     compiled.source_files = files
     config: Any = numba.config
-    usual = config.CACHE_DIR
-    try:
-        config.CACHE_DIR = os.path.join(usual or user_cache_dir("mse-core"), _digest(files))
-        compiled.enable_caching()
-    except (RuntimeError, OSError, AttributeError):
-        pass  # with no writable folder, each process compiles for itself
-    finally:
-        config.CACHE_DIR = usual
+    if not config.DISABLE_JIT:
+        compiled._cache = KernelCache(function, Path(config.CACHE_DIR or user_cache_dir("mse-core")) / _digest(files))
     return cast(F, compiled)
 
 

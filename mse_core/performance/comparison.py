@@ -16,6 +16,7 @@ from mse_core.performance.dominance import dominance, pareto
 from mse_core.performance.resampling import standard_error
 from mse_core.performance.selection import Selection, Source, constraints_of, known
 from mse_core.performance.views import COUNTS, goals_of, scored_measures, shown_measures, with_error
+from mse_core.results.derived import note
 from mse_core.results.files import check_export, replacing
 from mse_core.results.tables import frame_rows, markdown, percent, write_csv
 
@@ -83,9 +84,11 @@ class Comparison:
         """To one Markdown file, to one CSV file with a `table` column, or to a folder with a CSV file for each."""
         target = Path(path)
         check_export(target)
+        fingerprint = self.selection.performance.attrs.get("fingerprint", "")
         if target.suffix.lower() == ".md":
+            note(target, fingerprint)
             with replacing(target) as temporary:
-                temporary.write_text(self.to_markdown(), "utf-8")
+                temporary.write_text(f"{self.to_markdown()}\n<!-- mse-core fingerprint: {fingerprint} -->\n", "utf-8")
             return [target]
         if target.suffix.lower() == ".csv":
             whole = pd.concat(
@@ -95,6 +98,7 @@ class Comparison:
         else:
             files = {target / f"{name}.csv": table for name, table in self.tables.items()}
         for file, table in files.items():
+            note(file, fingerprint)
             write_csv(file, frame_rows(table))
         return list(files)
 

@@ -1,6 +1,7 @@
 """Compute measures from results, without simulating."""
 
 import json
+import logging
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -10,10 +11,12 @@ import xarray as xr
 
 from mse_core.errors import InputError
 from mse_core.execution.folder import claimed
+from mse_core.execution.keys import code_of, digest, own_code
 from mse_core.execution.replaying import stored_study
 from mse_core.execution.running import as_study
 from mse_core.loop.engine import Simulated
 from mse_core.performance.scoring import score_run
+from mse_core.results.derived import make_way
 from mse_core.results.files import REPORT
 from mse_core.results.reading import open_performance, open_results
 from mse_core.results.schema import own_axes
@@ -21,6 +24,7 @@ from mse_core.results.scores import ScoresWriter, write_table
 from mse_core.study.loader import build_study
 from mse_core.study.model import Run, Study
 
+log = logging.getLogger("mse_core")
 _VALUES = 250_000
 
 
@@ -36,11 +40,17 @@ def stored_parts(results: xr.Dataset, run: Run) -> Iterator[Simulated]:
         yield Simulated(range(first, first + part.sizes["replicate"]), {n: part[n].values for n in names}, failures)
 
 
-def _write(results: xr.Dataset, study: Study, writer: ScoresWriter) -> None:
+def _write(results: xr.Dataset, study: Study, writer: ScoresWriter) -> str:
+    """Returns the fingerprint of the measures."""
+    source = results.attrs.get("fingerprint", "")
+    asked = [study.document.get(key) for key in ("measures", "periods", "goals", "name", "description")]
+    mark = digest([source, asked, code_of(dict(study.measures), study.plugins), own_code()])
     replicates = range(results.sizes["replicate"])
     for run in study.runs():
         writer.add(run, score_run(stored_parts(results, run), run.scenario, study.measures, study.periods, replicates))
-    writer.finish(results.attrs | {"fingerprint": "", "replicates": np.int32(len(replicates))})
+    about = {name: value for name, value in results.attrs.items() if name not in ("parts", "code")}
+    writer.finish(about | {"fingerprint": mark, "results_fingerprint": source, "replicates": np.int32(len(replicates))})
+    return mark
 
 
 def _rescored(results: xr.Dataset, directory: Path, study: Study | str | PathLike[str] | None) -> Study:
@@ -76,9 +86,11 @@ def score(results: xr.Dataset | str | PathLike[str], study: Study | str | PathLi
     directory = Path(results)
     with open_results(directory, load=False) as stored, claimed(directory):
         chosen = _rescored(stored, directory, study)
+        reported = (directory / REPORT).exists()
         with ScoresWriter(chosen, directory) as writer:
-            _write(stored, chosen, writer)
+            if shelf := make_way(directory, _write(stored, chosen, writer), results="stay"):
+                log.info(f"Figures and tables of the earlier measures are kept in {shelf}")
         write_table(directory)
-        if (directory / REPORT).exists():
+        if reported:
             report(directory)
     return open_performance(directory)

@@ -13,6 +13,7 @@ from mse_core.arrays import Flags, Floats
 from mse_core.contracts.measure import Measure, NotApplicable, Outcome
 from mse_core.contracts.operating import Layout
 from mse_core.loop.engine import Simulated
+from mse_core.machine import stop_if_lacking
 from mse_core.performance.resampling import RESAMPLES, Resamples, standard_error
 from mse_core.results.schema import variable
 from mse_core.study.model import Scenario
@@ -41,6 +42,7 @@ class Scores:
         except NotApplicable as reason:
             self.scored[cell], self.skipped[measure] = False, str(reason)
         except Exception as error:
+            stop_if_lacking(error)
             place = traceback.extract_tb(error.__traceback__)[-1]
             self.errors[measure] = f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from mse_core import figures
 from mse_core.arrays import Floats
-from mse_core.errors import InputError
+from mse_core.errors import InputError, RunError
 from mse_core.figures.outcomes import Runs
 from mse_core.figures.scores import heading, merit, presented
 from mse_core.figures.style import house_style
@@ -24,7 +24,8 @@ from mse_core.performance.resampling import standard_error
 from mse_core.performance.selection import Selection
 from mse_core.performance.views import COUNTS, scored_measures
 from mse_core.reports.verdict import Verdict, verdict
-from mse_core.results.files import REPORT, check_export, replacing
+from mse_core.results.derived import fingerprint_of, note
+from mse_core.results.files import PERFORMANCE, REPORT, RESULTS, check_export, replacing
 from mse_core.results.reading import open_results
 from mse_core.results.tables import figure as digits
 
@@ -168,7 +169,7 @@ def _content(directory: Path) -> dict[str, Any]:
     period = performance.sel(period=selection.period)
     defined = dict.fromkeys([*names, *(bound.measure for bound in comparison.constraints_used)])
     return {
-        **{key: performance.attrs[key] for key in ("title", "description", "replicates")},
+        **{key: performance.attrs[key] for key in ("title", "description", "replicates", "fingerprint")},
         **{key: json.loads(performance.attrs[key]) for key in ("failures", "versions")},
         "warnings": json.loads(performance.attrs["warnings"]) + comparison.fit_warnings(),
         "failed": int(performance.attrs["failed_replicates"]),
@@ -202,12 +203,17 @@ def _readable(value: Any, key: str = "") -> list[tuple[str, str]]:
 def report(directory: str | PathLike[str], output: str | PathLike[str] | None = None) -> Path:
     """Write the report of a results folder, by default into it. No code from the folder or its study is run."""
     folder = Path(directory)
+    folder = folder.parent if folder.name in (RESULTS, PERFORMANCE) else folder
     check_export(Path(output or REPORT))
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    page = environment.get_template("page.html").render(_content(folder))
+    content = _content(folder)
+    page = environment.get_template("page.html").render(content)
+    if fingerprint_of(folder / PERFORMANCE) != content["fingerprint"]:
+        raise RunError(f"the results in {folder} were replaced while the report was drawn; draw it again")
     target = Path(output) if output else folder / REPORT
+    note(target, content["fingerprint"])
     with replacing(target) as temporary:
         temporary.write_text(page, "utf-8")
     return target

@@ -3,12 +3,12 @@
 import errno
 import os
 import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mse_core.errors import InputError, RunError
+from mse_core.machine import KEPT, free_disk, has_locks, lack_behind
 
 FORMAT_VERSION = 1
 RESULTS, PERFORMANCE, TABLE, REPORT, FAILURES = OUTPUTS = (
@@ -18,9 +18,8 @@ RESULTS, PERFORMANCE, TABLE, REPORT, FAILURES = OUTPUTS = (
     "report.html",
     "failures.txt",
 )
-PARTS = "parts"
+PARTS, KEPT_RESULTS = "parts", "kept"
 TEMPORARY = ".mse-*.tmp"
-_KEPT = "Nothing finished is lost: fix this, and run the same command again."
 
 
 def check_export(path: Path) -> None:
@@ -29,10 +28,14 @@ def check_export(path: Path) -> None:
         raise InputError(path, "belongs to the results; choose another name")
 
 
-def check_space(directory: Path, needed: int) -> None:
-    if (free := shutil.disk_usage(directory).free) < needed:
-        sizes = f"{needed / 1e6:,.1f} MB are needed and {free / 1e6:,.1f} MB are free"
-        raise RunError(f"cannot write to {directory}: the disk is full ({sizes}). {_KEPT}")
+def _cause(error: OSError, path: Path) -> str:
+    if lack := lack_behind(error):
+        return f"{lack.partition(' at ')[0]}."
+    if path.suffix == ".nc" and not has_locks(path.parent):
+        return "its file system has no locks; set HDF5_USE_FILE_LOCKING=FALSE before Python starts."
+    if path.suffix == ".nc" and free_disk(path.parent) < 2**20:  # netCDF calls this a lack of permission
+        return "the disk is full (no space left)."
+    return f"{error.strerror or error}{'; is it open in another program?' if error.errno == errno.EACCES else '.'}"
 
 
 @contextmanager
@@ -47,13 +50,11 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
                 os.fsync(file.fileno())
         os.replace(temporary, path)
     except OSError as error:
-        reason = "the disk is full (no space left)" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror
-        hint = "; is it open in another program?" if error.errno == errno.EACCES else "."
-        raise RunError(f"cannot write {path}: {reason or error}{hint} {_KEPT}") from None
+        raise RunError(f"cannot write {path}: {_cause(error, path)} {KEPT}") from None
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise
-        raise RunError(f"cannot write {path}: the disk may be full ({error}). {_KEPT}") from None
+        raise RunError(f"cannot write {path}: the disk may be full ({error}). {KEPT}") from None
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -1,14 +1,15 @@
 """Open stored results. They are plain netCDF: nothing in them is run or unpickled."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import xarray as xr
 
 from mse_core.errors import InputError
 from mse_core.results.files import FORMAT_VERSION, PERFORMANCE, RESULTS
+from mse_core.results.netcdf import open_dataset, open_file
 
 #: Smaller files are read whole and closed, so that a later run can replace them on Windows too.
 _LOADED_BYTES = 100 * 2**20
@@ -17,11 +18,17 @@ _LOADED_BYTES = 100 * 2**20
 def attributes_of(path: Path, any_program: bool = False) -> dict[str, Any] | None:
     """The attributes of a file of ours, or None if it is absent, damaged or someone else's."""
     try:
-        with netCDF4.Dataset(path.absolute()) as file:
+        with open_file(path) as file:
             attributes = {name: file.getncattr(name) for name in file.ncattrs()}
     except (OSError, RuntimeError, AttributeError):
         return None
     return attributes if any_program or attributes.get("program") == "mse-core" else None
+
+
+def describes(performance: Mapping[str, Any], results: Mapping[str, Any] | None) -> bool:
+    """Whether some measures are those of these results, by their attributes. Older files may not say."""
+    source = performance.get("results_fingerprint", performance.get("fingerprint"))
+    return not (source and results) or source == results.get("fingerprint")
 
 
 def _open(directory: str | PathLike[str], name: str, load: bool) -> xr.Dataset:
@@ -32,10 +39,18 @@ def _open(directory: str | PathLike[str], name: str, load: bool) -> xr.Dataset:
         raise InputError(given, f"holds no {name}; {remedy}")
     attributes = attributes_of(path)
     if attributes is None:
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(path, f"cannot be read: {error.strerror}") from None
         raise InputError(path, "is damaged, or was not written by mse-core; run the study again")
     if attributes["format_version"] > FORMAT_VERSION:
         raise InputError(path, f"has format version {attributes['format_version']}; upgrade mse-core to read it")
-    dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False)
+    if name == PERFORMANCE and not describes(attributes, attributes_of(path.with_name(RESULTS))):
+        raise InputError(
+            path, f"was made from other results than those beside it; `mse score {path.parent}` mends that"
+        )
+    dataset = open_dataset(path)
     if load and path.stat().st_size < _LOADED_BYTES:
         with dataset:
             dataset.load()

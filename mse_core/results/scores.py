@@ -11,6 +11,7 @@ import numpy as np
 from mse_core.performance.resampling import RESAMPLES
 from mse_core.performance.scoring import Scores
 from mse_core.results import schema
+from mse_core.results.derived import note
 from mse_core.results.files import PERFORMANCE, TABLE
 from mse_core.results.reading import open_performance
 from mse_core.results.tables import performance_rows, write_csv
@@ -95,4 +96,5 @@ def _definition(measure: Any) -> str:
 
 def write_table(directory: Path) -> None:
     with open_performance(directory) as performance:
+        note(directory / TABLE, performance.attrs["fingerprint"])
         write_csv(directory / TABLE, performance_rows(performance))

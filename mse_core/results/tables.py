@@ -56,9 +56,16 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"
 
 
+#: What Markdown would act on. An underscore within a word is plain text, and so are brackets that start no link.
+_MARKUP = re.compile(r"[\\|<>$*`~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|:(?=//)|(?<=www)\.|(?<=\w)@")
+
+
+def _escaped(text: str) -> str:
+    text = _MARKUP.sub(r"\\\g<0>", re.sub(r"[\r\n]", " ", text))
+    return re.sub(r"[][]", r"\\\g<0>", text) if re.search(r"\][(\[:]|\[\^", text) else text
+
+
 def markdown(rows: Iterable[Sequence[Any]]) -> str:
-    lines = [
-        " | ".join(re.sub(r"([\\|<>$*`])", r"\\\1", figure(cell)).replace("\n", " ") for cell in row) for row in rows
-    ]
+    lines = [" | ".join(_escaped(figure(cell)) for cell in row) for row in rows]
     rule = "|".join(["---"] * (lines[0].count(" | ") + 1))
     return "".join([f"| {lines[0]} |\n|{rule}|\n", *(f"| {line} |\n" for line in lines[1:])])

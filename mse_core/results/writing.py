@@ -14,7 +14,8 @@ import xarray as xr
 from mse_core.execution.keys import versions
 from mse_core.loop.engine import Simulated, merged_warnings
 from mse_core.results import schema
-from mse_core.results.files import FAILURES, FORMAT_VERSION, RESULTS, replacing
+from mse_core.results.derived import note
+from mse_core.results.files import FORMAT_VERSION, RESULTS, replacing
 from mse_core.results.sinks import FileSink, MemorySink
 from mse_core.results.tables import figure
 from mse_core.settings import plain
@@ -157,11 +158,14 @@ class ResultsWriter(Writer):
 
     def finish(self, attributes: Mapping[str, Any]) -> None:
         self.sink.close(attributes)
-        if self._path and self._failures:
-            with replacing(self._path.with_name(FAILURES)) as temporary, temporary.open("w", encoding="utf-8") as file:
-                for failure in self._failures:
-                    listed = ", ".join(map(str, failure["replicates"])) + (", ..." if failure["count"] > 50 else "")
-                    heading = f"{failure['scenario']}, {failure['algorithm']}: replicates {listed}"
-                    file.write(f"== {heading}\n{failure['reason']}\n\n")
-        elif self._path:
-            self._path.with_name(FAILURES).unlink(missing_ok=True)
+
+    def write_failures(self, path: Path, fingerprint: str) -> None:
+        if not self._failures:
+            return
+        note(path, fingerprint, of_measures=False)
+        with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+            for failure in self._failures:
+                listed = ", ".join(map(str, failure["replicates"])) + (", ..." if failure["count"] > 50 else "")
+                heading = f"{failure['scenario']}, {failure['algorithm']}: replicates {listed}"
+                file.write(f"== {heading}\n{failure['reason']}\n\n")
+            file.write(f"From the results with the fingerprint {fingerprint}\n")

@@ -1,5 +1,6 @@
 """Read a TOML file, apply `--set`, and fill in its references to data files."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mse_core import limits
-from mse_core.data.text import read_text
+from mse_core.data.text import legacy_line, read_text
 from mse_core.errors import InputError, Problem, dotted
 from mse_core.study.labels import aligned, dated
 from mse_core.study.references import resolve
@@ -18,6 +19,12 @@ Changes = Mapping[str, Any] | Iterable[str]
 
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    if number := legacy_line(path):
+        # Comments may be garbled without harm; names may not.
+        lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if not line.split("#")[0].isascii()]
+        for at, line in [own for own in lines if own[0] >= number][:1]:
+            reading = f"was read in the code page Windows-1252, which gives `{line.strip()[:60]}`"
+            logging.getLogger("mse_core").warning(f"{path}: line {at}: is not UTF-8, and {reading}; save it as UTF-8")
     try:
         try:
             return tomllib.loads(text)

@@ -10,6 +10,7 @@ from typing import Any
 from mse_core import limits
 from mse_core.contracts.measure import Measure
 from mse_core.contracts.operating import Frame
+from mse_core.data.text import backslash_slip
 from mse_core.errors import InputError, Problem, dotted, suggest
 from mse_core.performance.constraints import Constraint
 from mse_core.registry import Registry
@@ -50,6 +51,8 @@ def plugins_of(document: Mapping[str, Any], path: Path, objects: Iterable[Any] =
     names = document.get("plugins", [])
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError(path, [Problem("plugins", f"should be a list of file names, not {brief(names)}")])
+    if slips := [Problem("plugins", text) for name in names if (text := backslash_slip(name))]:
+        raise InputError(path, slips)
     return Plugins.gather(names, path, objects).with_script()
 
 

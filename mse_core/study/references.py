@@ -1,10 +1,11 @@
 """References to data files, which may stand for any vector, series or table of a study."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from mse_core.data.text import backslash_slip
 from mse_core.errors import InputError, Problem, suggest
 from mse_core.settings import Faults, Settings, parse, setting
 from mse_core.study.labels import STREAM, Labelled
@@ -26,7 +27,16 @@ class Reference(Settings):
         None, "The numbers that stand for a missing value; by default -1, -9, -99 and so on"
     )
 
+    thousands: Literal[".", ",", " ", "none"] | None = setting(
+        None, "What groups thousands, where a number such as 12.500 could be read in two ways"
+    )
+    rows: Literal["year", "age"] | None = setting(
+        None, "What the rows of a wide table are, where its labels do not say"
+    )
+
     def faults(self) -> Faults:
+        if slip := backslash_slip(self.file):
+            yield "file", slip
         if self.year is not None and self.years:
             yield "year", "cannot be given with years"
 
@@ -41,17 +51,19 @@ def _read(reference: Reference, path: Path) -> Any:
     column = None if reference.column is None else str(reference.column)
     kind = None if path.suffix.lower() in (".csv", ".tsv", ".xlsx") else lowestoft.kind_of(path)
     if kind == "table":
-        table = lowestoft.read_lowestoft(path)
+        table = lowestoft.read_lowestoft(path, thousands=reference.thousands)
         return table.isel(age=0, drop=True) if table.attrs["format"] == 5 else table
     if kind == "tuning":
-        fleets = lowestoft.read_tuning(path)
+        fleets = lowestoft.read_tuning(path, thousands=reference.thousands)
         if column not in fleets and (column or len(fleets) > 1):
             raise InputError(path, f"name a fleet with `column`; {suggest(column or '', fleets)}")
         return fleets[column or next(iter(fleets))]["index"]
-    sheet = tables.selected(read_sheet(path, reference.sheet), reference.where)
+    sheet = tables.selected(read_sheet(path, reference.sheet, reference.thousands), reference.where)
     if tables.is_labelled(sheet):
-        table = tables.table_of(sheet, column)
+        table = tables.table_of(sheet, column, reference.rows)
         return table.copy(data=without_codes(table.values, reference.missing))
+    if column is None and len(sheet.header) == 2 and not sheet.header[0]:  # a vector, with R's row names
+        column = sheet.header[1]
     if column is None and (len(sheet.header) > 1 or is_numeric(sheet.header[0])):
         raise fault(path, sheet.line, f"needs a header, and `column` to name the values; {suggest('', sheet.header)}")
     at = sheet.position(column) if column else 0

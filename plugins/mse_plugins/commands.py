@@ -13,12 +13,20 @@ from mse_core.cli.common import print_json, print_table, warn
 
 
 def _store(directory: Path, name: str, dataset: Any, figures: dict[str, Any]) -> None:
-    from mse_core.figures.style import save
+    from mse_core.figures.style import marked, save
     from mse_core.results.files import replacing
 
     with replacing(directory / f"{name}.nc") as temporary:
         dataset.to_netcdf(temporary, engine="netcdf4")
-    written = [f"{name}.nc", *(save(figure, directory / f"{stem}.png").name for stem, figure in figures.items())]
+        for stem in figures:  # they show what is about to be replaced
+            (directory / f"{stem}.png").unlink(missing_ok=True)
+    written = [
+        f"{name}.nc",
+        *(
+            save(marked(figure, dataset.fingerprint), directory / f"{stem}.png").name
+            for stem, figure in figures.items()
+        ),
+    ]
     print(f"Wrote {', '.join(written)} to {directory}", file=sys.stderr)
 
 
@@ -147,6 +155,9 @@ def import_stock(
     use: Annotated[
         list[str] | None, typer.Option(metavar="ROLE=FILE", help="Say which file holds what. May be repeated.")
     ] = None,
+    thousands: Annotated[
+        str | None, typer.Option(metavar="MARK", help="What groups thousands in the files: '.', ',', ' ' or none.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier import.")] = False,
     as_json: common.AsJson = False,
 ) -> None:
@@ -159,6 +170,7 @@ def import_stock(
         "resample": resample,
         "fbar": fbar,
         "plus_group": plus_group,
+        "thousands": thousands,
     }
     files = {role.strip(): file for role, _, file in (text.partition("=") for text in use or ())}
     found = write_study(folder, output, recruitment_years=recruitment_years, use=files, force=force, **options)

@@ -1,6 +1,7 @@
 """The netCDF output of `mse plan` and `mse risk`."""
 
 from collections.abc import Mapping
+from hashlib import sha256
 from typing import Any
 
 import xarray as xr
@@ -16,4 +17,8 @@ def described(
         name: (dims, values, {"units": units, "long_name": text})
         for name, (dims, values, units, text) in variables.items()
     }
-    return xr.Dataset(arrays, axes, {"program": f"mse-core {command}", "format_version": FORMAT_VERSION, **attributes})
+    dataset = xr.Dataset(
+        arrays, axes, {"program": f"mse-core {command}", "format_version": FORMAT_VERSION, **attributes}
+    )
+    content = b"".join(own.values.tobytes() for own in dataset.data_vars.values())
+    return dataset.assign_attrs(fingerprint=sha256(content).hexdigest()[:32])

@@ -111,7 +111,7 @@ class Sequential(Assessment):
         if self.years is None:
             return self.fit(data, None)
         catches = data.one(Sequential.needs(self)[0])
-        counted = ~(catches.by_year() <= 0).all(axis=2)
+        counted = ~np.asarray((catches.by_year() <= 0).all(axis=2))
         too_old = counted[:, ::-1].cumsum(axis=1)[:, ::-1] - counted >= self.years
         since = catches.years[0] + too_old.sum(axis=1)
         earliest, *later = np.unique(since).tolist()

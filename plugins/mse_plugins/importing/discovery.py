@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from mse_core.data import lowestoft, tables
+from mse_core.data.cells import check_thousands
 from mse_core.data.sheets import read_sheet
 from mse_core.errors import InputError, Problem, suggest
 
@@ -72,6 +73,8 @@ class Source:
     """The tables of an assessment, by role."""
 
     folder: Path
+    #: What groups thousands in its files, if that was stated.
+    thousands: str | None = None
     tables: dict[str, xr.DataArray] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)
     fleets: dict[str, xr.Dataset] = field(default_factory=dict)
@@ -100,7 +103,9 @@ def _named_role(path: Path, is_lowestoft: bool) -> tuple[str | None, int]:
     ), looseness
 
 
-def _candidates(root: Path, slots: dict[Path, dict[str, xr.DataArray]]) -> dict[str, list[_Candidate]]:
+def _candidates(
+    root: Path, slots: dict[Path, dict[str, xr.DataArray]], thousands: str | None
+) -> dict[str, list[_Candidate]]:
     files = [root] if root.is_file() else sorted(islice((p for p in root.rglob("*") if p.is_file()), _MOST_FILES + 1))
     if len(files) > _MOST_FILES:
         raise InputError(root, f"holds more than the limit of {_MOST_FILES:,} files; name the assessment's own folder")
@@ -125,12 +130,12 @@ def _candidates(root: Path, slots: dict[Path, dict[str, xr.DataArray]]) -> dict[
         )
         if role is None and kind == "table":
             with suppress(InputError):
-                table = lowestoft.read_lowestoft(path, repair=True)
+                table = lowestoft.read_lowestoft(path, repair=True, thousands=thousands or "none")
                 role = listed.get(path, _BY_CODE.get(table.attrs["code"]) if table.attrs["format"] != 5 else None)
                 looseness = 2
         if kind is None and (role is None or path == root or looseness):
             try:
-                if "slot" in (sheet := read_sheet(path)).header:
+                if "slot" in (sheet := read_sheet(path, thousands=thousands)).header:
                     slots[path] = {}
             except InputError:
                 if path == root:  # a folder may hold any other files, but one named on its own must be readable
@@ -147,27 +152,34 @@ def _candidates(root: Path, slots: dict[Path, dict[str, xr.DataArray]]) -> dict[
 
 def _read(path: Path, role: str, source: Source) -> Any:
     if role == "tuning":
-        return lowestoft.read_tuning(path)
+        return lowestoft.read_tuning(path, thousands=source.thousands)
     if role == "summary":
-        sheet = read_sheet(path)
+        sheet = read_sheet(path, thousands=source.thousands)
         columns = {"ssb": ("ssb", "data", "value"), "fbar": ("fbar", "f")}
         chosen = {key: next((name for name in names if name in sheet.header), None) for key, names in columns.items()}
-        return xr.Dataset({key: tables.read_table(path, column) for key, column in chosen.items() if column})
+        return xr.Dataset(
+            {
+                key: tables.read_table(path, column, thousands=source.thousands)
+                for key, column in chosen.items()
+                if column
+            }
+        )
     if path.suffix.lower() in _TABLES or (lowestoft.kind_of(path) is None and path.suffix.lower() != ".dat"):
-        return tables.read_table(path)
-    table = lowestoft.read_lowestoft(path, repair=True)
+        return tables.read_table(path, thousands=source.thousands)
+    table = lowestoft.read_lowestoft(path, repair=True, thousands=source.thousands)
     if table.attrs["repaired"]:
         source.assumed.append(f"{path.name} has the wrong number of rows. They are all the same, so that row is used.")
     return table
 
 
-def discover(folder: Path, use: Mapping[str, str]) -> Source:
+def discover(folder: Path, use: Mapping[str, str], thousands: str | None = None) -> Source:
     """Read a folder's files. `use` names the file for any role, or with an empty name leaves the role out."""
     if not folder.exists():
         raise InputError(folder, "no such folder")
     slots: dict[Path, dict[str, xr.DataArray]] = {}
-    source = Source(folder)
-    found = _candidates(folder, slots)
+    check_thousands(thousands, folder)
+    source = Source(folder, thousands)
+    found = _candidates(folder, slots, thousands)
     problems = []
     base = folder if folder.is_dir() else folder.parent
     for role, name in use.items():

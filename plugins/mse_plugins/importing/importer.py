@@ -54,12 +54,13 @@ def import_stock(
     recruitment_years: Span | None = None,
     use: Mapping[str, str] | None = None,
     force: bool = False,
+    thousands: str | None = None,
 ) -> dict[str, Any]:
     """Write the study, a folder of its tables, and a figure. Returns the `files` read and what was `assumed`."""
     study, origin = Path(output), Path(folder)
     data = study.with_name(f"{study.stem}_data")
     picture = study.with_name(f"{study.stem}_fit.png")
-    source = discover(origin, use or {})
+    source = discover(origin, use or {}, thousands)
     for path in (study, data, picture):
         if path.exists() and (not force or study.is_dir()):
             raise InputError(
@@ -107,6 +108,8 @@ def import_stock(
     text = environment.get_template("study.toml.jinja").render(
         facts | future | surveys, resample=resample, assumed=source.doubts + source.assumed, files=source.files
     )
+    for path in (study, picture):  # they describe the tables that are about to be replaced
+        path.unlink(missing_ok=True)
     for stem, table in tables.items():
         write_csv(data / f"{stem}.csv", _rows(table))
     write_csv(data / "recruitment_fits.csv", [Fit._fields[:5], *(fit[:5] for fit in drawn)])

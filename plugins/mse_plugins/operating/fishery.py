@@ -66,7 +66,7 @@ class View:
         if name == "mean_length":
             stock: Any = self._stocks[next(iter(self._fishers.caught(self._unit)))]
             numbers = self.get("catch_at_length")
-            if (closed := ~numbers.any(axis=1)).any():  # the fish that the gear would have caught
+            if (closed := numbers.sum(axis=1) == 0).any():  # the fish that the gear would have caught
                 numbers = np.where(closed[:, None], stock.at_length(stock.numbers * stock.selectivity), numbers)
             return ratio((numbers * stock.settings.lengths).sum(axis=1), numbers.sum(axis=1), np.nan)
         present = [(self._stocks[s], share) for s, share in self._fishers.presence(self._unit, self._area).items()]
