@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint benchmark docs
+.PHONY: run test test-slow test-lowest lint benchmark docs
 
 run: .venv/installed
 	$(BIN)/mse run scenarios/north_sea_herring.toml -o results/north_sea_herring
@@ -11,6 +11,9 @@ test: .venv/installed
 
 test-slow: .venv/installed
 	$(BIN)/pytest -n 2 -q -m slow
+
+test-lowest: .venv/installed
+	$(BIN)/pytest -q -m lowest
 
 lint: .venv/installed
 	$(BIN)/ruff check .

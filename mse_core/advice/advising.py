@@ -151,7 +151,7 @@ def _last_data(unit: RealUnit, algorithm: HarvestAlgorithm, year: int, warnings:
             warnings.append(f"the latest data of '{name}' are too recent for advice in {year}, and were not used")
         if len(years):
             last[name] = int(years[-1])
-            if due - years[-1] > 1 + (np.median(np.diff(years)) if len(years) > 1 else 5):
+            if due - years[-1] >= used[name].info["every"]:
                 warnings.append(f"the data of '{name}' end in {years[-1]}, long before the advice for {year}")
     return last
 

@@ -149,6 +149,12 @@ class RealStream(Settings):
             yield "lengths", f"should give the middles of the {values.shape[1]} length classes"
 
 
+def _longest_wait(observed: np.ndarray, listed: np.ndarray) -> int:
+    """The years after which a real stream is overdue. Data may come two years late, unless listed as missing."""
+    spacing = int(np.median(np.diff(observed))) if len(observed) > 1 else 5
+    return spacing if len(observed) and listed[-1] - observed[-1] >= spacing else spacing + 2
+
+
 class RealUnit(Settings):
     """A management unit's data."""
 
@@ -219,6 +225,8 @@ class RealUnit(Settings):
                 "timing": stream.timing,
                 "lengths": stream.lengths,
                 "lag": lag,
+                "every": _longest_wait(years[kept], years[years <= year - lag]),
+                "may_stop": True,
             }
             if stream.log_covariance is not None:
                 info = {**info, "log_covariance": np.array(stream.log_covariance)[np.ix_(kept, kept)]}

@@ -203,8 +203,10 @@ class Data(Mapping[str, Series]):
         return series.newest(above_zero) + series.info.get("lag", 0) + self.management_lag
 
     def is_new(self, series: Series) -> Any:
-        """Whether a stream has an observation that the last advice could not use."""
-        return self._arrived(series) > (-np.inf if self.last_advised is None else self.last_advised)
+        """Whether a stream has an observation that the last advice could not use; at first, one that is not overdue."""
+        if self.last_advised is None:
+            return (self._arrived(series) > -np.inf) & np.logical_not(self.is_overdue(series))
+        return self._arrived(series) > self.last_advised
 
     def is_overdue(self, series: Series, above_zero: bool = False) -> Any:
         """Whether a stream that has begun lacks the observation that was last due, or has only zeros for it."""

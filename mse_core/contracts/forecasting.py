@@ -67,7 +67,7 @@ class Forecasting(Settings):
             yield from all_idle("a production model has no recruits", *keys)
         streams = [model for need in self.assessment.needs() for model in setup.serving(need)]
         fresh = all((model.lag, model.every, model.last_year) == (0, 1, None) for model in streams)
-        if streams and fresh and not getattr(self, "management_lag", 0):
+        if streams and fresh and not any(own.management_lag for _, own in setup.algorithms):
             yield "intermediate", "the estimate is always of the year of advice"
 
     def mean_recruits(self, estimate: StockEstimate) -> Floats:

@@ -155,6 +155,15 @@ class HarvestAlgorithm(Component):
 
     def doubts_in(self, setup: Setup) -> Faults:
         catches = Need("", ("catch",))
+        covered = {unit.tac_on for unit in setup.units if "discards" in unit.quantities}
+        for need in (need for need in self.all_needs() if "catch" in need.kinds):
+            for counted in (
+                {getattr(model, "of", "catch") for model in setup.serving(need)} - covered if covered else ()
+            ):
+                yield (
+                    need.key,
+                    f"reads the {counted}, and takes it for the {min(covered)} that the TAC covers; see `of`",
+                )
         unread = not any("catch" in need.kinds for need in self.all_needs())
         if self.builds_on_past() and self.initial_tac is None and self.history_tacs is None and unread:
             for name, model in setup.observations.items():

@@ -128,7 +128,13 @@ def _header_position(rows: list[Row]) -> int:
             return at
     if width == 1:
         return max(next((at for at, (_, cells) in enumerate(rows) if any(map(is_numeric, cells))), 1) - 1, 0)
-    return next(at for at, (_, cells) in enumerate(rows) if _filled(cells) >= max(width - 1, 2))
+    first = next(at for at, (_, cells) in enumerate(rows) if _filled(cells) >= max(width - 1, 2))
+    lone = first == 1 and width == 2 and " " not in "".join(rows[0][1])  # R's heading over row names and one column
+    return 0 if lone and all(is_numeric(cell) or cell.lower() in MISSING_WORDS for cell in rows[1][1]) else first
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return len(cells) > 2 and cells[0].isdecimal() and cells == [str(int(cells[0]) + at) for at in range(len(cells))]
 
 
 def _has_row_names(header: list[str], rows: list[Row], quoted: set[int], separator: str) -> bool:
@@ -141,9 +147,13 @@ def _has_row_names(header: list[str], rows: list[Row], quoted: set[int], separat
         return False
     if YEAR.fullmatch(header[0].lower()) and all(re.fullmatch(r"[12]\d{3}", cells[1]) for _, cells in rows):
         return True
+    years_across = len(header) > 1 and all(re.fullmatch(r"[xX]?[12]\d{3}", name) for name in header[1:])
+    if AGE.fullmatch(header[0].lower()) and years_across and _counts_up([cells[1] for _, cells in rows]):
+        return True
     numbered = all(cells[0] == str(at) for at, (_, cells) in enumerate(rows, 1))
     if len(header) == 1:  # one vector; or else decimal commas that were taken for separators
-        return separator != "," and (numbered or all(re.fullmatch(r"[12]\d{3}", cells[0]) for _, cells in rows))
+        years = all(re.fullmatch(r"[12]\d{3}", cells[0]) for _, cells in rows)
+        return (numbered or years) if separator != "," else years and _counts_up([cells[0] for _, cells in rows])
     return (numbered and separator != ",") or not (
         YEAR.fullmatch(header[0].lower()) or AGE.fullmatch(header[0].lower())
     )

@@ -110,9 +110,15 @@ def selected(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
     return sheet
 
 
+def is_vector_by_year(sheet: Sheet) -> bool:
+    """Whether it is one column with years for row names, as R writes a named vector."""
+    named = len(sheet.header) == 2 and not sheet.header[0] and not _label(sheet.header[1])
+    return named and not YEAR.fullmatch(sheet.header[1]) and _year_like([cells[0] for _, cells in sheet.rows])
+
+
 def is_labelled(sheet: Sheet) -> bool:
     """Whether the table has years or ages, in a column or along its header."""
-    named = sheet.find(YEAR) is not None or sheet.find(AGE) is not None
+    named = sheet.find(YEAR) is not None or sheet.find(AGE) is not None or is_vector_by_year(sheet)
     return named or (len(sheet.header) > 1 and all(_label(name) or name in _PLUS_WORDS for name in sheet.header[1:]))
 
 
@@ -136,6 +142,8 @@ def _axis_across(sheet: Sheet, first: int, side: str | None, rows: str | None) -
 def table_of(sheet: Sheet, column: str | None = None, rows: str | None = None) -> xr.DataArray:
     if rows not in (None, "year", "age"):
         raise InputError(sheet.path, f"`rows` should be 'year' or 'age', not {rows!r}")
+    if is_vector_by_year(sheet):
+        sheet = replace(sheet, header=["year", sheet.header[1]])
     columns = {axis: at for axis, pattern in (("year", YEAR), ("age", AGE)) if (at := sheet.find(pattern)) is not None}
     if len(columns) == 2 and all(cells[columns["age"]].lower() == "all" for _, cells in sheet.rows):
         column = sheet.header[_value_column(sheet, list(columns.values()), column)]

@@ -195,6 +195,8 @@ class DaskPool(Pool):
             raise InputError("--scheduler", "needs Dask; install it with: pip install distributed") from None
         self._owned = isinstance(scheduler, str)
         self._time_limit = time_limit
+        for name in ("batched", "client") if self._owned else ():  # their tracebacks would bury our message
+            logging.getLogger(f"distributed.{name}").setLevel(logging.CRITICAL)
         try:
             self._client = distributed.Client(scheduler, timeout=10, set_as_default=False) if self._owned else scheduler
         except (OSError, ValueError) as error:

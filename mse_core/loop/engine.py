@@ -87,7 +87,7 @@ def _live_history(run: Run, population: Population, observers: _Observers, manag
         streams = observers.known(name, run.frame.first_year + limits.YEARS)
         reported = reported_catch(unit.algorithm, streams, run.scenario.layout.units[name].tac_on)
         if reported is not None and (catches or unit.algorithm.history_tacs):
-            unit.tacs.fill_history(reported)
+            unit.tacs.fill_history(reported, carry=True)
         if catches:
             unit.tacs.fill_history(Series("catch", years, np.stack([own[:, column] for own in catches], axis=1)))
 

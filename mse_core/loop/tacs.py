@@ -52,10 +52,15 @@ class TacRecord:
             self._values[self._first - 1] = algorithm.initial_tac
         self.last: Floats = self._values[self._first - 1].copy()
 
-    def fill_history(self, catches: Series) -> None:
-        """Take these catches as the TACs of the years before management that have none yet."""
-        history = self._values[: self._first]
-        history[:] = np.where(np.isnan(history), np.maximum(catches.on(self._years[: self._first]).T, 0.0), history)
+    def fill_history(self, catches: Series, carry: bool = False) -> None:
+        """Take these catches as the TACs of the years before management that have none yet.
+
+        With `carry`, a year without a catch takes the one before it.
+        """
+        history, known = self._values[: self._first], np.maximum(catches.on(self._years[: self._first]).T, 0.0)
+        for row in range(1, len(known) if carry else 0):
+            known[row] = np.where(np.isnan(known[row]), known[row - 1], known[row])
+        history[:] = np.where(np.isnan(history), known, history)
         self.last = history[-1].copy()
 
     def put(self, year: int, tac: Any) -> None:

@@ -14,6 +14,9 @@ from mse_core.loop.observer import read_only
 from mse_core.loop.tacs import TacRecord, bounded, limited
 from mse_core.random import Random
 
+#: After this many failed fits in a row, a closed fishery follows the advice, up to this share of its last TAC.
+FAILURES_BEFORE_REOPENING, REOPENING_SHARE = 5, 0.1
+
 
 def area_shares(algorithm: HarvestAlgorithm, data: Data) -> Floats | None:
     """Each area's share of the recent estimates, as (replicate, area); equal shares where nothing was seen."""
@@ -64,6 +67,7 @@ class UnitManager:
         #: With advice as an F or an effort: last year's catch at that advice, and where a limit has come into play.
         self._advised_catch: Floats | None = None
         self._limited = np.zeros(self._size, bool)
+        self._failed_while_closed = np.zeros(self._size, int)
 
     def data(self, year: int, streams: Mapping[str, Series]) -> Data:
         """What the algorithm is given. Raises NoDataYet if that is too little."""
@@ -95,9 +99,17 @@ class UnitManager:
 
     def _set_aside(self, advice: Advice) -> Any:
         """Where the advice rests on a failed fit, and is not to be used."""
-        if advice.converged is True or self.algorithm.after_failed_fit == "advice":
+        if self.algorithm.after_failed_fit == "advice" or (
+            advice.converged is True and not self._failed_while_closed.any()
+        ):
             return False
         return ~np.logical_or(advice.converged, advice.fallback)
+
+    def _is_stuck(self, failed: Flags) -> Flags:
+        """Where the fit keeps failing in a closed fishery. Without new catches it might do so for ever."""
+        closed = (self.tacs.last == 0) & (self.algorithm.ordered_as() == "tac")
+        self._failed_while_closed = (self._failed_while_closed + 1) * (failed & closed)
+        return self._failed_while_closed > FAILURES_BEFORE_REOPENING
 
     def take(self, advice: Advice, data: Data) -> None:
         """Make this the standing advice."""
@@ -109,8 +121,14 @@ class UnitManager:
         if self.algorithm.after_failed_fit == "closure":
             value, stands = np.where(set_aside, 0.0, value), stands & np.logical_not(set_aside)
             advice = replace(advice, unlimited=advice.unlimited | set_aside)
-        else:
-            stands = stands | set_aside
+        elif set_aside is not False:
+            stuck = self._is_stuck(set_aside) & np.logical_not(stands)
+            value = (
+                np.where(stuck, np.minimum(value, REOPENING_SHARE * data.last_open_tac()), value)
+                if stuck.any()
+                else value
+            )
+            stands = stands | (set_aside & ~stuck)
         if stands is not False:
             value = np.where(stands, np.nan if self.algorithm.ordered_as() == "tac" else self.wanted, value)
             advice = replace(advice, below_trigger=np.where(stands, self.advice.below_trigger, advice.below_trigger))

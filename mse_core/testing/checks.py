@@ -95,7 +95,7 @@ class _Closing(Manager):
 
 def recovery(trial: Trial) -> None:
     """After five closed years the fishery reopens, also if the indices were zero in them."""
-    would_fish = (trial.usual.arrays["tac"][:, _CLOSED.stop :] > 0).any(axis=1)
+    would_fish = (trial.usual.arrays["tac"] > 0).any(axis=1)
     for blind in (False, True):
         when = "after a closure" + " with indices of zero" * blind
         tac = trial.simulated(when, managed_by=partial(_Closing, blind))["tac"][:, _CLOSED.stop :]

@@ -41,7 +41,8 @@ def _findings(run: Run, study: Study) -> list[Finding]:
             raise InputError(
                 name, f"declares that it cannot meet '{check}', which is no check; {suggest(check, CHECKS)}"
             )
-    scenario = replace(run.scenario, frame=replace(run.frame, years=_YEARS))
+    lasting = {name: model.model_copy(update={"last_year": None}) for name, model in run.scenario.observations.items()}
+    scenario = replace(run.scenario, frame=replace(run.frame, years=_YEARS), observations=lasting)
     trial, findings = Trial(replace(run, scenario=scenario), study.plugins.registry), []
     for check, function in CHECKS.items():
         try:

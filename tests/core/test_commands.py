@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 import xarray as xr
@@ -86,25 +87,43 @@ def blocks(page):
     return re.findall(r"^```(\w+) (run|file=\S+)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
+def follow(page, folder, python):
+    for language, action, text in blocks(page):
+        if action != "run":
+            with (folder / action.removeprefix("file=")).open("a", encoding="utf-8") as file:
+                file.write("\n" + text)
+        elif language == "python":
+            subprocess.run([python, "-c", text], cwd=folder, check=True)
+        else:
+            for line in text.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "mse"
+                subprocess.run([python, "-m", "mse_core", *arguments], cwd=folder, check=True, timeout=900)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if blocks(page)],
     ids=lambda page: page.name,
 )
-def test_the_docs_examples(page, mse, tmp_path, shared):
+def test_the_docs_examples(page, tmp_path, shared):
     shutil.copytree(shared / "data/north_sea_cod/taf_2016", tmp_path / "my_assessment", copy_function=shutil.copyfile)
-    for language, action, text in blocks(page):
-        if action != "run":
-            with (tmp_path / action.removeprefix("file=")).open("a", encoding="utf-8") as file:
-                file.write("\n" + text)
-        elif language == "python":
-            subprocess.run([sys.executable, "-c", text], cwd=tmp_path, check=True)
-        else:
-            for line in text.replace("\\\n", " ").splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "mse"
-                mse(*arguments)
+    follow(page, tmp_path, sys.executable)
+
+
+@pytest.mark.lowest
+def test_the_tutorial_on_the_lowest_versions(tmp_path):
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    assert all(">=" in requirement for requirement in wanted)
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    python = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin") / "python"
+    lowest = [requirement.replace(">=", "==") for requirement in wanted]
+    subprocess.run([python, "-m", "pip", "install", "--quiet", ROOT, *lowest], check=True)
+    for command in ("run", "check", "compare", "tune", "import", "plan", "risk", "clean"):
+        subprocess.run([python, "-m", "mse_core", command, "--help"], cwd=tmp_path, check=True)
+    follow(ROOT / "docs/tutorial.md", tmp_path, python)
+    assert "mine[share=0.15]" in (tmp_path / "comparison.md").read_text("utf-8")
 
 
 @pytest.mark.slow

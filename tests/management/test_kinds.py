@@ -366,3 +366,62 @@ def test_a_tac_that_cannot_be_caught_does_not_stand():
     rule = ICES | {"intermediate": "tac", "history_tacs": [1e5]}
     results = simulated(HISTORY | {"observations.e.type": "stock_estimate", "algorithms.rule": rule})
     assert results.unconverged[0, 0] and results.tac[0, 0] < 50 and "too small for the TACs" in warnings(results)
+
+
+def test_a_fit_that_keeps_failing_does_not_keep_a_fishery_closed():
+    @harvest_rule
+    def failing(data):
+        return Advice(1e9, converged=False)
+
+    rule = {"type": "failing", "history_tacs": [300, 0]}
+    tac = simulated({"algorithms.rule": rule}, plugins=[failing]).tac[0]
+    assert tac.values.tolist() == [0] * 5 + [30] * 7
+
+
+def test_a_catch_stream_of_the_wrong_kind_is_warned_of():
+    streams = {"c": {"type": "reported_catch"}, "s": {"type": "biomass_index"}}
+    changes = HISTORY | {f"{FISH}.landed": 0.5, f"{FISH}.tac_on": "landings", "observations": streams}
+    changes |= {"algorithms.rule": ICES | {"assessment": {"type": "production_model"}}}
+    assert "takes it for the landings" in warnings(simulated(changes))
+    assert "takes it for" not in warnings(simulated(changes | {"observations.c.of": "landings"}))
+
+
+def test_a_real_survey_that_has_stopped(tmp_path):
+    def advice(year, values):
+        lines = f"year = {year}\nlast_tac = 1000\nalgorithm.type = 'two_over_three'\n"
+        (tmp_path / "a.toml").write_text(f"{lines}data.s = {{ kind = 'index', first_year = 2020, values = {values} }}")
+        found = mse_core.advise(tmp_path / "a.toml")
+        return found["advice"], bool(found["warnings"])
+
+    assert advice(2025, "[1, 1, 1, 2, 2]") == advice(2026, "[1, 1, 1, 2, 2]") == (1200, False)
+    assert advice(2026, "[1, 1, 1, 2, 2, nan]") == advice(2028, "[1, 1, 1, 2, 2]") == (1000, True)
+
+
+def test_a_gap_in_the_reported_catches_is_not_filled_from_the_truth():
+    streams = {"c": {"type": "reported_catch", "bias": 0.5, "last_year": 1997}, "s": {"type": "biomass_index"}}
+    rule = {"type": "two_over_three", "lower": 1, "upper": 1, "history_tacs": "c"}
+    changes = {f"{FISH}.history": {"years": 6, "catch": 80}, "observations": streams, "algorithms.rule": rule}
+    assert simulated(changes).tac[0, 0] == pytest.approx(40)
+
+
+def test_a_debt_outlasts_a_year_without_a_quota():
+    @harvest_rule(advises="f")
+    def pauses(data):
+        return 0.0 if data.year == 2001 else 2.0
+
+    quota = {"type": "quota", "borrowing": 0.2, "behaviour": "borrow"}
+    results = simulated(
+        {"algorithms.rule": {"type": "pauses", "max_tac": 100}, "implementation": quota}, plugins=[pauses]
+    )
+    assert results.catch[0, :3].values == pytest.approx([120, 0, 100])
+
+
+def test_stating_the_true_m_changes_nothing():
+    curve = {"type": "beverton_holt", "steepness": 0.7, "r0": 1000}
+    changes = HISTORY | {f"{FISH}.recruitment": curve, f"{FISH}.weight.step": {"year": 1995, "factor": 0.7}}
+    changes |= {
+        "observations.e.type": "stock_estimate",
+        "algorithms.rule": {"type": "hockey_stick_rule", "f_target": 0.3},
+    }
+    stated = simulated(changes | {"observations.e.natural_mortality": STOCK["natural_mortality"]})
+    np.testing.assert_allclose(stated.tac, simulated(changes).tac, rtol=1e-9)

@@ -20,7 +20,7 @@ class _Constant(HarvestAlgorithm):
 
     def idle_keys(self, setup: Setup) -> Faults:
         yield from super().idle_keys(setup)
-        if not self.as_tac and not (self.limits_change() and self.advises == "tac"):
+        if not (self.as_tac or self.cascade or (self.limits_change() and self.advises == "tac")):
             yield "interval", "the advice never changes"
         if not self.as_tac and not self.limits_change():
             yield from all_idle("there is no limit on TAC change", "initial_tac", "history_tacs")

@@ -38,7 +38,6 @@ class _Imperfect(ImplementationModel):
 class Account(NamedTuple):
     """A year's use of quota, as (replicate, unit)."""
 
-    year: int
     #: What the fleets meant to take; NaN where there was no quota.
     planned: Any
     #: Banked for the next year, or owed if negative; and the most that may be banked.
@@ -86,18 +85,18 @@ class Quota(_Imperfect):
 
     def _flexed(self, advice: Order, year: int, block: Block) -> Floats:
         last = block.memory.get("account")
-        last = last if last and last.year == year - 1 else Account(year - 1, np.nan, 0.0, 0.0)
+        last = last or Account(np.nan, 0.0, 0.0)
         tac, in_force = advice.value, advice.is_quota()
         allowed = (tac > 0) & in_force
         if self.suspend_below_trigger and advice.below_trigger is not None:
             allowed &= ~advice.below_trigger
-        available = tac + np.where(allowed, last.carried, np.minimum(last.carried, 0.0)) * in_force
+        available = tac * in_force + np.where(allowed, last.carried, np.minimum(last.carried, 0.0))
         room, credit = self.banking * tac * allowed, self.borrowing * tac * allowed
         banks = self.behaviour == "bank" or (self.behaviour == "alternate" and (year - block.frame.first_year) % 2 == 0)
         steady = np.where(np.isnan(last.planned), available, last.planned)
         wanted: Any = steady if self.behaviour == "steady" else 0.0 if banks else np.inf
         planned = np.maximum(np.clip(wanted, available - room, available + credit), 0.0)
-        block.memory["account"] = Account(year, np.where(in_force, planned, np.nan), available - planned, room)
+        block.memory["account"] = Account(np.where(in_force, planned, np.nan), available - planned, room)
         return planned
 
     def implement(self, advice: Order, year: int, block: Block) -> Order:

@@ -41,7 +41,9 @@ class Equilibria:
         m = dense(natural_mortality, 1, self.biology.settings.ages.count)
         other = replace(self, biology=self.biology.under(self.biology.block.conditions), natural_mortality=m)
         other.biology.recruiting = replace(other.biology.recruiting, memory={})
-        other.biology.recruiting.memory["spr0"] = other.per_recruit().ssb_per_recruit(0.0)
+        conditions = self.biology.block.conditions
+        unchanged = replace(other, biology=other.biology.under(conditions and conditions._replace(year=None)))
+        other.biology.recruiting.memory["spr0"] = unchanged.per_recruit().ssb_per_recruit(0.0)
         return other
 
     def _recruits_at(self, spr: Floats) -> Floats:
