@@ -1,4 +1,4 @@
-"""Parameters that may differ between replicates, change over time, or follow the environment."""
+"""Parameters that may differ between replicates, change over time, or follow the environment or the stock."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -87,7 +87,7 @@ class Varying(Settings):
     trend: Trend | None = setting(None, "Multiplier that changes in a straight line")
     step: Step | None = setting(None, "Multiplier from one year on")
     cycle: Cycle | None = setting(None, "Multiplier of 1 plus a sine wave")
-    link: Link | None = setting(None, "Multiplier that follows environmental drivers")
+    link: Link | None = setting(None, "Multiplier that follows environmental drivers or the stock's state")
 
     def faults(self) -> Faults:
         if sum(getattr(self, name) is not None for name in BASES) != 1:
@@ -132,11 +132,11 @@ class Varying(Settings):
         if year is not None and not self.steady:
             values = values * self.change(block, name, year)
             if self.link and linked:
-                values = values * self.link.multiplier(lambda driver: block.driver(driver, year)[:, None], None)
+                values = values * self.link.multiplier(lambda x: block.link_input(x, year), None)
         elif lasting := block.conditions:
             values = values * (1.0 if lasting.year is None else self.planned(lasting.year, block.frame))
-            if self.link and linked:
-                values = values * self.link.multiplier(lambda driver: lasting.drivers[driver][:, None], None)
+            if self.link and linked and (lasting.states or not self.link.states()):
+                values = values * self.link.multiplier(lasting.link_input, None)
         values = np.clip(values, low, high)
         if self.steady:
             block.memory[name] = values

@@ -2,27 +2,73 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 import numpy as np
 
 from mse_core.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.setup import Setup
-from mse_core.settings import Component, Faults, setting
+from mse_core.settings import Component, Faults, setting, walk
+
+if TYPE_CHECKING:
+    from mse_core.contracts.operating import Frame
+
+StateName = Literal["biomass", "ssb", "numbers"]
+STATES: tuple[str, ...] = get_args(StateName)
 
 
 class Link(Component):
-    """A multiplier on a parameter, as a function of environmental drivers."""
+    """A multiplier on a parameter, as a function of environmental drivers or of the stock's own state."""
 
     kind: ClassVar[str] = "link_function"
 
     @abstractmethod
     def multiplier(self, driver: Callable[[str], Floats], length: Floats | None) -> Floats:
-        """`driver(name)` is (replicate, 1). `length` is (replicate, individual) in models that have lengths."""
+        """`driver(name)` is (replicate, 1). `length` is (replicate, individual) in models that have lengths.
+
+        `driver(State(name))` gives last year's value of one of the states that `states` names.
+        """
 
     def uses_length(self) -> bool:
         return False
+
+    def states(self) -> frozenset[str]:
+        """The states of the stock that it reads, of `STATES`. By default, those of any links within it."""
+        return self._inner_states
+
+    def state_multiplier(self, driver: Callable[[str], Floats], length: Floats | None) -> Floats:
+        """The part of the multiplier that follows the stock, for years in which the environment is left out."""
+        return self.multiplier(driver, length) if self.states() else np.ones((1, 1))
+
+    @cached_property
+    def _inner_states(self) -> frozenset[str]:
+        return frozenset(states_read({name: getattr(self, name) for name in type(self).model_fields}))
+
+    @cached_property
+    def has_stock(self) -> bool:
+        return False  # replaced by `offer_states`
+
+    def faults_in(self, frame: "Frame") -> Faults:
+        if self.states() - self._inner_states and not self.has_stock:
+            yield (
+                "state" if "state" in self.keys() else "",
+                "no state of a stock is known here. Only the parameters of a super_individual stock, or of a stock "
+                "by age in age_structured, can follow one",
+            )
+
+
+def states_read(settings: Any) -> tuple[str, ...]:
+    """The states that the links within some settings read."""
+    return tuple(sorted({name for _, part in walk(settings) if isinstance(part, Link) for name in part.states()}))
+
+
+def offer_states(stock: Any) -> None:
+    """Let the links within a stock's settings read its states. Any other link that reads one is refused."""
+    for _, part in walk(stock):
+        if isinstance(part, Link):
+            part.__dict__["has_stock"] = True
 
 
 class StockRecruit(Component):

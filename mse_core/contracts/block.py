@@ -11,6 +11,16 @@ if TYPE_CHECKING:
     from mse_core.contracts.operating import Frame
 
 
+class State(str):
+    """The name of a state of the stock, as a link asks for it. Its type tells it from a driver of the same name."""
+
+
+def _state(states: Mapping[str, Floats] | None, name: str) -> Floats:
+    if name not in (states or {}):
+        raise LookupError(f"a link asked for the state '{name}', which its `states()` does not name or no stock gives")
+    return (states or {})[name]
+
+
 class Conditions(NamedTuple):
     """The lasting conditions under which a stock's equilibrium is worked out. They leave out yearly draws."""
 
@@ -18,6 +28,12 @@ class Conditions(NamedTuple):
     year: int | None
     #: Each driver's value, by replicate or one for all.
     drivers: Mapping[str, Floats]
+    #: The stock's states. Without them, links that read one are left out, which is where a search for them starts.
+    states: Mapping[str, Floats] | None = None
+
+    def link_input(self, name: str) -> Floats:
+        """A driver or a `State`, as a link takes it."""
+        return (_state(self.states, name) if isinstance(name, State) else self.drivers[name])[:, None]
 
 
 @dataclass(frozen=True)
@@ -34,6 +50,8 @@ class Block:
     conditions: Conditions | None = None
     #: True for the twin that has never been fished, which starts unfished.
     never_fished: bool = False
+    #: In the blocks of a stock whose links read its states: those of last year, which the stock keeps up to date.
+    states: dict[str, Floats] | None = None
 
     @property
     def size(self) -> int:
@@ -46,6 +64,10 @@ class Block:
     def driver(self, name: str, year: int) -> Floats:
         """An environmental driver's value, by replicate. Outside the simulated years it keeps its nearest value."""
         return self._in_year(self.drivers[name], year)
+
+    def link_input(self, name: str, year: int) -> Floats:
+        """A driver or a `State` in the year being simulated, as a link takes it."""
+        return (_state(self.states, name) if isinstance(name, State) else self.driver(name, year))[:, None]
 
     def _in_year(self, series: Floats, year: int) -> Floats:
         return series[:, min(max(year - self.frame.start_year, 0), series.shape[1] - 1)]

@@ -1,14 +1,15 @@
-"""Link functions: multipliers on a parameter that follow the environment (Skagen et al. 2013)."""
+"""Link functions: multipliers on a parameter that follow the environment or the stock (Skagen et al. 2013)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import prod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit
 
 from mse_core.arrays import Floats
-from mse_core.contracts.biology import Link
+from mse_core.contracts.biology import STATES, Link, StateName
+from mse_core.contracts.block import State
 from mse_core.contracts.operating import Frame
 from mse_core.contracts.setup import Setup
 from mse_core.errors import suggest
@@ -18,11 +19,26 @@ Drivers = Callable[[str], Floats]
 
 
 class _OfDriver(Link):
-    driver: str = setting(..., "The name of one of the study's drivers")
+    driver: str | None = setting(None, "x: the name of one of the study's drivers")
+    state: StateName | None = setting(None, "In place of `driver`: x is this state of the stock itself, last year")
+
+    @classmethod
+    def raw_faults(cls, raw: Mapping[str, Any]) -> Faults:
+        if (raw.get("driver") is None) == (raw.get("state") is None):
+            yield "driver", "is required, or else state, but not both"
 
     def faults_in(self, frame: Frame) -> Faults:
-        if self.driver not in frame.drivers:
-            yield "driver", f"unknown driver '{self.driver}'; {suggest(self.driver, frame.drivers)}"
+        yield from super().faults_in(frame)
+        if self.driver is not None and self.driver not in frame.drivers:
+            hint = f'for that of the stock itself, write state = "{self.driver}"'
+            hint = hint if self.driver in STATES else suggest(self.driver, frame.drivers)
+            yield "driver", f"unknown driver '{self.driver}'; {hint}"
+
+    def states(self) -> frozenset[str]:
+        return frozenset([self.state] if self.state else [])
+
+    def _x(self, driver: Drivers) -> Floats:
+        return driver(State(self.state) if self.driver is None else self.driver)
 
 
 class ScaledLogistic(_OfDriver):
@@ -36,7 +52,7 @@ class ScaledLogistic(_OfDriver):
     high: float = setting(1.0, "The multiplier at the other", ge=0)
 
     def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
-        return self.low + (self.high - self.low) * expit(4 * self.slope * (driver(self.driver) - self.midpoint))
+        return self.low + (self.high - self.low) * expit(4 * self.slope * (self._x(driver) - self.midpoint))
 
 
 class AsymmetricBell(_OfDriver):
@@ -60,7 +76,7 @@ class AsymmetricBell(_OfDriver):
             yield "reference_length", "optimum_per_length is 0"
 
     def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
-        gap = driver(self.driver) - self.optimum
+        gap = self._x(driver) - self.optimum
         if length is not None and self.uses_length():
             gap = gap - self.optimum_per_length * (length - self.reference_length)
         distance = np.minimum(np.maximum(gap / self.width_above, gap / -self.width_below), 1e6)
@@ -77,7 +93,7 @@ class Threshold(_OfDriver):
     above: float = setting(1.0, "The multiplier from it up", ge=0)
 
     def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
-        return np.where(driver(self.driver) < self.at, self.below, self.above)
+        return np.where(self._x(driver) < self.at, self.below, self.above)
 
 
 class LogLinear(_OfDriver):
@@ -89,7 +105,7 @@ class LogLinear(_OfDriver):
     reference: float = setting(0.0, "The driver's value at which the multiplier is 1")
 
     def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
-        return np.exp(np.minimum(self.slope * (driver(self.driver) - self.reference), 100.0))
+        return np.exp(np.minimum(self.slope * (self._x(driver) - self.reference), 100.0))
 
 
 class Product(Link):
@@ -104,3 +120,6 @@ class Product(Link):
 
     def multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
         return np.asarray(prod(link.multiplier(driver, length) for link in self.of))
+
+    def state_multiplier(self, driver: Drivers, length: Floats | None) -> Floats:
+        return np.asarray(prod(link.state_multiplier(driver, length) for link in self.of))

@@ -1,7 +1,8 @@
 """An age-structured stock, year by year."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,18 @@ from mse_core.numerics.catch import compact, grow_older, shared, total
 from mse_core.varying import all_steady, any_drawn
 from mse_plugins.biology.deviations import Deviations
 from mse_plugins.operating.age_biology import Biology
+from mse_plugins.operating.age_density import DensityEquilibria
 from mse_plugins.operating.age_equilibrium import Equilibria
 from mse_plugins.operating.age_stock import AgeStock
+from mse_plugins.operating.density import Settled, settled
 from mse_plugins.operating.stock import Stock, Wish, by_year
 
 
 class AgeDynamics(Stock):
     def __init__(self, settings: AgeStock, block: Block) -> None:
+        #: What its links read this year, for the whole stock.
+        self._states: dict[str, Floats] = {}
+        block = replace(block, states=self._states)
         super().__init__(block, settings.ages.count)
         self.settings, self.ages, self.duration = settings, settings.ages, settings.ages.duration
         self.biology = Biology(settings, block)
@@ -42,10 +48,14 @@ class AgeDynamics(Stock):
         self.pattern_under: Callable[[Conditions], Floats] | None = None
         self._expected = block.expected_in(block.frame.first_year)
         unchanged = self.equilibria(self._expected._replace(year=None), {})
-        self.biology.recruiting.memory["spr0"] = unchanged.per_recruit().ssb_per_recruit(0.0)
+        self.biology.recruiting.memory["spr0"] = unchanged.spr0()
 
-    def equilibria(self, conditions: Conditions, predators: Mapping[str, Floats]) -> Equilibria:
+    def equilibria(self, conditions: Conditions, predators: Mapping[str, Floats]) -> Equilibria | DensityEquilibria:
         """`predators` is the biomass of those that count."""
+        fixed = partial(self._fixed_equilibria, predators=predators)
+        return DensityEquilibria(fixed, conditions) if self.settings.states else fixed(conditions)
+
+    def _fixed_equilibria(self, conditions: Conditions, predators: Mapping[str, Floats]) -> Equilibria:
         settings, biology = self.settings, self.biology.under(conditions)
         m = biology.values("natural_mortality", None)
         for name, rate in settings.predation.items() if predators else ():
@@ -64,7 +74,31 @@ class AgeDynamics(Stock):
     def _starting_equilibrium(self, predators: Mapping[str, Floats]) -> Floats:
         assert self.settings.initial_f
         f = self.settings.initial_f.at(self.block, "initial_f", None)[:, 0] * (not self.block.never_fished)
-        return self.equilibria(self.block.expected_in(self.year), predators).numbers(f)
+        equilibria = self.equilibria(self.block.expected_in(self.year), predators)
+        if isinstance(equilibria, Equilibria):
+            return equilibria.numbers(f)
+        found = equilibria.starting(f)
+        self._follow(found)
+        self._set_parameters()
+        return dense(found["numbers_at_age"])
+
+    def _follow(self, states: Mapping[str, Floats]) -> None:
+        self._states.update({name: states[name] / self.settings.share for name in self.settings.states})
+
+    def _own_states(self) -> Settled:
+        return {"biomass": total(self.numbers, self.weight), "ssb": self.ssb(), "numbers": added(self.numbers)}
+
+    def _follow_first_numbers(self) -> None:
+        """No year comes before the first, so its links get the states that its own numbers then have, unfished."""
+
+        def given(states: Mapping[str, Floats]) -> Settled:
+            self._follow(states)
+            self._set_parameters()
+            return self._own_states()
+
+        names = self.settings.states
+        guess = given(dict.fromkeys(names, np.zeros(self.size)))
+        given(settled(given, {name: guess[name] for name in names}))
 
     def start_among(self, stocks: Mapping[str, Stock]) -> None:
         # Half a step at a time, since a stock that eats its own young would otherwise swing for ever.
@@ -78,12 +112,8 @@ class AgeDynamics(Stock):
         replayed = self._replayed(name)
         return self.biology.rows(name, self.year) if replayed is None else replayed
 
-    def advance(self, year: int) -> None:
-        settings = self.settings
-        if year > self.block.frame.start_year:
-            self._spawned[year - 1], self._last_f = self.ssb(), self.f
-            self._spawned.pop(year - 2 - settings.lag, None)
-        self.year, self.awaits_spawning, self._start_ssb = year, False, None
+    def _set_parameters(self) -> None:
+        settings, year, self._start_ssb = self.settings, self.year, None
         self.weight, self.maturity, self.m = (
             self._rows("weight"),
             self._rows("maturity"),
@@ -91,7 +121,17 @@ class AgeDynamics(Stock):
         )
         self.catch_weight = self._rows("catch_weight") if settings.catch_weight or year < self._start else self.weight
         self.selectivity = self.biology.rows("selectivity", year)
-        self.awaits_predators = False
+
+    def advance(self, year: int) -> None:
+        settings, first = self.settings, year == self.block.frame.start_year
+        if not first:
+            self._spawned[year - 1], self._last_f = self.ssb(), self.f
+            self._spawned.pop(year - 2 - settings.lag, None)
+            if settings.states:
+                self._follow(self._own_states())
+        self.year, self.awaits_spawning, self.awaits_predators = year, False, False
+        if not (first and settings.states):  # those wait for the numbers
+            self._set_parameters()
         if year > self._start:
             self.numbers = grow_older(self.survivors, settings.plus_group is True)
             self._recruit()
@@ -101,7 +141,9 @@ class AgeDynamics(Stock):
             self.awaits_predators = bool(settings.predation or eaten_young)
         else:
             self.numbers = settings.share * self._rows("numbers")
-            if self.block.never_fished and year > self.block.frame.start_year:  # only the recruits are replayed
+            if first and settings.states:
+                self._follow_first_numbers()
+            if self.block.never_fished and not first:  # only the recruits are replayed
                 self.numbers[1:] = grow_older(self.survivors, settings.plus_group is True)[1:]
 
     def _recruit(self) -> None:
@@ -188,7 +230,8 @@ class AgeDynamics(Stock):
     @cached_property
     def references(self) -> dict[str, Floats]:
         settings, equilibria = self.settings, self.equilibria(self._expected, self._first_predators)
-        fixed = equilibria.size == 1 < self.size and all_steady(settings) and not settings.recruitment.covariates
+        alike = isinstance(equilibria, Equilibria) and equilibria.size == 1 < self.size
+        fixed = alike and all_steady(settings) and not settings.recruitment.covariates
         if fixed and "_references" in settings.__dict__:
             return {name: np.full(self.size, value) for name, value in settings.__dict__["_references"].items()}
         points = equilibria.references()

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from mse_core import limits
 from mse_core.arrays import Floats
-from mse_core.contracts.biology import StockRecruit
+from mse_core.contracts.biology import StockRecruit, offer_states, states_read
 from mse_core.contracts.operating import Unit
 from mse_core.contracts.setup import Setup
 from mse_core.numerics.reference_points import Ages
@@ -124,6 +124,14 @@ class AgeStock(Settings):
             if size != usual:
                 yield name, f"has {size} values, but the stock has {usual} ages"
 
+    def model_post_init(self, context: Any) -> None:
+        offer_states(self)
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """Those that its parameters follow."""
+        return states_read(self)
+
     @cached_property
     def ages(self) -> Ages:
         def before(share: float | list[float] | None) -> Any:
@@ -201,6 +209,9 @@ class AgeStock(Settings):
         for first, second in (("numbers", "initial_f"), ("selectivity", "gear")):
             if (getattr(self, first) is None) == (getattr(self, second) is None):
                 yield first, f"is required, or else {second}, but not both"
+        for name in ("numbers", "initial_f"):
+            if states_read(getattr(self, name)):
+                yield f"{name}.link", "cannot follow a state, since this is where the stock starts"
         if self.gear and self.length is None:
             yield "length", "is required with gear"
         if self.fbar_ages and not ages.first <= self.fbar_ages[0] <= self.fbar_ages[1] <= ages.values[-1]:

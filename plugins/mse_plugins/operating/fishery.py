@@ -12,6 +12,7 @@ from mse_core.numerics.catch import total
 from mse_core.results.tables import figure
 from mse_plugins.operating.age_dynamics import AgeDynamics
 from mse_plugins.operating.areas import Areas
+from mse_plugins.operating.density import UNBOUNDED
 from mse_plugins.operating.fleets import Fleets
 from mse_plugins.operating.stock import Stock, Wish, wishes_of
 
@@ -144,7 +145,9 @@ class Fishery(Population):
                 self._missed[name] |= missed
 
     def cautions(self) -> Mapping[str, float]:
-        return self._cautions
+        dependent = [own for own in self._stocks.values() if isinstance(own, AgeDynamics) and own.settings.states]
+        unbounded = any(np.isnan(stock.references["ssb0"]).any() for stock in dependent)
+        return self._cautions | ({UNBOUNDED: 0.0} if unbounded else {})
 
     def catch_under(self, order: Order) -> Floats:
         return self.fish(order)  # fishing again replaces it

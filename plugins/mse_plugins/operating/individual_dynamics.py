@@ -1,5 +1,7 @@
 """A population of super-individuals, season by season."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,6 +12,8 @@ from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Order, Population
 from mse_core.numerics.catch import baranov, solve_f, total
 from mse_plugins.biology.deviations import Deviations
+from mse_plugins.operating.density import UNBOUNDED
+from mse_plugins.operating.individual_density import density_references
 from mse_plugins.operating.individual_view import IndividualView
 from mse_plugins.operating.individuals import TRAITS, Bodies, grown, life_of, newborn, ripeness
 from mse_plugins.operating.super_individual import SuperIndividual
@@ -21,12 +25,18 @@ class Individuals(Population):
     heeds_by_quota: ClassVar[bool] = True
 
     def __init__(self, model: SuperIndividual, block: Block) -> None:
+        #: What links read this year. Priming starts from an empty sea.
+        self._states: dict[str, Floats] = dict.fromkeys(model.states, np.zeros(block.size))
+        block = replace(block, states=self._states)
         self.model, self.block, self.size = model, block, block.size
         shape = (model.ages * model.individuals, block.size)
         self.recruiting = block.within("recruitment")
         self._expected = block.expected_in(block.frame.first_year)
-        unchanged = model.per_recruit(self._expected._replace(year=None), block.frame)
-        self.recruiting.memory["spr0"] = unchanged[1][1, :1]
+        if model.states:
+            self.recruiting.memory["spr0"] = density_references(model, self.recruiting)["spr0"]
+        else:
+            unchanged = model.per_recruit(self._expected._replace(year=None), block.frame)
+            self.recruiting.memory["spr0"] = unchanged[1][1, :1]
         self._deviations = Deviations(model.recruitment, self.recruiting)
         self._own = {name: np.ones(shape) for name in TRAITS if model.variation.get(name)} | {
             "ripeness": np.zeros(shape)
@@ -41,7 +51,7 @@ class Individuals(Population):
         self.spawned: dict[int, Floats] = {}
         self.levels: dict[str, Any] = {}
         self.view = IndividualView(self)
-        self._first = block.frame.start_year - (model.priming.years or model.ages)
+        self._first = block.frame.start_year - model.priming_years
         for year in range(self._first, block.frame.start_year):
             self.begin_year(year)
             self.fish(None)
@@ -71,16 +81,21 @@ class Individuals(Population):
             if primed
             else given.at(self.block, name, self.year, linked=False).T
         )
-        if given.link and not primed:
-            value = (
-                value * given.link.multiplier(lambda driver: self.block.driver(driver, self.year)[:, None], length.T).T
-            )
+        if given.link and (given.link.states() or not primed):
+            multiplier = given.link.state_multiplier if primed else given.link.multiplier
+            value = value * multiplier(lambda x: self.block.link_input(x, self.year), length.T).T
         self.levels[name] = value / standard
         return value * self._own[name][rows] if name in self._own else value
+
+    def _own_states(self) -> dict[str, Floats]:
+        numbers = total(self.numbers[0], np.ones_like(self._zeros))
+        return {"biomass": self.view.get("biomass"), "ssb": self.spawned[self.year], "numbers": numbers}
 
     def begin_year(self, year: int) -> None:
         model, last, random = self.model, self.bodies[-1], self.block.random
         self.view.close_year(year > self.block.frame.start_year - 1)
+        if model.states and year > self._first:
+            self._states.update(self._own_states())
         self.year, position = year, (year - self._first) % (model.ages - 1)
         self.new = self._slot(position)
         self.age_of_slot = np.append((position - np.arange(model.ages - 1)) % (model.ages - 1), model.ages - 1)
@@ -183,9 +198,12 @@ class Individuals(Population):
     def references(self) -> dict[str, Floats]:
         from scipy.interpolate import CubicSpline
 
+        if self.model.states:
+            points = density_references(self.model, self.recruiting)
+            return {name: values for name, values in points.items() if name != "spr0"}
         model, (coarse, sums) = self.model, self.model.per_recruit(self._expected, self.block.frame)
         f = np.append(0.0, np.geomspace(0.005, coarse[-1], 700))
-        harvest, spr, spr_at_start, biomass = np.maximum(CubicSpline(coarse, sums, axis=1)(f), 0.0)
+        harvest, spr, spr_at_start, biomass = np.maximum(CubicSpline(coarse, sums[:4], axis=1)(f), 0.0)
         covariates = model.recruitment.covariates.items()
         scale = np.exp(sum(c * self._expected.drivers[name] for name, c in covariates))
         recruits = scale * model.recruitment.equilibrium(
@@ -196,6 +214,9 @@ class Individuals(Population):
         unfished = {"ssb0": spr[0], "ssb0_end": spr_at_start[0], "biomass0": biomass[0]}
         points = {name: recruits[:, 0] * value for name, value in unfished.items()}
         return points | {"ssb_msy": at_best * spr[best], "f_msy": f[best], "msy": at_best * harvest[best]}
+
+    def cautions(self) -> Mapping[str, float]:
+        return {UNBOUNDED: 0.0} if self.model.states and np.isnan(self.references["ssb0"]).any() else {}
 
     def summary(self) -> dict[str, Floats]:
         points = {name: values for name, values in self.references.items() if name != "biomass0"}

@@ -1,8 +1,7 @@
 """The settings and reference points of the super-individual operating model."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +9,7 @@ from scipy.special import ndtri
 
 from mse_core import limits
 from mse_core.arrays import Floats, dense
-from mse_core.contracts.biology import StockRecruit
+from mse_core.contracts.biology import StockRecruit, offer_states, states_read
 from mse_core.contracts.block import Block, Conditions
 from mse_core.contracts.operating import Frame, Layout, OperatingModel, Unit
 from mse_core.errors import suggest
@@ -28,13 +27,21 @@ if TYPE_CHECKING:
 _CV = Annotated[float, Field(ge=0, le=2)]
 _MULTIPLIER = Annotated[float, Field(gt=0)]
 _COHORT = 400
+#: The values of F at which a cohort is followed.
+F_GRID = np.append(0.0, np.geomspace(0.01, 5, 23))
 
 
 class Priming(Settings):
-    """The years that build the first year's stock: constant F, no links, and recruits at the top of the curve."""
+    """The years that build the first year's stock: constant F, no drivers, and recruits at the top of the curve."""
 
     f: float = setting(0.0, "Fishing mortality", "1/year", ge=0, le=20)
-    years: int | None = setting(None, "Unobserved years; by default the number of ages", "years", ge=1, le=limits.YEARS)
+    years: int | None = setting(
+        None,
+        "Unobserved years; by default the number of ages, or thrice that if links follow a state",
+        "years",
+        ge=1,
+        le=limits.YEARS,
+    )
     observed_years: int = setting(
         10, "Further years, which give algorithms their first data", "years", ge=1, le=limits.YEARS
     )
@@ -77,6 +84,19 @@ class SuperIndividual(OperatingModel):
     ssb_limit: float | None = setting(None, "The limit for risk measures", "biomass", ge=0)
     biomass_unit: str = setting("t", "For labels")
     numbers_unit: str = setting("thousands", "For labels")
+
+    def model_post_init(self, context: Any) -> None:
+        offer_states(self)
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """Those that its parameters follow."""
+        return states_read(self)
+
+    @property
+    def priming_years(self) -> int:
+        # The first cohorts grow up in an empty sea, and their effect on later ones has to fade.
+        return self.priming.years or self.ages * (3 if self.states else 1)
 
     @property
     def lag(self) -> int:
@@ -143,23 +163,32 @@ class SuperIndividual(OperatingModel):
     def _cohorts(self) -> dict[str, tuple[Floats, Floats]]:
         return {}
 
-    def per_recruit(self, conditions: Conditions, frame: Frame) -> tuple[Floats, Floats]:
-        """What `_cohort` gives. It is slow, and so is kept."""
-        year, traits = conditions.year, {name: getattr(self, name) for name in TRAITS}
-        means = {
+    @cached_property
+    def kept_references(self) -> dict[str, dict[str, Floats]]:
+        """Those under density dependence, by what they depend on."""
+        return {}
+
+    def _means(self, year: int | None, frame: Frame) -> dict[str, Floats]:
+        traits = {name: getattr(self, name) for name in TRAITS}
+        return {
             name: own.nominal() * (1.0 if year is None else own.planned(year, frame)) for name, own in traits.items()
         }
+
+    def per_recruit(self, conditions: Conditions, frame: Frame) -> tuple[Floats, Floats]:
+        """A grid of F, and what `cohort` gives on it. It is slow, and so is kept."""
+        means = self._means(conditions.year, frame)
         key = str([own.tolist() for own in (*means.values(), *conditions.drivers.values())])
         if key not in self._cohorts:
-            self._cohorts[key] = self._cohort(means, conditions.drivers)
+            self._cohorts[key] = F_GRID, self.cohort(conditions, frame, F_GRID)
         return self._cohorts[key]
 
-    def _cohort(self, means: Mapping[str, Floats], drivers: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-        """A grid of F; and on it, per recruit: yield, SSB, and at the start of the year SSB and biomass.
+    def cohort(self, conditions: Conditions, frame: Frame, f: Floats) -> Floats:
+        """Per recruit, by F: yield, SSB, and at the start of the year SSB, biomass and numbers.
 
         One cohort, whose parameters are spread evenly over their distributions, is followed until it has died out.
+        Any states in the conditions have one value for each F.
         """
-        f = np.append(0.0, np.geomspace(0.01, 5, 23))
+        means, columns = self._means(conditions.year, frame), len(f) if conditions.states else 1
         order = Random(0, range(len(TRAITS) + 1)).uniform("cohort", None, _COHORT).argsort(axis=1)
         spread = ((order + 0.5) / _COHORT)[..., None]
         own = {
@@ -167,33 +196,34 @@ class SuperIndividual(OperatingModel):
             for name, draws in zip(TRAITS, spread, strict=False)
         }
         links = {name: link for name in TRAITS if (link := getattr(self, name).link)}
+        links = {name: link for name, link in links.items() if conditions.states or not link.states()}
+        ripe = dense(ripeness(spread[-1]), _COHORT, columns)
 
         def traits_at(length: Floats) -> dict[str, Floats]:
             return own | {
-                name: own[name] * link.multiplier(lambda driver: drivers[driver][:, None], length.T).T
-                for name, link in links.items()
+                name: own[name] * link.multiplier(conditions.link_input, length.T).T for name, link in links.items()
             }
 
-        traits = traits_at(dense(-means["linf"] * np.expm1(-means["k"] * self.entry_age), _COHORT, 1))
-        life = life_of(traits, ripeness(spread[-1]), self.seasons, self.critical_condition)
+        traits = traits_at(dense(-means["linf"] * np.expm1(-means["k"] * self.entry_age), _COHORT, columns))
+        life = life_of(traits, ripe, self.seasons, self.critical_condition)
         bodies = newborn(-life.linf * np.expm1(-traits["k"] * (self.entry_age - 1 / self.seasons)))
         numbers = dense(1 / _COHORT, _COHORT, len(f))
         caught = np.empty((_COHORT, len(f)))
-        sums = np.zeros((4, len(f)))
+        sums = np.zeros((5, len(f)))
         duration = np.full(_COHORT, 1 / self.seasons)
         for step in range(self.recruiting_season - 1, 300 * self.seasons):
             if step % self.seasons == 0 and step and any(link.uses_length() for link in links.values()):
-                life = life_of(traits_at(bodies.length), ripeness(spread[-1]), self.seasons, self.critical_condition)
+                life = life_of(traits_at(bodies.length), ripe, self.seasons, self.critical_condition)
             bodies, m = grown(life, self.power, bodies), dense(life.m, _COHORT, len(f))
             weight = dense(bodies.weight, *numbers.shape)
             if step % self.seasons in (0, self.spawning_season - 1):
                 ssb = total(numbers, weight * bodies.mature)
                 unborn = self.lag == 0 and step == self.recruiting_season - 1
                 sums[1] += ssb * (step % self.seasons == self.spawning_season - 1 and not unborn)
-                sums[2:] += np.array([ssb, total(numbers, weight)]) * (step % self.seasons == 0)
+                sums[2:] += np.array([ssb, total(numbers, weight), numbers.sum(axis=0)]) * (step % self.seasons == 0)
             before, numbers = numbers, np.empty_like(numbers)
             baranov(before, bodies.selection * f, m, duration, caught, numbers)
             sums[0] += total(caught, weight)
-            if numbers[:, 0].sum() < 1e-6:
+            if numbers.sum(axis=0).max() < 1e-6:
                 break
-        return f, sums
+        return sums
