@@ -25,6 +25,7 @@ _AFTER_FISHING = ("catch", "catch_at_age", "effort", "lengths")
 _LIKE_VALUES = (
     "cv",
     "log_variance",
+    "one_sighting",
     "weight",
     "catch_weight",
     "tac_weight",
@@ -75,6 +76,9 @@ class RealStream(Settings):
     cv: Any = setting(None, "CV: one, one for each age or year, or one for each value")
     log_variance: Any = setting(None, "Or the variance of the logs")
     log_covariance: list[list[float]] | None = setting(None, "Or their covariance matrix, for `cla`")
+    one_sighting: Any = setting(
+        None, "For `cla` with Poisson zeros: the estimate that one sighting would give; one, or one for each year"
+    )
     weight: Any = setting(None, "For an index, weights on its residuals; for a stock estimate, weights at age")
     catch_weight: Any = setting(None, "With weights or a stock estimate; by default the stock weights")
     tac_weight: Any = setting(None, "Likewise, for a TAC on landings: the weight landed for each fish caught")

@@ -1,7 +1,7 @@
 """The IWC's Catch Limit Algorithm (Cooke 1999)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mse_core.contracts.setup import Setup
 from mse_core.errors import InputError, Problem
 from mse_core.settings import Faults, Settings, all_idle, parse, setting
 from mse_plugins.harvest import cla_data
-from mse_plugins.harvest.cla_data import Index, Reduced, reduce_indices
+from mse_plugins.harvest.cla_data import Index, Reduced, Zeros, reduce_indices
 from mse_plugins.harvest.cla_quantile import limits, quadrature
 
 __all__ = ["Cla", "Index", "Reduced", "catch_limit", "catch_limit_reduced", "reduce_indices"]
@@ -29,7 +29,7 @@ class Cla(HarvestAlgorithm):
     """A percentile of the posterior of `slope mu (D - protection_level) P`, under a production model fitted to the
     catches and abundance estimates.
 
-    The limit is zero until there is an estimate, and for good after an absolute estimate of zero.
+    The limit is zero until there is an estimate. By default it is zero for good after an absolute estimate of zero.
     """
 
     type: ClassVar[str] = "cla"
@@ -48,6 +48,12 @@ class Cla(HarvestAlgorithm):
     )
     bias_prior: list[float] = setting(
         [0.0, 1.6667], "Bounds of that on the bias of the estimates", min_length=2, max_length=2
+    )
+    zeros: Literal["close", "poisson"] = setting(
+        "close", "An estimate of zero closes the fishery for good, or has the Poisson likelihood `exp(-b P / m)`"
+    )
+    one_sighting: float | None = setting(
+        None, "That m, the estimate that one sighting would give, for zeros whose data lack it", "index", gt=0
     )
     cycle: int = setting(5, "Without a new estimate, the limit is recalculated this often", "years", ge=1)
     phase_out_after: int = setting(8, "The age of the last estimate beyond which the limit is cut", "years", ge=0)
@@ -70,13 +76,17 @@ class Cla(HarvestAlgorithm):
             yield "data", "should name at least one index"
 
     def unmet_checks(self) -> Mapping[str, str]:
-        return {"recovery": "an estimate of zero closes the fishery for good, as in the IWC's program"}
+        if self.zeros == "poisson":
+            return {}
+        return {"recovery": "an estimate of zero closes the fishery for good, unless `zeros` is 'poisson'"}
 
     def idle_keys(self, setup: Setup) -> Faults:
         yield from super().idle_keys(setup)
         streams = [model for need in self._index_needs() for model in setup.serving(need)]
         if streams and not any(model.on_request for model in streams):
             yield from all_idle("no index is on_request", "survey_after", "survey_after_if_closed")
+        if self.zeros != "poisson":
+            yield "one_sighting", "zeros is not 'poisson'"
 
     def _index_needs(self) -> list[Need]:
         names: Sequence[str | None] = self.data if isinstance(self.data, list) else [self.data]
@@ -90,7 +100,7 @@ class Cla(HarvestAlgorithm):
         return [self._catch_need(), *self._index_needs(), *priors]
 
     def limits(
-        self, catch: Floats, horizon: Ints, years: Ints, information: Floats, score: Floats
+        self, catch: Floats, horizon: Ints, years: Ints, information: Floats, score: Floats, zeros: Zeros
     ) -> tuple[Floats, Flags]:
         """Limits for a block, with years counted from the first catch. `score` is H y."""
         column = information.sum(axis=-1)
@@ -102,8 +112,9 @@ class Cla(HarvestAlgorithm):
         weight, priors = self.likelihood_weight, (*self.productivity_prior, *self.depletion_prior, *self.bias_prior)
         settings = np.array([self.percentile, self.slope, self.protection_level, *priors])
         centred = weight * information, weight * (score - column * np.log(unit)[:, None])
+        unseen = np.maximum(zeros.years, 0), np.ascontiguousarray(weight * zeros.per_animal * unit[:, None])
         found, resolved = limits(
-            dense(catch / unit[:, None]), horizon, np.maximum(years, 0), *centred, settings, quadrature()
+            dense(catch / unit[:, None]), horizon, np.maximum(years, 0), *centred, *unseen, settings, quadrature()
         )
         return found * unit * (absolute | catch.any(axis=1)), resolved
 
@@ -112,15 +123,41 @@ class Cla(HarvestAlgorithm):
             return np.log(given.median), given.log_sd
         return 0.0, 0.0 if series.info.get("absolute", True) else np.inf
 
+    def _leading(self, indices: Mapping[str, Series]) -> dict[str, Series]:
+        """The indices that renew the limit, and whose zeros count: the relative ones only if there are no others."""
+        return {name: s for name, s in indices.items() if self._prior(name, s)[1] < np.inf} or dict(indices)
+
+    def _zeros_of(self, name: str, series: Series, rows: Ints, zero: Flags) -> Zeros:
+        """What the Poisson likelihood needs of one index, where `zero` is by (row, year)."""
+        log_q, sd = self._prior(name, series)
+        if sd > 0:
+            raise DataError(
+                f"the index '{name}' is zero in {series.years[zero.any(axis=0)][0]}, and the Poisson likelihood needs"
+                " a known catchability; make the index absolute, give its catchability a log_sd of 0, or leave it out"
+            )
+        given = series.extras["one_sighting"][rows] if "one_sighting" in series.extras else np.full(zero.shape, np.nan)
+        m = np.where(np.isnan(given), self.one_sighting or np.nan, given)
+        if (lacking := zero & ~(m > 0)).any():
+            raise DataError(
+                f"the index '{name}' is zero in {series.years[lacking.any(axis=0)][0]}, so zeros = 'poisson' needs"
+                " one_sighting: the estimate, above 0, that one sighting would have given"
+            )
+        kept = zero.any(axis=0)
+        return Zeros(series.years[kept], (np.exp(log_q) / np.where(zero, m, np.inf))[:, kept])
+
     def _recalculate(self, data: Data, indices: Mapping[str, Series], rows: Ints, when: Ints) -> tuple[Floats, Flags]:
         """The limits of some replicates, from the data that they had in the years `when`."""
         years, catch = data.one(self._catch_need()).unbroken()
         start, stop = (years[0], years[-1] + 1) if len(years) else (data.year, data.year)
-        parts = []
+        parts, zeros = [], []
         for name, series in indices.items():
             (log_q, sd) = self._prior(name, series)
             values = series.values[rows]
-            used = (values > 0) & (series.years + self._wait(series) <= when[:, None])
+            arrived = series.years + self._wait(series) <= when[:, None]
+            if self.zeros == "poisson" and name in self._leading(indices) and (zero := arrived & (values <= 0)).any():
+                found = self._zeros_of(name, series, rows, zero)
+                zeros.append(found._replace(years=found.years - start))
+            used = arrived & (values > 0)
             kept = used.any(axis=0)
             values, used = values[:, kept], used[:, kept]
             if "log_covariance" in series.info:
@@ -130,13 +167,15 @@ class Cla(HarvestAlgorithm):
             elif "log_variance" in series.extras:
                 precision = 1 / np.maximum(series.extras["log_variance"][rows][:, kept], cla_data.LEAST_VARIANCE)
                 own = np.where(used, precision, 0.0)[:, :, None] * np.eye(kept.sum())
+            elif self.zeros == "poisson" and not kept.any():
+                own = np.zeros((len(rows), 0, 0))
             else:
                 raise DataError(f"the index '{name}' needs a cv, a log_variance or a log_covariance")
             logs = np.log(np.where(used, values, 1.0)) - log_q
             parts.append((series.years[kept] - start, logs, cla_data.without_catchability(own, sd)))
         horizon = np.clip(when - start - (data.year - stop), 0, None)
         known = np.maximum(catch[rows], 0.0) * (np.arange(len(years)) < horizon[:, None])
-        return self.limits(known, horizon, *cla_data.pooled(parts))
+        return self.limits(known, horizon, *cla_data.pooled(parts), cla_data.pooled_zeros(zeros, len(rows)))
 
     def _wait(self, series: Series) -> int:
         return series.info.get("lag", 1) + self.management_lag
@@ -151,14 +190,14 @@ class Cla(HarvestAlgorithm):
             )
             memory.update(limit=np.zeros(data.size), resolved=np.ones(data.size, bool))
         indices = {name: data[name] for name in memory["indices"]}
-        leading = [s for name, s in indices.items() if self._prior(name, s)[1] < np.inf] or list(indices.values())
         last = arrival = np.full(data.size, -np.inf)
         closed = np.zeros(data.size, bool)
-        for series in leading:
+        for series in self._leading(indices).values():
             newest = series.latest()[0][:, 0]
             last = np.fmax(last, newest)
             arrival = np.fmax(arrival, newest + self._wait(series))
-            closed |= (series.values <= 0).any(axis=1)
+            if self.zeros == "close":
+                closed |= (series.values <= 0).any(axis=1)
         arrival = np.clip(arrival, data.first_year, data.year).astype(np.int64)
         when = arrival + (data.year - arrival) // self.cycle * self.cycle
         live = np.isfinite(last) & ~closed
@@ -195,20 +234,37 @@ def _history(catch: Any, years: Ints) -> Floats:
 
 
 def catch_limit_reduced(
-    catch: Any, reduced: Reduced, percentile: float = 0.402, slope: float = 3.0, **settings: Any
+    catch: Any,
+    reduced: Reduced,
+    percentile: float = 0.402,
+    slope: float = 3.0,
+    *,
+    zero_year: Any = (),
+    one_sighting: Any = None,
+    **settings: Any,
 ) -> float:
-    """The limit from a series of log estimates and its information matrix, as `reduce_indices` gives them."""
+    """The limit from a series of log estimates and its information matrix, as `reduce_indices` gives them.
+
+    `zero_year` lists the years of absolute estimates of zero, and `one_sighting` is one number, or one for each.
+    """
     algorithm = _configured({"percentile": percentile, "slope": slope, **settings})
     years = cla_data.whole_years("years", reduced.years)
     logs = cla_data.numbers("log_estimate", reduced.log_estimate, years.shape)
     information = cla_data.numbers("information", reduced.information, years.shape * 2)
     cla_data.symmetric_roots("information", information)
-    history = _history(catch, years)
-    if not len(years):
+    zero_years = cla_data.whole_years("zero_year", zero_year)
+    m = cla_data.one_for_each("one_sighting", one_sighting, len(zero_years))
+    history = _history(catch, np.append(years, zero_years))
+    if not len(years) + len(zero_years) or (len(zero_years) and algorithm.zeros == "close"):
         return 0.0
-    limit, resolved = algorithm.limits(
-        history[None], np.array([len(history)]), *cla_data.pooled([(years, logs[None], information[None])])
-    )
+    if (lacking := ~(np.isfinite(m) & (m > 0))).any():
+        raise DataError(
+            f"the estimate of year {zero_years[lacking][0]} is zero, so zeros='poisson' needs one_sighting:"
+            " the estimate, above 0, that one sighting would have given"
+        )
+    estimates = cla_data.pooled([(years, logs[None], information[None])])
+    zeros = cla_data.pooled_zeros([Zeros(zero_years, 1 / m[None])], 1)
+    limit, resolved = algorithm.limits(history[None], np.array([len(history)]), *estimates, zeros)
     if not resolved[0]:
         raise DataError("the posterior cannot be resolved for so long a history at so high a productivity")
     return float(limit[0])
@@ -221,24 +277,25 @@ def catch_limit(
     log_covariance: Any,
     percentile: float = 0.402,
     slope: float = 3.0,
+    *,
+    one_sighting: Any = None,
     **settings: Any,
 ) -> float:
     """The limit for the year after the last catch. Survey years count from the first catch, which is year 0.
 
     `log_covariance` is a matrix, or the variances alone. `settings` are any other parameters of `cla`. With no
-    estimate, or any estimate of zero, the limit is 0. With no catch, it is that after a negligible catch in the last
-    year. Raises ValueError for input that has no meaning, such as a covariance that is not positive semi-definite.
+    estimate the limit is 0. With no catch, it is that after a negligible catch in the last year. Raises ValueError for
+    input that has no meaning, such as a covariance that is not positive semi-definite.
+
+    Any estimate of zero gives a limit of 0, unless `zeros="poisson"`. That needs `one_sighting`, the estimate that one
+    sighting would have given: one number, or one for each survey, of which only those of the zeros are read.
     """
     years = cla_data.whole_years("survey_year", survey_year)
     estimates = cla_data.numbers("estimate", estimate, years.shape)
-    information = cla_data.information_of(log_covariance if len(years) else [], len(years))
     if (estimates < 0).any():
         raise DataError("estimate should not be negative")
-    limit = catch_limit_reduced(
-        catch,
-        Reduced(years, np.log(np.where(estimates > 0, estimates, 1.0)), information),
-        percentile,
-        slope,
-        **settings,
-    )
-    return limit if estimates.all() else 0.0
+    seen = estimates > 0
+    covariance = cla_data.covariance_among(log_covariance, seen) if seen.any() else []
+    reduced = Reduced(years[seen], np.log(estimates[seen]), cla_data.information_of(covariance, int(seen.sum())))
+    m = cla_data.one_for_each("one_sighting", one_sighting, len(years))[~seen]
+    return catch_limit_reduced(catch, reduced, percentile, slope, zero_year=years[~seen], one_sighting=m, **settings)

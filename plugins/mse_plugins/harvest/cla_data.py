@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints, ratio
+from mse_core.arrays import Flags, Floats, Ints, ratio
 from mse_core.contracts.data import DataError
 
 #: No estimate counts as more precise than this variance of its log: a CV of 1%.
@@ -32,6 +32,13 @@ class Reduced(NamedTuple):
     years: Ints
     log_estimate: Floats
     information: Floats
+
+
+class Zeros(NamedTuple):
+    """The years of estimates of zero, in order, and 1 / m by (replicate, year); 0 where a replicate has no zero."""
+
+    years: Ints
+    per_animal: Floats
 
 
 def numbers(name: str, values: Any, *shapes: tuple[int, ...]) -> Floats:
@@ -90,6 +97,35 @@ def pooled(parts: Sequence[tuple[Ints, Floats, Floats]]) -> tuple[Ints, Floats, 
             np.add.at(information, cells[0], h)
             np.add.at(score, cells[1], product)
     return years, information, score
+
+
+def pooled_zeros(parts: Sequence[Zeros], size: int) -> Zeros:
+    """The zeros of several indices, for `size` replicates, in the order of their years."""
+    years = np.concatenate([np.zeros(0, np.int64), *(part.years for part in parts)])
+    per_animal = np.hstack([np.zeros((size, 0)), *(part.per_animal for part in parts)])
+    order = np.argsort(years, kind="stable")
+    return Zeros(years[order], per_animal[:, order])
+
+
+def one_for_each(name: str, values: Any, count: int) -> Floats:
+    """An argument that is one number or `count` of them, with NaN for None."""
+    try:
+        return np.broadcast_to(np.asarray(values, float), (count,))
+    except (TypeError, ValueError):
+        raise DataError(f"{name} should be one number, or {count} of them") from None
+
+
+def covariance_among(log_covariance: Any, kept: Flags) -> Any:
+    """The covariance of some of the estimates. What is given for the others may be NaN."""
+    if kept.all():
+        return log_covariance
+    try:
+        covariance = np.asarray(log_covariance, float)
+    except (TypeError, ValueError):
+        raise DataError("log_covariance should be numbers") from None
+    if covariance.shape not in (kept.shape, kept.shape * 2):
+        raise DataError(f"log_covariance should have shape {kept.shape * 2} or {kept.shape}, not {covariance.shape}")
+    return covariance[np.ix_(*[kept] * covariance.ndim)]
 
 
 def whole_years(name: str, values: Any) -> Ints:

@@ -128,7 +128,7 @@ def coarse_grid(
 def refined(grid: Floats, phases: int) -> Floats:
     """Six-point interpolation to `phases` points in each interval, as (row, phase, node)."""
     size = grid.shape[1] - MARGIN
-    fine, w = np.empty((3, phases, size)), np.empty(6)
+    fine, w = np.empty((len(grid), phases, size)), np.empty(6)
     for phase in range(phases):
         for a in range(6):
             w[a] = 1.0
@@ -136,7 +136,7 @@ def refined(grid: Floats, phases: int) -> Floats:
                 if a != b:
                     w[a] *= (2 + phase / phases - b) / (a - b)
         w0, w1, w2, w3, w4, w5 = w[0], w[1], w[2], w[3], w[4], w[5]
-        for row in range(3):
+        for row in range(len(grid)):
             y, out = grid[row], fine[row, phase]
             for j in range(size):
                 near = fma(w0, y[j], fma(w1, y[j + 1], w2 * y[j + 2]))

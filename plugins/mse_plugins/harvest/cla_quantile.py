@@ -17,6 +17,7 @@ from mse_plugins.harvest.cla_posterior import (
     integrate_bias,
     refined,
 )
+from mse_plugins.harvest.cla_zeros import integrate_bias_with_zeros, log_sightings
 
 #: Positions in the vector of settings.
 PERCENTILE, SLOPE, PROTECTION, MU_LOW, MU_HIGH, D_LOW, D_HIGH, BIAS_LOW, BIAS_HIGH = range(9)
@@ -175,7 +176,14 @@ def _too_coarse(table: Floats, ends: Floats, mu: Floats, weight: Floats, level: 
 
 @kernel
 def _limit(
-    catch: Floats, years: Ints, information: Floats, score: Floats, settings: Floats, rules: Floats
+    catch: Floats,
+    years: Ints,
+    information: Floats,
+    score: Floats,
+    zero_years: Ints,
+    per_animal: Floats,
+    settings: Floats,
+    rules: Floats,
 ) -> tuple[float, bool]:
     """The limit in units of the typical estimate, and whether the grid resolved the posterior."""
     sharpness = np.sqrt(np.trace(information) + 1.0)
@@ -204,9 +212,13 @@ def _limit(
         fine = refined(
             coarse_grid(catch, years, information, score, R_PER_MU * mu, exhausted, first, step, count), phases
         )
-        integrate_bias(
-            fine[RESIDUAL].ravel(), fine[SMOOTH].ravel(), information.sum(), settings[BIAS_LOW], settings[BIAS_HIGH]
-        )
+        residual, smooth = fine[RESIDUAL].ravel(), fine[SMOOTH].ravel()
+        low, high = settings[BIAS_LOW], settings[BIAS_HIGH]
+        if zero_years.size:
+            seen = log_sightings(catch, zero_years, per_animal, R_PER_MU * mu, exhausted, first, step, count)
+            integrate_bias_with_zeros(residual, smooth, refined(seen, phases).ravel(), information.sum(), low, high)
+        else:
+            integrate_bias(residual, smooth, information.sum(), low, high)
         table, ends = _tabulate(fine, count, exhausted, first, step, settings)
         weight = rules[rule, 1, :size].copy()
         limit, below, beyond = _quantile(table, ends, mu, weight, settings)
@@ -223,9 +235,20 @@ def _limit(
 
 @kernel
 def limits(
-    catch: Floats, horizon: Ints, years: Ints, information: Floats, score: Floats, settings: Floats, rules: Floats
+    catch: Floats,
+    horizon: Ints,
+    years: Ints,
+    information: Floats,
+    score: Floats,
+    zero_years: Ints,
+    per_animal: Floats,
+    settings: Floats,
+    rules: Floats,
 ) -> tuple[Floats, Flags]:
-    """Each replicate's limit, from its first `horizon` catches. Catches and estimates are in the same unit, near 1."""
+    """Each replicate's limit, from its first `horizon` catches. Catches and estimates are in the same unit, near 1.
+
+    The zeros multiply the posterior by `exp(-b per_animal P)` in each of their years.
+    """
     out = np.zeros(horizon.size)
     resolved = np.ones(horizon.size, np.bool_)
     for i in range(horizon.size):
@@ -235,5 +258,7 @@ def limits(
             own[-1] = 1e-6
         used = np.nonzero(np.diag(information[i]) > 0)[0]
         known = np.ascontiguousarray(information[i][used][:, used])
-        out[i], resolved[i] = _limit(own, np.minimum(years[used], own.size), known, score[i][used], settings, rules)
+        zeros = np.nonzero(per_animal[i] > 0)[0]
+        when, when_zero = np.minimum(years[used], own.size), np.minimum(zero_years[zeros], own.size)
+        out[i], resolved[i] = _limit(own, when, known, score[i][used], when_zero, per_animal[i][zeros], settings, rules)
     return out, resolved

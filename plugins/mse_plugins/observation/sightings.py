@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import gammaincinv
 
-from mse_core.arrays import Floats, ratio
+from mse_core.arrays import Floats, dense, ratio
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import Frame, Truth, Unit
 from mse_core.numerics.jit import kernel
@@ -35,7 +35,7 @@ class SightingsSurvey(AreaSurvey, Biased):
     """An absolute estimate of the whales aged 1 or more, or of the biomass of fish.
 
     It is less precise when the stock is small, and its reported variance leaves out the process error. By default the
-    first one is made just before management begins.
+    first one is made just before management begins. The extra `one_sighting` is the median estimate from one sighting.
     """
 
     type: ClassVar[str] = "sightings_survey"
@@ -57,9 +57,21 @@ class SightingsSurvey(AreaSurvey, Biased):
         years = super().schedule(frame)
         return [year for year in years if self.first_year is not None or year + self.lag >= frame.first_year]
 
+    def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
+        # A unit's estimate is zero if all its areas' are. That has the chance exp(-b P / m) for the mean m of the
+        # areas that hold animals, as long as they are equally depleted.
+        sizes = np.array([own.get("biomass0") for own in [truth.area(area) for area in unit.areas] or [truth]])
+        school = ratio(sizes.sum(axis=0), (sizes > 0).sum(axis=0)) * self._variances()[2]
+        one_sighting = dense(self.bias_in(year, block) * school, block.size)
+        return {**super().observe(truth, unit, year, block), "one_sighting": one_sighting}
+
+    def _variances(self) -> tuple[float, float, float]:
+        """The IWC's theta, alpha and beta, each squared."""
+        theta2 = self.cv**2 / 0.04
+        return theta2, 0.02 * theta2 + 0.1 * self.process_error, 0.012 * theta2 + 0.013 * self.process_error
+
     def estimate(self, truth: Truth, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
-        theta2, random = self.cv**2 / 0.04, block.random
-        alpha2, beta2 = 0.02 * theta2 + 0.1 * self.process_error, 0.012 * theta2 + 0.013 * self.process_error
+        (theta2, alpha2, beta2), random = self._variances(), block.random
         school = truth.get("biomass0") * beta2
         seen = poisson(ratio(truth.get("biomass"), school), random.uniform(f"{name}/count", year))
         error = np.exp(np.sqrt(np.log1p(alpha2)) * random.normal(name, year))
