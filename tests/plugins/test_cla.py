@@ -108,4 +108,10 @@ def test_tuning_returns_the_iwcs_percentile(mse):
     found = json.loads(
         mse("tune", LIBRARY / "iwc_reference_trial.toml", *options.split(), "--set", "replicates=4000", "--json").stdout
     )
-    assert found["value"] == pytest.approx(0.402, abs=0.01) and found["check"]["agrees"]
+    # The IWC's program has a standard error of 0.0043 in this median from 400 replicates. The median falls by about
+    # as much as the percentile rises, so the tuned percentile has nearly the same error.
+    error = 0.0043 * np.sqrt(400 / 4000)
+    allowed = 3 * error + 0.0005  # 0.402 is rounded
+    assert found["mc_se"] == pytest.approx(error, rel=0.25)
+    assert abs(found["value"] - 0.402) <= allowed < abs(found["value"] - 0.41)
+    assert found["check"]["agrees"]
