@@ -59,7 +59,7 @@ def test_iceland_herring(shared):
         oldest_ages=[8, 11],
     )
     assert fit.converged[0] and fit.diagnostics["sum_of_squares"][0] == pytest.approx(52.01, abs=0.005)
-    np.testing.assert_allclose(fit.numbers[0, 1:], read_table(folder / "natage.csv")[-1, 1:], rtol=0.01)
+    np.testing.assert_allclose(fit.numbers[0, 1:], read_table(folder / "natage.csv")[-1, 1:], rtol=4e-4)
     np.testing.assert_allclose(
         fit.diagnostics["catchability"][0, 1:9], pd.read_csv(folder / "expected_q.csv").qcalc, rtol=1e-3
     )

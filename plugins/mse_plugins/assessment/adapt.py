@@ -12,6 +12,7 @@ from mse_core.contracts.operating import Unit
 from mse_core.contracts.setup import Setup
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Faults, setting
+from mse_plugins.assessment import cohorts
 from mse_plugins.assessment.adapt_fit import fitted
 from mse_plugins.assessment.sequential import Sequential, nearest
 from mse_plugins.assessment.tables import Tables
@@ -23,7 +24,8 @@ class Adapt(Sequential):
     """Estimates the survivors by least squares on log indices. Each index and age has its own catchability, the
     geometric mean of the index over the stock. It minimises the sum of `(weight * residual) ^ 2`.
 
-    Zero and missing index values are left out. Its diagnostics are `residuals`, `catchability` and `sum_of_squares`.
+    Zero and missing index values are left out. Its diagnostics are `residuals`, `catchability`, `sum_of_squares`, and
+    `survivor_se`, the standard errors of the survivors.
     """
 
     type: ClassVar[str] = "adapt"
@@ -44,6 +46,12 @@ class Adapt(Sequential):
     )
     terminal_selectivity: list[float] | None = setting(
         None, "Sets the last year's F at the other ages; by default the pattern of the three years before"
+    )
+    terminal_method: Literal["oldest_rule", "full_f"] = setting(
+        "oldest_rule",
+        "`oldest_rule`: that selectivity is scaled to the F of `oldest_ages`, and the last true age follows the rule "
+        "of other years. `full_f` (NOAA's MultPR): it is scaled to the mean F of the estimated ages at which it is 1, "
+        "and sets the last true age too",
     )
     start_f: float = setting(0.3, "The last year's F from which the search starts", "1/year", ge=0.001, le=5)
 
@@ -72,8 +80,16 @@ class Adapt(Sequential):
         span, ages = self.survivor_ages, unit.ages
         if span and ages and not ages.first <= span[0] <= span[1] <= self._eldest(ages):
             yield "survivor_ages", f"should run forward within ages {ages.first} to {self._eldest(ages)}"
+        if self.terminal_selectivity is not None and not any(self.terminal_selectivity):
+            yield "terminal_selectivity", "should be above 0 at some age"
         if min(self.index_weights.values(), default=0) < 0:
             yield "index_weights", "should not be negative"
+
+    def rules(self, ages: Ages) -> Floats:
+        rules = super().rules(ages)
+        if self.terminal_method == "full_f":
+            rules[cohorts.TERMINAL] = cohorts.FULL_F if self.terminal_selectivity is None else cohorts.STATED_FULL_F
+        return rules
 
     def _series(
         self, name: str, index: Series, years: Ints, ages: Ages
@@ -104,6 +120,9 @@ class Adapt(Sequential):
         fitted = self.indices or [name for name, model in setup.observations.items() if model.gives == "index_at_age"]
         if fitted and self.index_weights and (len(fitted) == 1 or not set(fitted) & set(self.index_weights)):
             yield "index_weights", "it does not set one fitted index against another"
+        plus = all(unit.ages.plus_group is True for unit in setup.units if unit.ages) and self.plus_method == "combined"
+        if plus and self.estimates_plus_group(setup) and self.terminal_selectivity is None:
+            yield "terminal_method", "F at the last true age follows from the plus group's survivors"
         if setup.observations:
             yield "weighted_catchability", "simulated indices have the same weight in every year"
 
@@ -128,7 +147,7 @@ class Adapt(Sequential):
             self.start_f,
             self.rules(ages),
         )
-        n, f, converged, out = fitted(dense(stock), *settings, dense(np.array(series, float)[kept]), dense(seen))
+        n, f, converged, out, se = fitted(dense(stock), *settings, dense(np.array(series, float)[kept]), dense(seen))
         residuals = np.full(values.shape, np.nan)
         catchability = np.full(values.shape[:2], np.nan)
         residuals[:, kept], catchability[:, kept] = ratio(out[..., :-1], seen[:, 1], np.nan), np.exp(out[..., -1])
@@ -142,6 +161,7 @@ class Adapt(Sequential):
             residuals=residuals,
             catchability=catchability,
             sum_of_squares=squares,
+            survivor_se=se,
         )
 
 

@@ -11,9 +11,12 @@ from mse_core.numerics.elementary import exp, fma, log
 from mse_core.numerics.jit import inline, lean
 
 #: Positions in the vector of rules.
-POPE, OLDEST, FIRST, LAST, RATIO, WEIGHTED, FIXED_F, PLUS_RATIO = range(8)
+POPE, OLDEST, FIRST, LAST, RATIO, WEIGHTED, FIXED_F, PLUS_RATIO, HEINCKE, TERMINAL = range(10)
 #: What the oldest age is: a true age, or a plus group of one of four kinds.
 TRUE_AGE, CAUGHT_OUT, FROM_CATCH, FORWARD, COMBINED = range(5)
+#: What sets the last year's F at the last true age: the rule of other years, or a pattern times the full F. The
+#: fully recruited ages are those of that rule, or with a stated pattern, those at which it is 1.
+BY_OLDEST_RULE, FULL_F, STATED_FULL_F = range(3)
 LEAST_F, MOST_F = 1e-4, 8.0
 
 
@@ -61,7 +64,8 @@ def _start(catch: Floats, m: Floats, y: int, a: int, rate: float, caught_out: bo
 
 
 @inline
-def _nearest_f(f: Floats, a: int) -> float:
+def nearest_f(f: Floats, a: int) -> float:
+    """F at the nearest other age that has any."""
     for distance in range(1, f.size):
         for other in (a - distance, a + distance):
             if 0 <= other < f.size and f[other] > 0:
@@ -70,14 +74,27 @@ def _nearest_f(f: Floats, a: int) -> float:
 
 
 @inline
-def _oldest_f(n: Floats, f: Floats, a: int, rules: Floats) -> float:
+def _heincke_f(n: Floats, f: Floats, m: Floats, rules: Floats) -> float:
+    """Heincke's `log(sum N[a, y] / sum N[a + 1, y + 1]) - M`, in a form that lets M differ by age."""
+    unfished = lost = 0.0
+    for a in range(int(rules[FIRST]), int(rules[LAST]) + 1):
+        alive = n[a] * exp(-m[a])
+        unfished, lost = unfished + alive, lost - alive * np.expm1(-f[a])
+    return min(-np.log1p(-lost / unfished), MOST_F) if lost > 0 else 0.0
+
+
+@inline
+def _oldest_f(n: Floats, f: Floats, m: Floats, a: int, rules: Floats) -> float:
     if rules[FIXED_F] > 0:
         return rules[FIXED_F]
+    if rules[HEINCKE]:
+        rate = _heincke_f(n, f, m, rules)
+        return rules[RATIO] * (rate if rate > 0 else nearest_f(f, a))
     weighed = weights = 0.0
     for other in range(int(rules[FIRST]), int(rules[LAST]) + 1):
         weight = n[other] if rules[WEIGHTED] else 1.0 * (n[other] > 0)
         weighed, weights = weighed + weight * f[other], weights + weight
-    return rules[RATIO] * (weighed / weights if weighed > 0 else _nearest_f(f, a))
+    return rules[RATIO] * (weighed / weights if weighed > 0 else nearest_f(f, a))
 
 
 @inline
@@ -129,18 +146,19 @@ def _f_taking(catch: float, n: float, m: float, pope: bool) -> float:
 
 
 @inline
-def _terminal_year(
-    catch: Floats, m: Floats, last_f: Floats, relative: bool, rules: Floats, n: Floats, f: Floats
-) -> None:
-    y, level, pattern = len(catch) - 1, 0.0, 0.0
+def _full_f(pattern: Floats, top: int, rules: Floats, n: Floats, f: Floats) -> float:
+    """What scales the pattern to the last year's F: from the fully recruited ages that have survivors, or else all."""
+    full = 0.0
+    for a in range(top):
+        if n[a] > 0:
+            full = max(full, min(pattern[a], 1.0))
+    level = selected = 0.0
     for narrow in (True, False):
-        for a in range(last_true_age(catch, rules) if relative and pattern == 0 else 0):
-            if n[y, a] > 0 and (not narrow or rules[FIRST] <= a <= rules[LAST]):
-                level, pattern = level + f[y, a], pattern + last_f[a]
-    scale = max(level / pattern, LEAST_F) if pattern > 0 else 1.0
-    for a in range(last_true_age(catch, rules)):
-        if n[y + 1, a + 1] == 0:
-            _start(catch, m, y, a, max(last_f[a] * scale, 1e-12), False, n, f)
+        for a in range(top if selected == 0 else 0):
+            recruited = pattern[a] >= full if rules[TERMINAL] == STATED_FULL_F else rules[FIRST] <= a <= rules[LAST]
+            if n[a] > 0 and (recruited or not narrow):
+                level, selected = level + f[a], selected + pattern[a]
+    return max(level / selected, LEAST_F) if selected > 0 else 1.0
 
 
 @lean
@@ -161,15 +179,21 @@ def reconstruct(
         _year_back(catch[y], m[y], half[y], n[y + 1, 1 : top + 1], pope, n[y], f[y])
         f[y, top] = f[y, -1] = 0.0
         given = y == years - 1 and not relative
+        rate = 0.0
         if y == years - 1:
-            _terminal_year(catch, m, last_f, relative, rules, n, f)
+            scale = _full_f(last_f, top, rules, n[y], f[y]) if relative else 1.0
+            for a in range(top):
+                if n[y + 1, a + 1] == 0:
+                    _start(catch, m, y, a, max(last_f[a] * scale, 1e-12), False, n, f)
+            if given or rules[TERMINAL] != BY_OLDEST_RULE:
+                rate = last_f[top] * scale
         for a in range(top):
             if n[y, a] == 0 and catch[y, a] > 0:
-                _start(catch, m, y, a, _nearest_f(f[y], a), False, n, f)
+                _start(catch, m, y, a, nearest_f(f[y], a), False, n, f)
         if kind == COMBINED and n[y + 1, -1] > 0:
             _combined(catch[y], m[y], n[y + 1, -1], rules, n[y], f[y])
             continue
-        rate = last_f[top] if given and last_f[top] > 0 else _oldest_f(n[y], f[y], top, rules)
+        rate = rate if rate > 0 else _oldest_f(n[y], f[y], m[y], top, rules)
         _start(catch, m, y, top, rate, kind == CAUGHT_OUT, n, f)
         if kind > CAUGHT_OUT:
             _start(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import model_validator
 
 from mse_core.arrays import Flags, Floats, Ints, dense, known_mean
 from mse_core.contracts.data import Data, DataError, Need, Series
@@ -50,14 +51,19 @@ class Sequential(Assessment):
     weight_years: int = setting(1, "Forecasts use the mean weights, maturity and M of this many years", ge=1)
     natural_mortality: float | list[float] | None = setting(None, "The M assumed, in place of the stream's", "1/year")
     equation: Literal["exact", "pope"] = setting("exact", "Gulland's catch equation, or Pope's approximation")
+    oldest_method: Literal["mean", "heincke"] = setting(
+        "mean",
+        "F at the last true age is the mean F of `oldest_ages`, or Heincke's estimate from their survival together. "
+        "With `heincke`, `plus_method` is `from_catch` unless it is given",
+    )
     oldest_ages: list[int] | None = setting(
         None,
-        "F at the last true age is the mean over these first and last ages; by default the three before it",
+        "The first and last ages that give F at the last true age; by default the three before it",
         min_length=2,
         max_length=2,
     )
-    oldest_ratio: float = setting(1.0, "Multiplies that mean", gt=0, le=100)
-    oldest_weighted: bool = setting(False, "Weight that mean by numbers")
+    oldest_ratio: float = setting(1.0, "Multiplies that F", gt=0, le=100)
+    oldest_weighted: bool = setting(False, "Weight the mean F by numbers")
     oldest_f: float | None = setting(None, "A fixed F at the last true age instead", "1/year", gt=0, le=8)
     plus_method: Literal["combined", "from_catch", "forward"] = setting(
         "combined",
@@ -65,6 +71,14 @@ class Sequential(Assessment):
         "`from_catch`: its numbers follow from its catch. `forward`: it is projected from the first year",
     )
     plus_ratio: float = setting(1.0, "F on the plus group over F at the last true age", gt=0, le=100)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plus_group_from_catch(cls, table: Any) -> Any:
+        """A combined plus group would leave Heincke's rule nothing to set."""
+        if isinstance(table, dict) and table.get("oldest_method") == "heincke":
+            return {"plus_method": "from_catch", **table}
+        return table
 
     def needs(self) -> list[Need]:
         return [
@@ -81,8 +95,12 @@ class Sequential(Assessment):
             top = int(ages.values[-1]) - (ages.plus_group is True)
             if top <= ages.first:
                 yield "type", "needs at least two ages besides the plus group"
-            if self.oldest_ages and not ages.first <= self.oldest_ages[0] <= self.oldest_ages[1] < top:
-                yield "oldest_ages", f"should run forward within ages {ages.first} to {top - 1}"
+            if self.oldest_ages:
+                first, last = self.oldest_ages
+                if self.oldest_method == "heincke" and last == top:  # as NOAA states it: the age that they survive to
+                    last -= 1
+                if not ages.first <= first <= last < top:
+                    yield "oldest_ages", f"should run forward within ages {ages.first} to {top - 1}"
             for name, values in self.by_age().items():
                 if isinstance(values, list) and len(values) != ages.count:
                     yield name, f"has {len(values)} values for {ages.count} ages"
@@ -91,11 +109,13 @@ class Sequential(Assessment):
 
     def idle_keys(self, setup: Setup) -> Faults:
         if self.oldest_f:
-            yield from all_idle("oldest_f is given", "oldest_ratio", "oldest_weighted")
+            yield from all_idle("oldest_f is given", "oldest_method", "oldest_ratio", "oldest_weighted")
+        if self.oldest_method == "heincke":
+            yield "oldest_weighted", "Heincke's estimate takes no mean"
         plus = [unit.ages.plus_group is True for unit in setup.units if unit.ages]
         if all(plus) and self.plus_method == "combined" and self.estimates_plus_group(setup):
             reason = "F at the last true age follows from the plus group; plus_method offers other ways"
-            yield from all_idle(reason, "oldest_ages", "oldest_ratio", "oldest_weighted", "oldest_f")
+            yield from all_idle(reason, "oldest_method", "oldest_ages", "oldest_ratio", "oldest_weighted", "oldest_f")
         if not any(plus):
             yield from all_idle("the stock has no accumulating plus group", "plus_method", "plus_ratio")
 
@@ -123,9 +143,11 @@ class Sequential(Assessment):
     def rules(self, ages: Ages) -> Floats:
         kinds = {False: cohorts.TRUE_AGE, "caught_out": cohorts.CAUGHT_OUT, True: _PLUS_GROUPS[self.plus_method]}
         top = ages.count - 1 - (ages.plus_group is True)
-        span = np.subtract(self.oldest_ages, ages.first) if self.oldest_ages else (max(top - 3, 0), top - 1)
+        first, last = np.subtract(self.oldest_ages, ages.first) if self.oldest_ages else (max(top - 3, 0), top - 1)
+        span = first, min(last, top - 1)
         choices = self.oldest_ratio, self.oldest_weighted, self.oldest_f or 0.0, self.plus_ratio
-        return np.array([self.equation == "pope", kinds[ages.plus_group], *span, *choices], float)
+        methods = self.oldest_method == "heincke", cohorts.BY_OLDEST_RULE
+        return np.array([self.equation == "pope", kinds[ages.plus_group], *span, *choices, *methods], float)
 
     def inputs(self, data: Data, since: int | None) -> tuple[Ages, Ints, Floats, Floats]:
         """The ages and years, and the catch and M by (replicate, year, age). Negative catches count as zero."""
