@@ -1,5 +1,6 @@
 """`mse import`, `mse plan` and `mse risk`."""
 
+import math
 import re
 import sys
 from contextlib import redirect_stdout
@@ -122,6 +123,8 @@ def _print_risk(summary: dict[str, Any]) -> None:
         for key, label in (("f", "F"), ("biomass_change", "biomass change"))
         for at in ("2.5", "50", "97.5")
     }
+    if not all(math.isnan(value) for value in summary["spr"]["50"]):
+        tables["Percentiles of the spawning potential ratio"] = {f"{at}%": own for at, own in summary["spr"].items()}
     for title, columns in tables.items():
         print_table(
             [

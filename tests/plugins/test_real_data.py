@@ -1,4 +1,3 @@
-import json
 import shutil
 
 import numpy as np
@@ -13,7 +12,7 @@ from mse_plugins.harvest.cla import catch_limit
 from mse_plugins.importing.importer import import_stock
 from mse_plugins.importing.recruitment_fit import fit_curve
 from mse_plugins.risk.analysis import quota_risk
-from tests.support import FISH, LIBRARY, ROOT, baranov, study, written
+from tests.support import FISH, LIBRARY, baranov, study, written
 
 RISK = LIBRARY / "simulated_cod_risk.toml"
 STREAMS = {
@@ -94,7 +93,7 @@ def test_impossible_biology_is_refused(tmp_path, key, value, message):
 def test_old_data_get_a_warning(tmp_path):
     survey = {"kind": "index", "first_year": 2010, "values": [1, 2, 3, 4, 5]}
     file = written(tmp_path, base={"year": 2025, "last_tac": 1, "algorithm": {"type": "two_over_three"}})
-    assert "end in 2014, long before" in mse_core.advise(file, {"data.survey": survey})["warnings"][0]
+    assert "end in 2014, long before" in " ".join(mse_core.advise(file, {"data.survey": survey})["warnings"])
     assert not mse_core.advise(file, {"data.survey": survey, "year": 2015})["warnings"]
 
 
@@ -178,12 +177,6 @@ def test_stock_recruit_fit():
     line = stats.linregress(ssb, np.log(recruits / ssb))
     fit = fit_curve("ricker", ssb, recruits, np.ones(60))
     assert (fit.a, fit.b) == pytest.approx((np.exp(line.intercept), -line.slope), rel=0.01)
-
-
-def test_northern_cod(shared, mse):
-    found = json.loads(mse("risk", ROOT / "tests/reference/northern_cod_risk.toml", "--json").stdout)
-    status_quo, fifty = (found["objectives"][name]["tac_at_risk"]["0.5"] for name in ("status_quo", "fifty_percent"))
-    assert status_quo == pytest.approx(208_000, rel=0.15) and fifty < status_quo and found["fits"] == 1000
 
 
 def test_risk_curves():

@@ -8,24 +8,30 @@ from mse_core.arrays import known_mean
 from mse_core.contracts.data import Data, Need
 from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice
+from mse_core.contracts.operating import Frame, Unit
 from mse_core.contracts.setup import Setup
 from mse_core.settings import Faults, all_idle, setting
 from mse_plugins.harvest.assessed import Assessed
 from mse_plugins.risk.objectives import Objective, fifty_percent_f
+from mse_plugins.risk.per_recruit import F01Choice
 from mse_plugins.risk.pseudo_data import Uncertainty
 
 
-class FiftyPercent(Assessed):
+class FiftyPercent(Assessed, F01Choice):
     """`F = min((F0.1 + last year's F) / 2, 2 F0.1)`: a gradual move towards F0.1."""
 
     type: ClassVar[str] = "fifty_percent"
+
+    def faults_for(self, unit: Unit, frame: Frame) -> Faults:
+        yield from super().faults_for(unit, frame)
+        yield from self.lifespan_faults(unit.ages)
 
     def builds_on_past(self) -> bool:
         return True
 
     def advise(self, data: Data) -> Advice:
         forecast = self.forecast(data)
-        f01 = forecast.f01()
+        f01 = self.f01_of(forecast)
         f = fifty_percent_f(f01, forecast.last_f)
         return self.advice(data, forecast, forecast.catch_at(f), {"f": f, "f01": f01, "last_f": forecast.last_f})
 
@@ -54,6 +60,10 @@ class StableQuota(Assessed):
             <= self.greatest_risk
         ):
             yield "least_risk", "reset_risk and greatest_risk should be in rising order"
+
+    def faults_for(self, unit: Unit, frame: Frame) -> Faults:
+        yield from super().faults_for(unit, frame)
+        yield from self.objective.lifespan_faults(unit.ages, "objective.")
 
     def needs(self) -> list[Need]:
         return super().needs() + self.uncertainty.needs()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import Floats
+from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import DataError
 from mse_core.errors import InputError, Problem, RunError
 from mse_core.study.cases import read_cases
@@ -51,15 +51,12 @@ def _curves(blocks: Sequence[Fits], lead: RiskFile, tacs: Floats, good: np.ndarr
         risk.append([np.searchsorted(row, grid) / len(row) for row in valid])
         foregone.append([np.maximum(valid[0] - tac, 0.0).mean() for tac in grid])
         band.append(np.maximum(np.percentile(valid[0], PERCENTILES)[:, None] - grid, 0.0))
-    f, change = [], []
-    for tac in grid:
-        rates = [block.forecast.f_for(tac) for block in blocks]
-        f.append(np.percentile(np.concatenate(rates)[good], PERCENTILES))
-        change.append(
-            np.percentile(
-                np.concatenate([b.biomass_change(r) for b, r in zip(blocks, rates, strict=True)])[good], PERCENTILES
-            )
-        )
+    rates, changes, ratios = [], [], []
+    for block in blocks:  # each as (fit, TAC)
+        rates.append(np.column_stack([block.forecast.f_for(tac) for tac in grid]))
+        changes.append(np.column_stack([block.biomass_change(rate) for rate in dense(rates[-1].T)]))
+        ratios.append(block.spr(rates[-1]))
+    f, change, spr = (np.percentile(np.vstack(own)[good], PERCENTILES, axis=0).T for own in (rates, changes, ratios))
     unit = lead.biomass_unit
     variables = {
         "objective_tac": (("objective", "fit"), tacs[:, 0], unit, "the TAC that meets the objective"),
@@ -68,6 +65,7 @@ def _curves(blocks: Sequence[Fits], lead: RiskFile, tacs: Floats, good: np.ndarr
         "yield_foregone_band": (("objective", "percentile", "tac"), band, unit, "percentiles of yield foregone"),
         "f": (("tac", "percentile"), f, "1/year", "fishing mortality"),
         "biomass_change": (("tac", "percentile"), change, "1", "relative change in biomass"),
+        "spr": (("tac", "percentile"), spr, "1", "spawning potential ratio"),
         "growth": (
             "fit",
             np.where(good, np.concatenate([b.growth() for b in blocks]), np.nan),
@@ -99,10 +97,11 @@ def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], chang
             own = list(fits_of(case, number, False))
             point = next(fits_of(case, number, True))
             point.biomass_change(point.forecast.last_f)  # refuses a biomass_since that is out of range
+            point.spr(point.forecast.last_f[:, None])  # and an oldest age without ages
+            points.append(_tacs([point], lead)[:, 0, 0])
         except DataError as error:
             raise InputError(file, str(error)) from None
         blocks += own
-        points.append(_tacs([point], lead)[:, 0, 0])
         runs.append(
             {
                 "file": str(file),
@@ -148,6 +147,6 @@ def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], chang
     }
     summary |= {
         "tac": dataset.tac.values.tolist(),
-        **{name: by_percentile(dataset[name].values.T) for name in ("f", "biomass_change")},
+        **{name: by_percentile(dataset[name].values.T) for name in ("f", "biomass_change", "spr")},
     }
     return QuotaRisk(summary | {"growth": by_percentile(np.nanpercentile(dataset.growth.values, PERCENTILES))}, dataset)

@@ -18,7 +18,7 @@ def objectives_figure(risk: xr.Dataset) -> Figure:
     for (histogram, curves, cost), name in zip(grid, risk.objective.values, strict=True):
         own = risk.sel(objective=name)
         values = own.objective_tac.dropna("fit").values
-        histogram.hist(values, 40, (min(tac[0], values.min()), max(tac[-1], values.max())), color=COLOURS[0])
+        histogram.hist(values, 40, range=(min(tac[0], values.min()), max(tac[-1], values.max())), color=COLOURS[0])
         histogram.set(xlabel=f"TAC that meets it ({unit})", ylabel="Fits (number)")
         histogram.set_title(wrapped(str(name), 40), loc="left", weight="bold")
         for number, margin in enumerate(risk.margin.values):
@@ -39,19 +39,19 @@ def objectives_figure(risk: xr.Dataset) -> Figure:
 
 @styled
 def consequences_figure(risk: xr.Dataset) -> Figure:
-    """F and the change in biomass against the TAC (Fig. 4), and the growth of biomass left in the water."""
-    figure, [row] = panels(1, 3, (2.8, 2.2), f"Consequences of the TAC for {risk.year}", key=0.2)
-    for axes, values, label in zip(
-        row,
-        (risk.f, 100 * risk.biomass_change),
-        ("Fishing mortality (per year)", "Change in biomass (%)"),
-        strict=False,
-    ):
+    """Against the TAC: F, the change in biomass (Fig. 4) and any SPR. Then the growth of biomass left in the water."""
+    curves = {"Fishing mortality (per year)": risk.f, "Change in biomass (%)": 100 * risk.biomass_change}
+    if "spr" in risk and risk.spr.notnull().any():
+        curves["Spawning potential ratio (%)"] = 100 * risk.spr
+    rows, columns = (2, 2) if len(curves) == 3 else (1, 3)
+    figure, grid = panels(rows, columns, (2.8, 2.2), f"Consequences of the TAC for {risk.year}", key=0.2)
+    cells = [axes for row in grid for axes in row]
+    for axes, (label, values) in zip(cells, curves.items(), strict=False):
         axes.fill_between(risk.tac, values[:, 0], values[:, -1], **_BAND)
         axes.plot(risk.tac, values.sel(percentile=50), color=COLOURS[0], label="median")
         axes.set(xlabel=f"TAC ({risk.objective_tac.units})", ylabel=label)
-    row[0].legend(fontsize=8)
+    cells[0].legend(fontsize=8)
     growth = 100 * risk.growth.dropna("fit").values
-    row[2].hist(growth, 30, (growth.min(initial=0) - 1, growth.max(initial=0) + 1), color=COLOURS[0])
-    row[2].set(xlabel="Growth of biomass left in the water (% a year)", ylabel="Fits (number)")
+    cells[-1].hist(growth, 30, range=(growth.min(initial=0) - 1, growth.max(initial=0) + 1), color=COLOURS[0])
+    cells[-1].set(xlabel="Growth of biomass left in the water (% a year)", ylabel="Fits (number)")
     return figure

@@ -41,6 +41,16 @@ class Fits(NamedTuple):
             ].sum(axis=1)
         return ratio(self.forecast.after(f, self.recruits).biomass(case.age_range), before, np.nan) - 1
 
+    def spr(self, f: Floats) -> Floats:
+        """The spawning potential ratio: SSB per recruit at F, which is (fit, value), over that without fishing.
+
+        It is NaN without ages or maturity.
+        """
+        if self.forecast.estimate.production and self.case.spr.oldest_age is None:
+            return np.full(f.shape, np.nan)
+        stock = self.case.spr.per_recruit(self.forecast)
+        return ratio(stock.ssb_per_recruit(f), stock.ssb_per_recruit(0.0)[:, None], np.nan)
+
     def growth(self) -> Floats:
         """The relative change over a year of biomass that is left in the water."""
         forecast, estimate = self.forecast, self.forecast.estimate

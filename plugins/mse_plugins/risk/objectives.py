@@ -7,10 +7,12 @@ import numpy as np
 from mse_core.arrays import Floats, ratio
 from mse_core.contracts.operating import EXACT_MAX_F
 from mse_core.numerics.forecast import Forecast
-from mse_core.settings import Faults, Settings, setting
+from mse_core.settings import Faults, setting
+from mse_plugins.risk.per_recruit import F01Choice
 
 Kind = Literal["status_quo", "f01", "fmax", "f_spr", "fixed_f", "relative_f", "relative_biomass", "fifty_percent"]
 _TAKES = {"f_spr": "share", "fixed_f": "f", "relative_f": "change", "relative_biomass": "change"}
+_MAY_TAKE = {"f01": ("f01", "fifty_percent"), "oldest_age": ("f01", "fmax", "f_spr", "fifty_percent")}
 
 
 def fifty_percent_f(f01: Floats, last_f: Floats) -> Floats:
@@ -18,7 +20,7 @@ def fifty_percent_f(f01: Floats, last_f: Floats) -> Floats:
     return np.minimum((f01 + last_f) / 2, 2 * f01)
 
 
-class Objective(Settings):
+class Objective(F01Choice):
     """What a TAC is meant to achieve. Status quo is the F of the year before the TAC."""
 
     type: Kind = setting(..., "The objective")
@@ -32,18 +34,23 @@ class Objective(Settings):
         for name in ("share", "f", "change"):
             if (getattr(self, name) is None) == (_TAKES.get(self.type) == name):
                 yield name, f"{'is required for' if getattr(self, name) is None else 'does not apply to'} {self.type}"
+        for name, types in _MAY_TAKE.items():
+            if getattr(self, name) is not None and self.type not in types:
+                yield name, f"does not apply to {self.type}"
 
     def target(self, forecast: Forecast, recruits: Floats, ages: tuple[int, int] | None = None) -> Floats:
         """F by replicate; NaN where there is none. `recruits` are those of the year after the TAC."""
         match self.type:
-            case "f01" | "fmax":
-                return forecast.f01() if self.type == "f01" else forecast.fmax()
+            case "f01":
+                return self.f01_of(forecast)
+            case "fmax":
+                return self.reference_points(forecast).fmax()
             case "f_spr":
-                return forecast.f_spr(self.share or 0.0)
+                return self.reference_points(forecast).f_spr(self.share or 0.0)
             case "fixed_f":
                 return np.full(forecast.size, self.f)
             case "fifty_percent":
-                return fifty_percent_f(forecast.f01(), forecast.last_f)
+                return fifty_percent_f(self.f01_of(forecast), forecast.last_f)
             case "relative_biomass":  # where even no fishing falls short, F is zero and any TAC is too much
                 low = np.zeros(forecast.size)
                 high = np.full(forecast.size, EXACT_MAX_F)

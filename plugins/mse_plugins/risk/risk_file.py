@@ -9,6 +9,7 @@ from mse_core.advice.streams import RealUnit
 from mse_core.contracts.forecasting import Forecasting
 from mse_core.settings import Faults, setting
 from mse_plugins.risk.objectives import Objective
+from mse_plugins.risk.per_recruit import Lifespan
 from mse_plugins.risk.pseudo_data import Uncertainty
 
 
@@ -46,6 +47,7 @@ class RiskFile(RealUnit, Forecasting):
     biomass_since: int | None = setting(
         None, "Biomass after the TAC is compared with that at the start of this year; by default `year`"
     )
+    spr: Lifespan = setting({}, "The ages of the curve of the spawning potential ratio")
     biomass_unit: str = setting("t", "For labels")
 
     @property
@@ -61,5 +63,8 @@ class RiskFile(RealUnit, Forecasting):
         streams = self.streams(self.year)
         if span and not (ages and ages.first <= span[0] <= span[1] <= ages.values[-1]):
             yield "biomass_ages", "should run forward within the stock's ages"
+        yield from self.spr.lifespan_faults(ages, "spr.")
+        for name, objective in self.objectives.items():
+            yield from objective.lifespan_faults(ages, f"objectives.{name}.")
         yield from self.assessment_faults(self.unit())
         yield from ((p.key, p.message) for p in unmet(self.forecast_needs() + self.uncertainty.needs(), streams, ""))
