@@ -1,34 +1,39 @@
 """The rebuilding optimiser as a harvest algorithm."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.biology import StockRecruit
-from mse_core.contracts.block import Block
 from mse_core.contracts.data import Data
 from mse_core.contracts.harvest import Advice
 from mse_core.contracts.operating import Frame
 from mse_core.contracts.setup import Setup
 from mse_core.numerics.forecast import Forecast
 from mse_core.numerics.stock_recruit import STEP
-from mse_core.random import Typical
-from mse_core.settings import Faults, setting
+from mse_core.settings import Faults, all_idle, setting
 from mse_plugins.biology.recruitment import Curve
 from mse_plugins.harvest.assessed import Assessed
-from mse_plugins.planning.aims import LONGEST_PLAN, Aims
+from mse_plugins.planning import beliefs
+from mse_plugins.planning.aims import LONGEST_PLAN, ONE_AGE, Aims
+from mse_plugins.planning.course import Course
+from mse_plugins.planning.margins import Doubt, margins
 from mse_plugins.planning.problem import Limits, Problem
-from mse_plugins.planning.projection import CATCH, PRODUCTION, Outlook
-from mse_plugins.planning.solver import Solution, meets, optimum, solve
+from mse_plugins.planning.projection import CATCH, MATURITY, PRODUCTION, WEIGHT, Outlook, generation
+from mse_plugins.planning.search import meets
+from mse_plugins.planning.solver import Solution, optimum, solve
+
+#: Every replicate makes a first plan, so each has this share of the trials of `mse plan`.
+_EFFORT = 0.1
 
 
 class Rebuilding(Assessed, Aims):
     """Plans again each year from the stock estimates, starting from last year's plan, and advises its first year's
     catches (Gröger et al. 2007).
 
-    Once a stock's horizon has come, its target is always `rolling_years` ahead.
+    Once a stock's horizon has come, its target holds in every year.
     """
 
     type: ClassVar[str] = "rebuilding"
@@ -38,22 +43,38 @@ class Rebuilding(Assessed, Aims):
     horizon: int = setting(
         10, "Targets without a year are for this long after management begins", "years", ge=1, le=LONGEST_PLAN
     )
-    rolling_years: int = setting(5, "The horizon after that", "years", ge=1, le=LONGEST_PLAN)
+    rolling_years: int = setting(
+        5,
+        "The length of later plans, and the time that a stock below its target has to return",
+        "years",
+        ge=1,
+        le=LONGEST_PLAN,
+    )
     curves: dict[str, StockRecruit] = setting(
         {}, "By stock: the stock-recruit function assumed; by default mean recruitment"
+    )
+    estimate_cv: float | None = setting(
+        None, "For a target's probability: the CV of the estimates; by default that of a `stock_estimate`", ge=0, le=10
+    )
+    implementation_cv: float = setting(
+        0.0, "For a target's probability: the CV of the catch about the TAC", ge=0, le=10
     )
 
     def faults_in(self, frame: Frame) -> Faults:
         if frame.layout:
-            yield from self.aim_faults(
-                {name: unit.ages.count if unit.ages else 1 for name, unit in frame.layout.units.items()}
-            )
+            yield from self.aim_faults({name: unit.ages or ONE_AGE for name, unit in frame.layout.units.items()})
         for name, curve in self.curves.items():
             if name not in self.targets or not isinstance(curve, Curve):
                 yield f"curves.{name}", "should be a built-in function, for a stock under targets"
+            else:
+                yield from ((f"curves.{name}.{key}", text) for key, text in beliefs.curve_faults(curve))
         for name, target in self.targets.items():
             if target.year is not None and target.year > frame.first_year + LONGEST_PLAN:
                 yield f"targets.{name}.year", f"should be at most {LONGEST_PLAN} years ahead"
+
+    @property
+    def _has_margins(self) -> bool:
+        return any(map(self.chance_for, self.targets.values()))
 
     def idle_keys(self, setup: Setup) -> Faults:
         yield from super().idle_keys(setup)
@@ -61,95 +82,112 @@ class Rebuilding(Assessed, Aims):
         for name, fishery in self.fisheries.items():
             if self.objective != "profit" or not fishery.cost:
                 yield f"fisheries.{name}.catchability", "effort has no cost"
+        for name, curve in self.curves.items():
+            if name in self.targets and isinstance(curve, Curve):
+                idle = beliefs.idle_curve_keys(curve, self.chance_for(self.targets[name]) > 0)
+                yield from ((f"curves.{name}.{key}", text) for key, text in idle)
+        if not self._has_margins:
+            yield from all_idle("no target has a probability", "estimate_cv", "implementation_cv")
+
+    def _lag(self, name: str, forecast: Forecast) -> int:
+        lag = self.curves[name].lag if name in self.curves else None
+        return 0 if forecast.estimate.production else forecast.estimate.ages.first if lag is None else lag
 
     def _outlooks(self, name: str, data: Data, forecast: Forecast, years: int) -> list[Outlook]:
-        estimate, ages, size = forecast.estimate, forecast.estimate.ages, data.size
-        curve: Any = self.curves.get(name)
-        if estimate.production:
-            parameters = [PRODUCTION, *estimate.production]
-        elif curve:
-            block = Block(
-                Frame(data.year, years),
-                Typical(0, range(size)),
-                {},
-                {"spr0": forecast.per_recruit.ssb_per_recruit(0.0)},
-            )
-            parameters = list(curve.curves(None, block, size).T)
+        estimate, curve, lag = forecast.estimate, self.curves.get(name), self._lag(name, forecast)
+        if isinstance(curve, Curve) and not estimate.production:
+            curves = beliefs.stated_curves(curve, data, forecast, 0 if curve.steady() else years)
         else:
-            parameters = [STEP, self.mean_recruits(estimate), 0.0, 0.0]
-        curves = np.column_stack([dense(value, size) for value in (*parameters, 1.0)])
-        vectors = (
-            forecast.selectivity.T,
-            estimate.natural_mortality,
-            estimate.weight,
-            estimate.maturity,
-            forecast.tac_weight.T,
+            level = (
+                [PRODUCTION, *estimate.production]
+                if estimate.production
+                else [STEP, self.mean_recruits(estimate), 0, 0]
+            )
+            curves = np.column_stack([dense(value, data.size) for value in level])[:, None]
+        elapsed = data.year - data.first_year
+        prices = np.array([np.ravel(self.targets[name].price_after(elapsed + t)) for t in range(years + 1)])
+        return beliefs.outlooks(forecast, curves, beliefs.past_ssb(forecast, lag), prices)
+
+    def _estimate_cv(self, data: Data) -> float | None:
+        stated = (series.info.get("estimate_cv") for need in self.assessment.needs() for series in data.all(need))
+        return next(stated, None) if self.estimate_cv is None else self.estimate_cv
+
+    def _doubts(self, name: str, data: Data, forecast: Forecast) -> list[Doubt]:
+        """By replicate. Without a curve, recruitment is taken to vary as its estimates have."""
+        estimate, curve = forecast.estimate, self.curves.get(name)
+        guessed = np.minimum(data.year - estimate.year + np.isnan(estimate.numbers[:, 0]), estimate.ages.count)
+        sigmas = dense(curve.sigma, data.size) if curve else beliefs.recruitment_sd(forecast)
+        correlation, is_mean = (
+            (curve.autocorrelation, curve.bias_correct) if curve else (0.0, self.recruitment == "arithmetic")
         )
-        timing = ages.f_before_spawning, ages.m_before_spawning, ages.duration
-        biology = np.stack(
-            np.broadcast_arrays(*vectors, forecast.tac_weight.T * self.targets[name].price, *timing), axis=1
-        )
-        spawned = np.full(curve.lag if curve and curve.lag is not None else ages.first, np.nan)
-        return [
-            Outlook(dense(n), dense(b, years + 1, *b.shape), dense(c, years + 1, 5), spawned, ages.plus_group is True)
-            for n, b, c in zip(forecast.numbers.T, biology, curves, strict=True)
-        ]
+        errors = self._estimate_cv(data) or 0.0, self.implementation_cv
+        return [Doubt(*errors, s, correlation, is_mean, int(g)) for s, g in zip(sigmas, guessed, strict=True)]
 
     @staticmethod
-    def _solved(problem: Problem, earlier: tuple[int, Floats] | None) -> Solution:
-        if earlier:
-            columns = np.minimum(np.array(problem.years) - earlier[0], earlier[1].shape[1] - 1)
-            start = np.tensordot(earlier[1][:, columns], problem.spread, 2) / np.maximum(
-                problem.spread.sum(axis=(0, 1)), 1
+    def _solved(problem: Problem, start: Floats | None) -> Solution:
+        solution = None if start is None else solve(problem, [start])
+        return solution if solution and solution.converged else optimum(problem, _EFFORT)
+
+    def _planned(
+        self, course: Course, year: int, stocks: Sequence[Outlook], doubts: list[Doubt], last_tacs: Floats
+    ) -> tuple[Problem, Solution]:
+        """One replicate's plan."""
+        levels = np.array([target.level or 0.0 for target in self.targets.values()])
+        now = [
+            stock.numbers @ (stock.biology[0, WEIGHT] * (1.0 if target.biomass else stock.biology[0, MATURITY]))
+            for stock, target in zip(stocks, self.targets.values(), strict=True)
+        ]
+        years, goals = course.goals(year, levels, np.array(now), max(map(generation, stocks)))
+        stocks, flexible = [stock.extended(goals.wanted.shape[1] - 1) for stock in stocks], self.strategy == "flexible"
+        problem = Problem(self, stocks, years, goals, Limits(None, None, last_tacs), flexible)
+        start = course.start_for(problem)
+        if self._has_margins:  # they depend a little on the plan, and so are those of the last, or of a first try
+            start = self._solved(problem, None).x if start is None else start
+            problem = problem.aiming_at(goals.wanted * margins(problem, start, doubts))
+        solution = self._solved(problem, start)
+        # One F for all years could keep the limits only by not fishing, so they then bind the advice alone.
+        if flexible and (self.max_increase, self.max_decrease) != (None, None):
+            problem = Problem(
+                self, stocks, years, problem.goals, Limits(self.max_increase, self.max_decrease, last_tacs), True
             )
-            solution = solve(problem, [problem.within_caps(start)], 0)
-            if solution.converged:
-                return solution
-        return optimum(problem)
+            if not meets(problem, solution.x, solution.held_to):  # limits are planned for only where they bind
+                solution = self._solved(problem, start)
+        course.follow(problem, solution)
+        return problem, solution
 
     def advise_jointly(self, data: Mapping[str, Data]) -> Mapping[str, Advice]:
         first, names = next(iter(data.values())), list(self.targets)
-        due = [
-            first.first_year + self.horizon if target.year is None else target.year for target in self.targets.values()
-        ]
-        horizons = [year - first.year if year > first.year else self.rolling_years for year in due]
-        years = range(first.year, first.year + max(horizons))
-        forecasts = [self.forecast(data[name]) for name in names]
-        outlooks = [
-            self._outlooks(name, data[name], forecast, len(years))
-            for name, forecast in zip(names, forecasts, strict=True)
-        ]
+        due = [first.first_year + self.horizon if own.year is None else own.year for own in self.targets.values()]
+        forecasts = {name: self.forecast(data[name]) for name in names}
+        ahead = max(max(due) - first.year, self.rolling_years)
+        outlooks = [self._outlooks(name, data[name], own, ahead) for name, own in forecasts.items()]
+        doubts = [self._doubts(name, data[name], own) for name, own in forecasts.items() if self._has_margins]
         tac, f, final, best = np.full((4, len(names), first.size), np.nan)
-        converged = np.zeros(first.size, bool)
-        free = np.zeros(first.size, bool)
-        plans = first.memory.setdefault("plans", {})
+        converged, free, overruled = np.zeros((3, first.size), bool)
+        courses = first.memory.setdefault("courses", {})
         for i, stocks in enumerate(zip(*outlooks, strict=True)):
             if all(np.isfinite(part).all() for stock in stocks for part in stock[:3]):
-                # One F for all years could keep the limits only by not fishing, so they then bind the advice alone.
-                changes = (self.max_increase, self.max_decrease) if self.strategy == "flexible" else (None, None)
+                course = courses.setdefault(i, Course(due, self.rolling_years))
                 last = np.array([data[name].last_tac[i] for name in names])
-                problem = Problem(self, stocks, years, horizons, Limits(None, None, last), self.strategy == "flexible")
-                solution = self._solved(problem, plans.get(i))
-                if changes != (None, None):  # limits are planned for only where they bind
-                    problem = Problem(self, stocks, years, horizons, Limits(*changes, last), True)
-                    if not meets(problem, solution.x, solution.held_to):
-                        solution = self._solved(problem, plans.get(i))
-                plans[i] = (first.year, problem.spread @ solution.x)
-                converged[i] = solution.converged
-                free[i] = not solution.within_limits
-                tac[:, i], f[:, i] = problem.paths(solution.x)[:, CATCH, 0], problem.total[:, 0] @ solution.x
-                final[:, i], best[:, i] = problem.at(solution.x).final[:, 0], solution.best_possible
-        return {
-            name: self.advice(
-                data[name],
-                forecasts[k],
-                tac[k],
-                {"f": f[k], "at_horizon": final[k], "out_of_reach": best[k] >= 0},
-                converged=converged,
-                unlimited=free | (f[k] == 0),
-            )
-            for k, name in enumerate(names)
-        }
+                problem, solution = self._planned(course, first.year, stocks, [own[i] for own in doubts], last)
+                converged[i], free[i], overruled[i] = solution.converged, not solution.within_limits, problem.overruled
+                tac[:, i], f[:, i] = problem.paths(solution.x)[:, CATCH, 0], problem.total_f(solution.x)[:, 0]
+                final[:, i], best[:, i] = (
+                    problem.at(solution.x).final[problem.due, 0],
+                    solution.best_possible[problem.due],
+                )
+        advice = {}
+        for k, (name, target) in enumerate(self.targets.items()):
+            warnings: dict[str, Any] = {
+                "fished above a bound on F, since the fisheries' min_f add up to more": overruled,
+                "took its estimates as exact in a target's probability; give estimate_cv": bool(
+                    self.chance_for(target) and self._estimate_cv(data[name]) is None
+                ),
+            }
+            details = {"f": f[k], "at_horizon": final[k], "out_of_reach": best[k] >= 0}
+            flags = {"converged": converged, "unlimited": free | (f[k] == 0), "warnings": warnings}
+            advice[name] = self.advice(data[name], forecasts[name], tac[k], details, **flags)
+        return advice
 
     def advise(self, data: Data) -> Advice:
         return self.advise_jointly({data.unit: data})[data.unit]

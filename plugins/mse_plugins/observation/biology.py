@@ -109,6 +109,9 @@ class StockEstimate(_Assumed):
         if self.natural_mortality is None and self.reference_points == "true":
             yield "reference_points", "the manager assumes the true M"
 
+    def info(self, unit: Unit) -> dict[str, Any]:
+        return super().info(unit) | {"estimate_cv": self.cv}
+
     def _references(self, truth: Truth, unit: Unit, block: Block) -> dict[str, Floats]:
         """NaN where the manager is told none."""
         if unit.ages is None or self.reference_points == "true":

@@ -1,10 +1,12 @@
-"""The figure of a plan."""
+"""The figures of plans."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse_core.figures.style import COLOURS, panels, styled, wrapped
+from mse_core.figures.style import COLOURS, legend, look, panels, styled, wrapped
 
 
 @styled
@@ -16,7 +18,8 @@ def plan_figure(plan: xr.Dataset, title: str = "") -> Figure:
     )
     for row, stock in zip(grid, plan.stock.values, strict=False):
         own = plan.sel(stock=stock)
-        shown = {"ssb": f"SSB ({unit})", "tac": f"TAC ({unit})", "f": "Total F (per year)"}
+        shown = {"biomass": f"Total biomass ({unit})"} if own.target_is_biomass else {"ssb": f"SSB ({unit})"}
+        shown |= {"tac": f"TAC ({unit})", "f": "Total F (per year)"}
         shown |= {"probability": "Below target\n(probability)", "risk": f"Risk ({unit})"} if risky else {}
         for axes, (name, label) in zip(row, shown.items(), strict=True):
             axes.plot(years, own[name], color=COLOURS[0], marker="o", markersize=3, label="plan")
@@ -41,4 +44,29 @@ def plan_figure(plan: xr.Dataset, title: str = "") -> Figure:
     axes.legend(loc="center left", bbox_to_anchor=(1.05, 0.5))
     for unused in grid[-1, 1:]:
         unused.remove()
+    return figure
+
+
+@styled
+def strategies_figure(plans: Mapping[str, xr.Dataset], title: str = "") -> Figure:
+    """Plans for the same stocks, side by side (Gröger et al. 2007, Figs. 3 and 4)."""
+    first = next(iter(plans.values()))
+    unit, years = first.tac.units, first.year.values
+    shown = {"ssb": f"SSB ({unit})", "biomass": f"Total biomass ({unit})", "recruitment": "Recruits"}
+    shown |= {"f": "Total F (per year)", "tac": f"TAC ({unit})"}
+    figure, grid = panels(first.sizes["stock"], 5, (2.1, 1.4), title, top=0.6, gaps=(0.85, 0.8), years=True)
+    handles = {}
+    for row, stock in zip(grid, first.stock.values, strict=True):
+        own = first.sel(stock=stock)
+        for axes, (name, label) in zip(row, shown.items(), strict=True):
+            for number, (strategy, plan) in enumerate(plans.items()):
+                key = f"{strategy}: {float(plan.tac.sum()):,.0f} {unit}"
+                (handles[key],) = axes.plot(years, plan[name].sel(stock=stock), markersize=3, **look(number))
+            axes.set(xlabel="Year", ylabel=label)
+        for axes, level in ((row[int(own.target_is_biomass)], own.target), (row[3], own.max_f)):
+            handles["target, or bound"] = axes.axhline(float(level), color="#777777", linestyle=":")
+        row[0].set_title(wrapped(str(stock), 40), loc="left", weight="bold")
+        for axes in row:
+            axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+    legend(figure, handles)
     return figure

@@ -9,6 +9,7 @@ from mse_core import limits
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.operating import Frame, Order
 from mse_core.drivers import Driver, first_block
+from mse_core.numerics.reference_points import Ages
 from mse_core.random import Random
 from mse_core.settings import Faults, setting
 from mse_core.study.cases import read_cases
@@ -20,8 +21,8 @@ from mse_plugins.operating.age_stock import AgeStock
 from mse_plugins.operating.age_structured import AgeStructured, AnyStock
 from mse_plugins.operating.fishery import Fishery
 from mse_plugins.operating.fleets import Fleets
-from mse_plugins.planning.aims import LONGEST_PLAN, Aims
-from mse_plugins.planning.projection import PRODUCTION, Outlook
+from mse_plugins.planning.aims import LONGEST_PLAN, ONE_AGE, Aims
+from mse_plugins.planning.projection import PRODUCTION, Outlook, outlook
 
 
 class PlanFile(Aims):
@@ -42,6 +43,7 @@ class PlanFile(Aims):
     last_tac: dict[str, float] = setting(
         {}, "By stock: the TAC before the plan, which the first is then held to", "catch"
     )
+    keep_targets: bool = setting(False, "Whether a target with an earlier `year` holds in every year after it too")
     replicates: int = setting(1000, "Futures for the risk, if anything is random", ge=1, le=100_000)
     seed: int = setting(1, "Fixes the random numbers", ge=0)
     foresight: bool = setting(
@@ -60,9 +62,7 @@ class PlanFile(Aims):
         return AgeStructured.model_validate({"stocks": {name: self.stocks[name] for name in self.targets}})
 
     def faults(self) -> Faults:
-        yield from self.aim_faults(
-            {name: s.ages.count if isinstance(s, AgeStock) else 1 for name, s in self.stocks.items()}
-        )
+        yield from self.aim_faults({name: _ages_of(stock) for name, stock in self.stocks.items()})
         for name, target in self.targets.items():
             if target.year is not None and not self.first_year < target.year <= self.first_year + self.years:
                 yield f"targets.{name}.year", f"should be from {self.first_year + 1} to {self.first_year + self.years}"
@@ -93,7 +93,8 @@ class PlanFile(Aims):
         for year in range(self.first_year, frame.last_year + 2):
             fishery.begin_year(year)
             for name, stock in stocks.items():
-                years[name].append((dense(stock.numbers.T), *_year_of(stock, self.targets[name].price)))
+                price = self.targets[name].price_after(year - self.first_year)
+                years[name].append((dense(stock.numbers.T), *_year_of(stock, price)))
             fishery.fish(Order("f", np.zeros((block.size, len(stocks)))))
         columns = []
         for name, rows in years.items():
@@ -104,14 +105,13 @@ class PlanFile(Aims):
                 if isinstance(own, AgeStock)
                 else np.empty(0)
             )
-            plus = getattr(own, "plus_group", False) is True
-            columns.append(
-                [
-                    Outlook(dense(n[0]), dense(b), dense(c), spawned, plus)
-                    for n, b, c in zip(numbers, biology, curves, strict=True)
-                ]
-            )
+            by_replicate = zip(numbers, biology, curves, strict=True)
+            columns.append([outlook(n[0], b, c, spawned, _ages_of(own)) for n, b, c in by_replicate])
         return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _ages_of(stock: AnyStock) -> Ages:
+    return stock.ages if isinstance(stock, AgeStock) else ONE_AGE
 
 
 def _year_of(stock: Any, price: Any) -> tuple[Floats, Floats]:

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.arrays import Floats, dense
 from mse_core.numerics.catch import exposure
 from mse_core.numerics.elementary import exp
 from mse_core.numerics.jit import kernel
+from mse_core.numerics.reference_points import Ages
 from mse_core.numerics.stock_recruit import curve_at
 
 #: Rows of a year's biology. VALUE is the catch weight times the price.
 SELECTIVITY, M, WEIGHT, MATURITY, CATCH_WEIGHT, VALUE, F_BEFORE, M_BEFORE, DURATION = range(9)
 #: Rows of the results. SSB is at spawning time, and START_SSB at the start of the year.
-CATCH, REVENUE, SSB, START_SSB, BIOMASS = range(5)
+CATCH, REVENUE, SSB, START_SSB, BIOMASS, RECRUITS = range(6)
 #: The shape code of a production model, whose curve is (PRODUCTION, r, K, p).
 PRODUCTION = -1.0
 
@@ -29,6 +30,9 @@ class Outlook(NamedTuple):
     #: SSB in the years before the plan, one for each year of the recruitment lag; NaN stands for the first year's.
     spawned: Floats
     plus_group: bool
+    first_age: int
+    #: Each age's share in the mean that defines F; all zero where F is that of the most selected age.
+    fbar_shares: Floats
 
     def extended(self, years: int) -> "Outlook":
         """The same for more years, which repeat the last."""
@@ -36,20 +40,39 @@ class Outlook(NamedTuple):
         return self._replace(biology=self.biology[rows], curves=self.curves[rows])
 
 
+def generation(stock: Outlook) -> int:
+    """The years for which today's fishing goes on showing in the stock, even if it stops."""
+    return min(stock.numbers.size + stock.spawned.size, 50)
+
+
+def outlook(numbers: Floats, biology: Floats, curves: Floats, spawned: Floats, ages: Ages) -> Outlook:
+    shares = np.zeros(ages.count) if ages.fbar_ages is None else ages.fbar(np.eye(ages.count))
+    plus_group = ages.plus_group is True
+    return Outlook(dense(numbers), dense(biology), dense(curves), dense(spawned), plus_group, ages.first, shares)
+
+
 @kernel
-def project(stock: Outlook, f: Floats) -> Floats:
-    """The results as (row, year, 1 + year of F): each value, then its derivatives (Gröger et al. 2007, eqs. 1, 7 to 12
-    and 25). The derivatives are carried forward with the numbers.
+def project(stock: Outlook, f: Floats, patterns: Floats, free: int) -> Floats:
+    """The results as (row, year, column): each value, then its derivatives in the F of the first `free` years (Gröger
+    et al. 2007, eqs. 1, 7 to 13 and 25). The derivatives are carried forward with the numbers.
+
+    `f` is (year, pattern), and `patterns` is (pattern, age): multipliers on the selectivity.
     """
-    years, ages, lag = f.size, stock.numbers.size, stock.spawned.size
-    out = np.zeros((5, years + 1, years + 1))
-    n = np.zeros((ages, years + 1))
-    later = np.zeros((ages, years + 1))
+    years, kinds = f.shape
+    ages, lag, columns = stock.numbers.size, stock.spawned.size, 1 + free * kinds
+    out = np.zeros((6, years + 1, columns))
+    n = np.zeros((ages, columns))
+    later = np.zeros((ages, columns))
+    rates = np.zeros(ages)
     n[:, 0] = stock.numbers
     for t in range(years + 1):
         b = stock.biology[t]
-        rate = f[t] if t < years else 0.0
-        width = min(t + 2, years + 1)
+        rates[:] = 0.0
+        for p in range(kinds if t < years else 0):
+            for a in range(ages):
+                rates[a] += f[t, p] * patterns[p, a]
+        # The columns of this year's own F.
+        own, width = min(1 + t * kinds, columns), min(1 + (t + 1) * kinds, columns)
         shape, first, second, third, deviation = stock.curves[t]
         for a in range(ages - 1, -1, -1):  # downwards, since recruits without a lag come from the older ages
             if a == 0 and t > 0 and shape != PRODUCTION:
@@ -59,28 +82,28 @@ def project(stock: Outlook, f: Floats) -> Floats:
                 for d in range(width):
                     n[0, d] = deviation * (recruits if d == 0 else 0.0 if known else slope * parents[d])
             mature = b[WEIGHT, a] * b[MATURITY, a]
-            spawning = mature * exp(-rate * b[SELECTIVITY, a] * b[F_BEFORE, a] - b[M, a] * b[M_BEFORE, a])
+            spawning = mature * exp(-rates[a] * b[SELECTIVITY, a] * b[F_BEFORE, a] - b[M, a] * b[M_BEFORE, a])
             for d in range(width):
                 out[BIOMASS, t, d] += n[a, d] * b[WEIGHT, a]
                 out[START_SSB, t, d] += n[a, d] * mature
                 out[SSB, t, d] += n[a, d] * spawning
-            if t < years:
-                out[SSB, t, t + 1] -= n[a, 0] * spawning * b[SELECTIVITY, a] * b[F_BEFORE, a]
+            for d in range(own, width):
+                out[SSB, t, d] -= n[a, 0] * spawning * b[SELECTIVITY, a] * b[F_BEFORE, a] * patterns[d - own, a]
+        out[RECRUITS, t, 0] = np.nan if shape == PRODUCTION else n[0, 0]
         if t == years:
             break
         later[:] = 0.0
         for a in range(ages):
             s = b[SELECTIVITY, a] * b[DURATION, a]
-            survival, mean, mean_slope, _ = exposure(rate * s + b[M, a] * b[DURATION, a])
+            survival, mean, mean_slope, _ = exposure(rates[a] * s + b[M, a] * b[DURATION, a])
             older = a + 1 if a + 1 < ages else a if stock.plus_group else -1
             for d in range(width):
-                caught = n[a, d] * rate * s * mean + (
-                    n[a, 0] * s * (mean + rate * s * mean_slope) if d == t + 1 else 0.0
-                )
+                exposed = n[a, 0] * s * patterns[d - own, a] if d >= own else 0.0
+                caught = n[a, d] * rates[a] * s * mean + exposed * (mean + rates[a] * s * mean_slope)
                 out[CATCH, t, d] += caught * b[CATCH_WEIGHT, a]
                 out[REVENUE, t, d] += caught * b[VALUE, a]
                 if older >= 0:
-                    later[older, d] += survival * (n[a, d] - (n[a, 0] * s if d == t + 1 else 0.0))
+                    later[older, d] += survival * (n[a, d] - exposed)
         if shape == PRODUCTION:
             crowding, noise = (n[0, 0] / second) ** third, stock.curves[t + 1, 4]
             for d in range(width):
@@ -89,4 +112,29 @@ def project(stock: Outlook, f: Floats) -> Floats:
             if later[0, 0] < 0:
                 later[:] = 0.0
         n, later = later, n
+    return out
+
+
+@kernel
+def project_draws(
+    stock: Outlook, f: Floats, patterns: Floats, numbers: Floats, deviations: Floats, first_f: Floats, row: int
+) -> Floats:
+    """One row of the results as (draw, year). Each draw has its own multipliers on the starting numbers, on each year's
+    recruits, and on the first year's F.
+    """
+    out = np.empty((len(numbers), len(f) + 1))
+    for i in range(len(numbers)):
+        curves, applied = stock.curves.copy(), f.copy()
+        curves[:, 4] *= deviations[i]
+        applied[0] *= first_f[i]
+        own = Outlook(
+            stock.numbers * numbers[i],
+            stock.biology,
+            curves,
+            stock.spawned,
+            stock.plus_group,
+            stock.first_age,
+            stock.fbar_shares,
+        )
+        out[i] = project(own, applied, patterns, 0)[row, :, 0]
     return out
