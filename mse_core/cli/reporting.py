@@ -3,6 +3,7 @@
 import json
 import sys
 from contextlib import redirect_stdout
+from inspect import signature
 from pathlib import Path
 from typing import Annotated
 
@@ -113,12 +114,15 @@ def score(
 
 
 def plot(
-    directory: common.Folder,
+    directory: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder of results; for drivers and links, a study file will do.")
+    ],
     kind: Annotated[
         str,
         typer.Argument(
             metavar="KIND",
-            help="trajectories, risk_by_year, kobe, zeh, convergence, trade_off, across_scenarios or measure_table.",
+            help="trajectories, overview, transitions, paths, risk_by_year, kobe, zeh, convergence, trade_off, "
+            "across_scenarios, difference, measure_table, drivers or links.",
         ),
     ],
     output: Annotated[
@@ -132,23 +136,53 @@ def plot(
     ] = None,
     measures: Measures = None,
     stock: Stock = None,
-    period: Period = None,
+    periods: Annotated[
+        list[str] | None,
+        typer.Option("--period", metavar="NAME", help="By default that of the goals. difference takes several."),
+    ] = None,
+    variables: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--variable",
+            metavar="NAME",
+            help="A row of trajectories, transitions or paths: ssb, catch, fishing_mortality, tac, biomass or "
+            "recruitment. May be repeated.",
+        ),
+    ] = None,
+    cumulated: Annotated[
+        bool, typer.Option("--cumulated", help="For risk_by_year: the risk of depletion up to each year.")
+    ] = False,
+    replicate: Annotated[
+        int | None, typer.Option(metavar="N", help="For transitions: this replicate, in place of the mean.")
+    ] = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For difference: the scenario to subtract; by default the first.")
+    ] = None,
 ) -> None:
-    """Draw a figure of the results."""
+    """Draw a figure of the results, or of a study's drivers and links."""
     from mse_core import figures
 
-    kinds = [name for name in figures.__all__ if name != "save"]
+    kinds = [*(name for name in figures.__all__ if name != "save"), "drivers", "links"]
     kind = kind.replace("-", "_")
     if kind not in kinds:
         raise InputError("mse plot", f"there is no figure '{kind}'; {suggest(kind, kinds)}")
-    of_measures = kind in ("trade_off", "measure_table", "across_scenarios")
-    if algorithms if of_measures else measures or period:
-        raise InputError(
-            "mse plot", f"{kind} does not take {'--algorithm' if of_measures else '--measure or --period'}"
-        )
-    options = {"measures": measures, "period": period} if of_measures else {"algorithms": algorithms}
-    figure = getattr(figures, kind)(directory, scenario, stock=stock, **options)
-    print(f"Wrote {figures.save(figure, output or directory / f'{kind}.png')}")
+    draw = getattr(figures, kind)
+    flags = {
+        "--algorithm": ("algorithms", algorithms or None),
+        "--measure": ("measures", measures or None),
+        "--stock": ("stock", stock),
+        "--period": ("period", (periods if kind == "difference" else periods[-1]) if periods else None),
+        "--variable": ("variables", list(dict.fromkeys(variables or ())) or None),
+        "--cumulated": ("cumulated", cumulated or None),
+        "--replicate": ("replicate", replicate),
+        "--baseline": ("baseline", baseline),
+    }
+    given = {flag: (name, value) for flag, (name, value) in flags.items() if value is not None}
+    if refused := [flag for flag, (name, _) in given.items() if name not in signature(draw).parameters]:
+        raise InputError("mse plot", f"{kind} does not take {' or '.join(refused)}")
+    figure = draw(directory, scenario, **dict(given.values()))
+    folder = directory.parent if directory.is_file() else directory
+    print(f"Wrote {figures.save(figure, output or folder / f'{kind}.png')}")
 
 
 def report(

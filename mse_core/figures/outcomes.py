@@ -1,72 +1,15 @@
 """Figures drawn from the replicates of one scenario and stock."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from mse_core.arrays import Floats, ratio
-from mse_core.errors import InputError
+from mse_core.figures.runs import Runs as Runs
+from mse_core.figures.runs import cumulated_risk
 from mse_core.figures.style import COLOURS, legend, look, marked, panels, styled, wrapped
-from mse_core.performance.selection import Source, known
-from mse_core.results.reading import open_results
-
-#: Figures use at most this many replicates, so that memory stays bounded.
-MOST_REPLICATES = 5000
-_NAMES = ("ssb", "catch", "fishing_mortality", "ssb_end", "ssb0", "ssb0_end", "ssb_limit", "ssb_msy", "f_msy")
-_LABELS = {"ssb": "Spawning stock", "catch": "Catch", "fishing_mortality": "Fishing mortality"}
-
-
-@dataclass(frozen=True)
-class Runs:
-    """By algorithm and variable, the replicates that did not fail."""
-
-    title: str
-    years: Floats
-    units: dict[str, str]
-    arrays: dict[str, dict[str, Floats]]
-    fingerprint: str
-
-    @classmethod
-    def of(
-        cls,
-        results: "Source | Runs",
-        scenario: str | None,
-        algorithms: Sequence[str] | None,
-        stock: str | None,
-        most: int = 30,
-    ) -> "Runs":
-        if isinstance(results, Runs):
-            return results
-        with ExitStack() as stack:
-            data: Any = (
-                results if hasattr(results, "data_vars") else stack.enter_context(open_results(results, load=False))
-            )
-            labels = {axis: data[axis].values.tolist() for axis in ("scenario", "algorithm", "stock")}
-            scenario = known(scenario or labels["scenario"][0], labels["scenario"], "scenario")
-            own = data.sel(scenario=scenario).isel(replicate=slice(MOST_REPLICATES))
-            present = own.ssb0.isel(replicate=slice(20)).notnull().any(["algorithm", "replicate"]).values
-            stock = known(stock or labels["stock"][present.argmax()], labels["stock"], "stock")
-            arrays = {}
-            for name in algorithms or labels["algorithm"][:most]:
-                run = own.sel(algorithm=known(name, labels["algorithm"], "algorithm"), stock=stock)
-                good = ~run.failed.values
-                found = {key: run[key].values[good] for key in _NAMES if key in run}
-                if good.any() and np.isfinite(found["ssb"]).any():
-                    arrays[name] = {key: values for key, values in found.items() if np.isfinite(values).any()}
-            if not arrays:
-                raise InputError("figure", f"there are no finished replicates of '{stock}' in '{scenario}'")
-            units = {key: data[key].units for key in _LABELS}
-            return cls(f"{stock}, {scenario}", data.year.values, units, arrays, data.attrs.get("fingerprint", ""))
-
-    def having(self, *names: str) -> Iterator[tuple[int, str, dict[str, Floats]]]:
-        for number, (algorithm, arrays) in enumerate(self.arrays.items()):
-            if missing := [name for name in names if name not in arrays]:
-                raise InputError("figure", f"needs {missing[0]}, which these results do not have")
-            yield number, algorithm, arrays
+from mse_core.performance.selection import Source
 
 
 @styled
@@ -79,7 +22,8 @@ def trajectories(
     singles: int = 3,
 ) -> Figure:
     """By year: the median, bands for the middle 50% and 90% of replicates, and a few single ones."""
-    runs = Runs.of(results, scenario, algorithms, stock, 6)
+    runs = Runs.of(results, scenario, algorithms, stock, 6, variables)
+    runs.require(variables)
     shape = (len(variables), len(runs.arrays))
     size = (max(1.9, 4.5 / len(runs.arrays)), 1.8)
     figure, grid = panels(
@@ -89,9 +33,7 @@ def trajectories(
     for row, name in zip(grid, variables, strict=True):
         top = 0.0
         for axes, (algorithm, arrays) in zip(row, runs.arrays.items(), strict=True):
-            low, lower, median, upper, high = np.percentile(
-                arrays[known(name, _LABELS, "variable")], [5, 25, 50, 75, 95], axis=0
-            )
+            low, lower, median, upper, high = np.percentile(arrays[name], [5, 25, 50, 75, 95], axis=0)
             handles["90% of futures"] = axes.fill_between(runs.years, low, high, color="#d3e6f3", linewidth=0)
             handles["50% of futures"] = axes.fill_between(runs.years, lower, upper, color="#97c3e0", linewidth=0)
             for path in arrays[name][:singles]:
@@ -104,11 +46,11 @@ def trajectories(
                 handles["limit"] = axes.axhline(
                     np.median(arrays["ssb_limit"]), color=COLOURS[1], linestyle="--", linewidth=1.2
                 )
-            top = max(top, high.max())
+            top = max(top, np.nan_to_num(high).max())
             axes.set(
                 title=wrapped(algorithm) if name == variables[0] else "", xlabel="Year" if name == variables[-1] else ""
             )
-        row[0].set(ylabel=f"{_LABELS[name]} ({runs.units[name]})", ylim=(0, 1.1 * top or 1))
+        row[0].set(ylabel=runs.label(name), ylim=(0, 1.1 * top or 1))
     legend(figure, handles)
     return marked(figure, runs.fingerprint)
 
@@ -119,17 +61,20 @@ def risk_by_year(
     scenario: str | None = None,
     algorithms: Sequence[str] | None = None,
     stock: str | None = None,
+    cumulated: bool = False,
 ) -> Figure:
-    """The share of replicates with SSB below the stock's limit."""
-    runs = Runs.of(results, scenario, algorithms, stock, 12)
+    """The share of replicates with SSB below the stock's limit; if `cumulated`, `depletion_risk` up to each year."""
+    runs = Runs.of(results, scenario, algorithms, stock, 12, ["shortfall"] if cumulated else [])
     handles = {}
     figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title, years=True)
     for number, algorithm, arrays in runs.having("ssb_limit"):
-        risk = 100 * (arrays["ssb"] < arrays["ssb_limit"][:, None]).mean(axis=0)
+        below = arrays["ssb"] < arrays["ssb_limit"][:, None]
+        risk = 100 * (cumulated_risk(arrays) if cumulated else below.mean(axis=0))
         handles[algorithm] = axes.plot(
             runs.years, risk, markersize=4, markevery=max(len(risk) // 8, 1), **look(number)
         )[0]
-    axes.set(xlabel="Year", ylabel="Chance that the spawning stock\nis below its limit (%)")
+    label = "Cumulated risk of depletion" if cumulated else "Chance that the spawning stock\nis below its limit"
+    axes.set(xlabel="Year", ylabel=f"{label} (%)")
     axes.set_ylim(0, max(axes.get_ylim()[1], 6))
     legend(figure, handles)
     return marked(figure, runs.fingerprint)

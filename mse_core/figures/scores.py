@@ -1,11 +1,15 @@
 """Figures drawn from the measures."""
 
 from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from mse_core.arrays import Floats, ratio
+from mse_core.errors import InputError
+from mse_core.figures.outliers import Focus, Points
 from mse_core.figures.style import legend, look, marked, panels, styled, wrapped
 from mse_core.performance.comparison import Comparison, compare
 from mse_core.performance.dominance import families
@@ -55,6 +59,42 @@ def _title(selection: Selection, scenario: str | None) -> str:
     return f"{where}, {period.first_year.item()} to {period.last_year.item()}"
 
 
+def _points(samples: Floats) -> Points:
+    return Points(samples[:, 0], 2 * np.nan_to_num(standard_error(samples[:, 1:])))
+
+
+def _colours(selection: Selection) -> list[str]:
+    """By tuning, that of its algorithm."""
+    order = list(families(selection))
+    return [look(order.index(family))["color"] for family in selection.performance.family.values.tolist()]
+
+
+def _name_ends(axes: Any, selection: Selection, x: Floats, y: Floats) -> None:
+    """Name the first and last tuning of up to four algorithms. Ends of one name that lie together share a label."""
+    named: list[tuple[str, int]] = []
+    for number, (family, own) in enumerate(list(families(selection).items())[:4]):
+        if len(own) < 2 or not np.isfinite(x[own] + y[own]).all():
+            continue
+        width, height = (np.nanmax(values) - np.nanmin(values) for values in (x, y))
+        for at, neighbour in ((own[0], own[1]), (own[-1], own[-2])):
+            tuning = selection.algorithms[at].removeprefix(family).strip("[]")
+            alike = [other for name, other in named if name == tuning]
+            if any(abs(x[at] - x[other]) <= width / 5 and abs(y[at] - y[other]) <= height / 100 for other in alike):
+                continue
+            named.append((tuning, at))
+            right = x[at] > np.nanmin(x) + width / 2
+            axes.annotate(
+                wrapped(tuning),
+                (x[at], y[at]),
+                xytext=(-5 if right else 5, -11 if y[at] < y[neighbour] else 6),
+                textcoords="offset points",
+                ha="right" if right else "left",
+                fontsize=7.5,
+                color=look(number)["color"],
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
+            )
+
+
 @styled
 def trade_off(
     results: Source | Comparison,
@@ -63,49 +103,38 @@ def trade_off(
     stock: str | None = None,
     period: str | None = None,
 ) -> Figure:
-    """Each measure against the first, with a line through each algorithm's tunings and bars of two standard errors."""
+    """Each measure against the first, with a line through each algorithm's tunings and bars of two standard errors.
+
+    A few algorithms that would squash the rest are marked at the edge, and named above the panel.
+    """
     comparison = _chosen(results, scenario, stock, period)
     selection, handles = comparison.selection, {}
     across, *others = measures or (comparison.axes if len(comparison.axes) > 1 else comparison.measures[:4])
     others = others or [across]
     x = _samples(selection, across, scenario)
-    figure, [row] = panels(
-        1, len(others), (2.2 if len(others) > 2 else 3.2, 2.5), _title(selection, scenario), top=0.6, key=1.6
-    )
-    for axes, name in zip(row, others, strict=True):
-        y = _samples(selection, name, scenario)
+    ys = [_samples(selection, name, scenario) for name in others]
+    scales = [Focus(selection.algorithms, _points(x), _points(y)) for y in ys]
+    size, top = (2.2 if len(others) > 2 else 3.2, 2.5), 0.6 + max(focus.room for focus in scales)
+    figure, [row] = panels(1, len(others), size, _title(selection, scenario), top=top, key=1.6)
+    for axes, name, y, focus in zip(row, others, ys, scales, strict=True):
         for number, (family, own) in enumerate(families(selection).items()):
-            errors = [2 * np.nan_to_num(standard_error(samples[own, 1:])) for samples in (y, x)]
+            errors = [_points(samples[own]).errors for samples in (y, x)]
             handles[family] = axes.errorbar(
                 x[own, 0], y[own, 0], *errors, markersize=4.5, linewidth=1, elinewidth=0.6, **look(number)
             )[0]
-            for at in (
-                (own[0], own[-1])
-                if len(own) > 1 and len(handles) <= 4 and np.isfinite(x[own, 0] + y[own, 0]).all()
-                else ()
-            ):
-                tuning = selection.algorithms[at].removeprefix(family).strip("[]")
-                right = x[at, 0] > (np.nanmin(x[:, 0]) + np.nanmax(x[:, 0])) / 2
-                place = {"xytext": (-5 if right else 5, 6 - 17 * (at == own[0])), "ha": "right" if right else "left"}
-                axes.annotate(
-                    wrapped(tuning),
-                    (x[at, 0], y[at, 0]),
-                    textcoords="offset points",
-                    fontsize=7.5,
-                    color=look(number)["color"],
-                    **place,
-                )
+        _name_ends(axes, selection, x[:, 0], y[:, 0])
+        bounds = []
         for bound in comparison.constraints_used if scenario or len(selection.scenarios) == 1 else ():
             if bound.measure == name and bound.period in (None, selection.period):
-                handles["constraint"] = axes.axhline(
-                    bound.bound * presented(selection, name)[2], color="#555555", linestyle=":"
-                )
+                bounds.append(bound.bound * presented(selection, name)[2])
+                handles["constraint"] = axes.axhline(bounds[-1], color="#555555", linestyle=":")
         axes.set(
             xlabel=wrapped(heading(selection, across), 36),
             ylabel=wrapped(heading(selection, name), 34),
             title=f"{selection.fact(name, 'better')} is better",
         )
         axes.margins(0.1)
+        focus.apply(axes, _colours(selection), bounds)
 
     legend(figure, handles)
     return marked(figure, selection.performance.attrs.get("fingerprint"), of_measures=True)
@@ -138,6 +167,63 @@ def across_scenarios(
         axes.set(xlabel=wrapped(heading(selection, name), 34), xlim=(min(axes.get_xlim()[0], 0), None))
     row[0].set_yticks(places, [wrapped(name) for name in selection.scenarios])
     row[0].set_ylim(len(places) - 0.5, -0.5)
+    legend(figure, handles)
+    return marked(figure, selection.performance.attrs.get("fingerprint"), of_measures=True)
+
+
+def _swept(selection: Selection) -> tuple[str, Floats] | None:
+    """The one number that tells every algorithm's tunings apart, with its value by tuning."""
+    coordinates = selection.performance.algorithm.coords
+    swept = [str(name) for name in coordinates if name not in ("algorithm", "family") and coordinates[name].ndim]
+    if len(swept) != 1 or coordinates[swept[0]].dtype.kind != "f" or coordinates[swept[0]].isnull().any():
+        return None
+    return swept[0].removeprefix("sweep_"), coordinates[swept[0]].values
+
+
+@styled
+def difference(
+    results: Source | Comparison,
+    scenario: str | None = None,
+    measures: Sequence[str] | None = None,
+    stock: str | None = None,
+    period: str | Sequence[str] | None = None,
+    baseline: str | None = None,
+) -> Figure:
+    """Measures in one scenario less those in a baseline, against the swept parameter (Pelletier and Laurec 1992,
+    Fig. 9). By default, the last scenario less the first. Bars are two standard errors of the paired difference.
+    """
+    periods = [period] if period is None or isinstance(period, str) else list(period)
+    comparison = _chosen(results, None, stock, periods[0])
+    selection, handles = comparison.selection, {}
+    names, scenarios = measures or comparison.axes, selection.scenarios
+    baseline = known(baseline or next((own for own in scenarios if own != scenario), scenario), scenarios, "scenario")
+    scenario = known(scenario or [baseline, *(own for own in scenarios if own != baseline)][-1], scenarios, "scenario")
+    if scenario == baseline:
+        raise InputError("figure", f"a difference needs two scenarios, but has only '{scenario}'")
+    swept = _swept(selection)
+    across, x = swept or ("", np.arange(len(selection.algorithms), dtype=float))
+    cells = []
+    for span, name in product(periods, names):
+        samples = selection.by_scenario(name, span) * presented(selection, name)[2]
+        y = _points(samples[scenarios.index(scenario)] - samples[scenarios.index(baseline)])
+        cells.append(
+            (span or selection.period, name, y, Focus(selection.algorithms, Points(x, 0 * x), y, across=False))
+        )
+    room, labels = max(focus.room for *_, focus in cells), 0.0 if swept else 1.0
+    title, gaps = f"{scenario} less {baseline}", (0.95, 0.85 + room + labels)
+    figure, grid = panels(len(periods), len(names), (3.0, 2.2), title, 0.95, 0.6 + room, 1.6, gaps)
+    for axes, (span, name, y, focus) in zip(grid.flat, cells, strict=True):
+        for number, (family, own) in enumerate(families(selection).items()):
+            own = sorted(own, key=lambda at: x[at])
+            style = look(number) | {"markersize": 4.5, "linewidth": 1, "elinewidth": 0.6}
+            handles[family] = axes.errorbar(x[own], y.values[own], y.errors[own], **style)[0]
+        axes.axhline(0, color="#555555", linewidth=0.6)
+        years = selection.performance.sel(period=span)
+        axes.set(xlabel=across, title=f"{years.first_year.item()} to {years.last_year.item()}")
+        axes.set_ylabel(f"{wrapped(heading(selection, name), 34)},\ndifference")
+        if not swept:
+            axes.set_xticks(x, [wrapped(own) for own in selection.algorithms], rotation=45, ha="right", fontsize=7.5)
+        focus.apply(axes, _colours(selection), [0.0])
     legend(figure, handles)
     return marked(figure, selection.performance.attrs.get("fingerprint"), of_measures=True)
 

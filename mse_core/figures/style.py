@@ -135,6 +135,13 @@ def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
         text.set_text(wrapped(name, 21))
 
 
+def legend_beside(figure: Figure, handles: Mapping[str, Any], axes: Any, gap: float = 0.0) -> None:
+    """The legend, `gap` inches to the right of these axes, for figures whose last axes are not at the right."""
+    legend(figure, handles)
+    corner = axes.get_position()
+    figure.legends[-1].set_bbox_to_anchor((corner.x1 + gap / figure.get_figwidth(), corner.y1 + 0.02))
+
+
 def save(figure: Figure, path: str | PathLike[str]) -> Path:
     """Write a figure as PNG, SVG or PDF, by the file's ending."""
     target = Path(path)

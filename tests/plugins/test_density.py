@@ -9,8 +9,10 @@ from scipy.special import expit
 
 from mse_core import InputError
 from mse_core.contracts.block import State
+from mse_core.drivers import first_block
 from mse_core.loop.engine import simulate
 from mse_core.plugin import Link
+from mse_core.random import Random
 from tests.plugins.test_super_individual import MODEL
 from tests.support import FISH, STOCK, baranov, older, simulated, study
 
@@ -221,3 +223,46 @@ def test_blocks_do_not_matter(individuals):
     assert len(set(whole["ssb0"].ravel())) == 3
     for name, values in last.items():
         np.testing.assert_array_equal(whole[name][2:], values, name)
+
+
+LENGTH = {"value": [20, 30, 40, 48, 54, 60], "link": CROWDING}
+SEAL = {key: value for key, value in STOCK.items() if key != "numbers"} | {"initial_f": 0.0, "selectivity": 1e-12}
+COMPANY = {
+    "gear": {f"{FISH}.length": LENGTH, f"{FISH}.selectivity": None, f"{FISH}.gear": {"s1": 6, "s2": 0.2}},
+    "fleets": {"operating_model.fleets": {"a": {"catchability": {"fish": 1}}, "b": {"catchability": {"fish": 2}}}},
+    "discards": {f"{FISH}.landed": [0, 0.5, 1, 1, 1, 1], f"{FISH}.plus_group": "caught_out"},
+    "hockey_stick": {f"{FISH}.recruitment": {"type": "hockey_stick", "plateau": 1000, "breakpoint": 1500}},
+    "no_lag": {f"{FISH}.first_age": 0, f"{FISH}.spawning_time": 0.3, f"{FISH}.fbar_ages": [1, 3]},
+    "assessed": {f"{FISH}.assessed": {"numbers": [STOCK["numbers"]] * 2, "f": [[0.2] * 6] * 2}},
+    "prey": IN_BALANCE | {"operating_model.stocks.seal": SEAL, f"{FISH}.predation.seal": 1e-5},
+    "individuals": {
+        "operating_model": INDIVIDUALS
+        | {"spawning_season": 2, "recruiting_season": 3, "condition": {"value": 8e-6, "link": EATEN}, "k": 0.2}
+    },
+    "individuals_by_number": {
+        "operating_model": INDIVIDUALS
+        | {"recruiting_season": 2, "natural_mortality": {"value": 0.2, "link": DYING}, "k": 0.2}
+    },
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", COMPANY)
+def test_fishing_at_f_msy_leads_to_msy(name):
+    changes = (COMPANY[name] if name.startswith("individuals") else GROWTH | COMPANY[name]) | {"replicates": 1}
+    f_msy = float(simulated(changes).f_msy.values.flat[0])
+    late = simulated(changes | {"years": 400, "algorithms.rule.f": f_msy, "detail": ["unfished"]})
+    late = late.isel(replicate=0, year=-1).isel(stock=0, missing_dims="ignore")
+    found = [late.get("landings", late.catch), late.ssb, late.ssb_unfished]
+    np.testing.assert_allclose(found, [late.msy, late.ssb_msy, late.ssb0], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_manager_who_assumes_another_m_gets_the_reference_points_of_that_stock():
+    curve = GROWTH | {f"{FISH}.recruitment": {"type": "ricker", "steepness": 0.7, "r0": 900}}
+    run = next(study(curve).runs())
+    population = run.scenario.operating_model.start(first_block({}, run.frame, Random(1, range(3))))
+    population.begin_year(2000)
+    other = simulated(curve | {f"{FISH}.natural_mortality": 0.4})
+    for name in ("ssb0", "f_msy"):
+        np.testing.assert_allclose(population.truth("fish").under_mortality(name, 0.4), other[name], rtol=1e-9)

@@ -69,7 +69,7 @@ def _balance(respond: Callable[[Floats], Settled], name: str, start: Floats, tol
     # At a threshold no state gives itself back, and the stock hovers. It gets the blend of both sides that stays there.
     older_miss, newer_miss = older[name] - older["tried"], newer[name] - newer["tried"]
     share = ratio(newer_miss, newer_miss - older_miss)
-    blend = {key: newer[key] + share * (older[key] - newer[key]) for key in newer if key != "tried"}
+    blend: Settled = {key: newer[key] + share * (older[key] - newer[key]) for key in newer if key != "tried"}
     found = _where(enclosed & np.isfinite(older_miss), blend, newer)
     return {key: np.where(unbounded, np.nan, values) for key, values in found.items()}
 
