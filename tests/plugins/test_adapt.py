@@ -50,6 +50,17 @@ def test_exact_data_are_recovered_whatever_the_selectivity(shape):
         np.testing.assert_allclose(fit.numbers[0, 1:], n[-1, 1:], rtol=1e-3, err_msg=f"seed {seed}")
 
 
+@pytest.mark.parametrize(
+    ("selectivity", "f"), [([0.1, 1, 0.5, 0.01, 1e-4, 1e-4], 0.3), ([1, 1, 1e-3, 1e-3, 1e-3, 1e-3], 0.005)]
+)
+def test_a_steady_f_that_barely_touches_the_old_ages(selectivity, f):
+    """The catches then say very little about the size of the stock."""
+    n, _, catch = fished(selectivity, [f] * 15)
+    fit = adapt(catch, 0.2, [Survey(0.01 * n[:, :5])])
+    assert fit.converged[0]
+    np.testing.assert_allclose(fit.numbers[0, 1:], n[-1, 1:], rtol=1e-3)
+
+
 def test_a_fit_that_runs_away_is_not_converged():
     """An index that shows no trace of fishing is fitted ever better by an ever larger stock."""
     catch = fished([0.2, 0.7, 1, 1, 1, 1])[2]

@@ -65,6 +65,9 @@ def _minimise(x: Floats, pattern: Floats, model: Model, search: Search) -> bool:
                     jacobian[at, k * years + y] = (out[k, y] - residuals[k * years + y]) / _NUDGE
             for a in range(final.size):
                 slopes[at, a] = (n[-1, a] - final[a]) / _NUDGE
+        light = min(squares + 1e-16, 1e-4)  # near a perfect fit, more damping would hide the last faint slopes
+        if light < 1e-4:
+            damping = min(damping, light)
         while damping < 1e10:
             step = damped_step(jacobian, residuals, damping)
             longest = np.abs(step).max()
@@ -74,11 +77,11 @@ def _minimise(x: Floats, pattern: Floats, model: Model, search: Search) -> bool:
             if stopped or sum_of_products(tried, tried) <= squares:
                 x[:], residuals, damping = trial, tried, damping / 8
                 break
-            damping = max(damping * 6, 1e-4)
+            damping = max(damping * 6, light)
         if damping >= 1e10 or (x < floor).any() or x.max() > ceiling:
             return False
         if stopped:  # damping also shortens the steps on a plateau, where an undamped one would be long
-            return bool(np.abs(damped_step(jacobian, residuals, 1e-7)).max() < 0.1)
+            return bool(np.abs(damped_step(jacobian, residuals, light / 1000)).max() < 0.1)
     return False
 
 
