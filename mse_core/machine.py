@@ -36,6 +36,8 @@ def stop_if_lacking(error: BaseException) -> None:
 
 
 def size(count: float) -> str:
+    if count < 1e6:
+        return f"{count / 1e3:,.0f} kB"
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.1f} MB"
 
 

@@ -1,7 +1,7 @@
 """The public names for writing components."""
 
 from mse_core.contracts.biology import Link, StockRecruit
-from mse_core.contracts.block import Block, Conditions
+from mse_core.contracts.block import Block, Conditions, State
 from mse_core.contracts.data import Data, DataError, Need, Series
 from mse_core.contracts.estimate import Assessment, StockEstimate
 from mse_core.contracts.forecasting import Forecasting
@@ -57,6 +57,7 @@ __all__ = [
     "Series",
     "Settings",
     "Setup",
+    "State",
     "StockEstimate",
     "StockRecruit",
     "Truth",

@@ -39,6 +39,8 @@ def blocks(trial: Trial) -> None:
 def _replaced(series: Series, rows: Any, value: float) -> Series:
     values = np.array(series.values)
     values[:, rows] = np.where(np.isnan(values[:, rows]), np.nan, value)
+    if series.kind == "index" and value == 0:  # a zero comes with the estimate that one sighting would have given
+        return replace(series, values=values, extras={"one_sighting": series.values, **series.extras})
     return replace(series, values=values)
 
 

@@ -19,7 +19,7 @@ SCALE = 1024.0
 #: The power of the scale by which a setting in each unit changes.
 _POWERS = {"biomass": 1, "catch": 1, "numbers": 1, "index": 1, "1/biomass": -1}
 _SCALED_KINDS = ("index", "catch", "catch_at_age", "index_at_age", "stock_estimate", "recruitment")
-_SCALED_EXTRAS = ("by_area", "by_fleet", "ssb0", "ssb_msy")
+_SCALED_EXTRAS = ("by_area", "by_fleet", "one_sighting", "ssb0", "ssb_msy")
 _MOST_GUESSES, _YEARS = 64, 6
 
 

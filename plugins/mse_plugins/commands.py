@@ -47,14 +47,16 @@ def _print_plan(title: str, summary: dict[str, Any]) -> None:
 
 def plan(
     file: common.InputFile,
-    strategy: Annotated[str | None, typer.Option(metavar="constant|flexible", help="By default the file's.")] = None,
+    strategy: Annotated[
+        str | None, typer.Option(metavar="constant|flexible|both", help="By default the file's.")
+    ] = None,
     case: Annotated[str | None, typer.Option(metavar="NAME", help="Solve only this case.")] = None,
     output: common.Output = None,
     changes: common.Changes = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Find a rebuilding plan."""
-    from mse_plugins.planning.figure import plan_figure
+    from mse_plugins.planning.figure import plan_figure, strategies_figure
     from mse_plugins.planning.plan import plan as solve
 
     with redirect_stdout(sys.stderr):
@@ -62,22 +64,27 @@ def plan(
     for name, own in plans.items():
         stem = "plan" if name == "base" else "plan_" + re.sub(r"[^\w-]", "_", name)
         title = file.stem if name == "base" else f"{file.stem}, {name}"
-        _store(common.default_output(output, file), stem, own.dataset, {stem: plan_figure(own.dataset, title)})
+        figures = {stem: plan_figure(own.dataset, title)}
+        if strategy == "both" and name.endswith("flexible"):
+            pair = {"constant": plans[name.removesuffix("flexible") + "constant"].dataset, "flexible": own.dataset}
+            shared = title.removesuffix("flexible").rstrip("_, ")
+            figures[stem.removesuffix("flexible") + "both"] = strategies_figure(pair, shared)
+        _store(common.default_output(output, file), stem, own.dataset, figures)
         if not as_json:
             _print_plan(title, own.summary)
     summaries = {name: own.summary for name, own in plans.items()}
     risks = [
-        (name, stock, r["mean_risk"], r["mean_risk_se"], r["risk"][-1])
+        (name, stock, r["mean_probability"], r["probability"][-1], r["mean_risk"], r["mean_risk_se"], r["risk"][-1])
         for name, s in summaries.items()
         for stock, r in s.get("risk", {}).get("stocks", {}).items()
     ]
     if as_json:
         print_json(next(iter(summaries.values())) | {"cases": summaries})
     elif risks:
-        print_table(
-            [("case", "stock", "mean over years", "mc_se", "last year"), *risks],
-            "Risk: the mean of max(0, target - SSB)",
-        )
+        headings = ("case", "stock", "mean probability", "in last year", "mean risk", "mc_se", "in last year")
+        print_table([headings, *risks], "The probability of SSB below the target, and the mean of max(0, target - SSB)")
+    elif len(plans) > 1:
+        print_table([("case", "total_catch"), *((name, own["total_catch"]) for name, own in summaries.items())])
     raise typer.Exit(0 if all(own["converged"] for own in summaries.values()) else 1)
 
 

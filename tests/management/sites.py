@@ -106,6 +106,7 @@ CONSTANT = {
 }
 NO_TAC = {"cascade": refused(), "cascade_surveys": idle()}
 ON_INDEX = {"data": second("data", INDEX)}
+SAW_NOTHING = {"observations.s.history": {"first_year": 1990, "values": [0]}}
 ZERO = {"~.history_tacs": [200, 0]}
 SCALING = ON_INDEX | {
     "count": needs({"observations.s.every": 2}),
@@ -144,6 +145,7 @@ FLAT = {f"{FISH}.weight": [1.0] * 6, f"{FISH}.selectivity": [0, 0, 0.2, 1, 1, 1]
 ROWS = [{"change": 0.2, "when": {"s": ["good"]}}, {"change": -0.2, "when": {"s": ["poor"]}}]
 CLOSES = {"~.history_tacs": [200, 0]}
 ASKED = {"observations.s.on_request": True}
+F01 = {"f01": 0.1, "oldest_age": 12, "older_weights": Key([5.0, 8.0], {"~.oldest_age": 8})}
 PLAN = {"type": "rebuilding", "targets": {"fish": {"ssb": 1500, "max_f": 1.0}}, "horizon": 4, "starts": 1}
 STABLE = {"type": "stable_quota", "draws": 12, "uncertainty": {"streams": {"s": {"cv": 0.3}}}}
 ALGORITHMS = {
@@ -189,6 +191,8 @@ ALGORITHMS = {
             "survey_after": needs(ASKED, 2),
             "survey_after_if_closed": needs(ASKED | {"~.slope": 0}, 2),
             "catchability": {"s": {"log_sd": 0.5}},
+            "zeros": Key(None, SAW_NOTHING | {"~.one_sighting": 5000}),
+            "one_sighting": Key(500, SAW_NOTHING | {"~.zeros": "poisson", "~.one_sighting": 5000}, True),
             "after_failed_fit": Key(
                 None, {f"{FISH}.history": {"years": 300, "f": 0.2}, "~.productivity_prior": [0.3, 0.35], "years": 2}
             ),
@@ -209,7 +213,7 @@ ALGORITHMS = {
     "compromise": ({"lambda": 0.5}, {"s": ESTIMATE}, ASSESSED | {"no_maximum": Key(None, FLAT)}),
     "ices_advice_rule": ({"f_target": 0.3, "trigger": 1300}, {"s": ESTIMATE}, BY_SSB),
     "hockey_stick_rule": ({"f_target": 0.3}, {"s": ESTIMATE}, BY_SSB | {"unfished_ssb": 2000}),
-    "fifty_percent": ({}, {"s": ESTIMATE}, ASSESSED),
+    "fifty_percent": ({}, {"s": ESTIMATE}, ASSESSED | F01),
     "stable_quota": (
         STABLE,
         {"s": ESTIMATE},
@@ -231,6 +235,11 @@ ALGORITHMS = {
             "by_unit": refused({"fish": {"max_tac": 1}}),
             "starts": Key(6, {"~.strategy": "flexible"}),
             "curves": {"fish": {"type": "constant", "mean": 500}},
+            "probability": Key(0.9, {"~.estimate_cv": 0.2}),
+            "estimate_cv": needs({"~.probability": 0.9}, 0.3),
+            "estimate_autocorrelation": needs({"~.probability": 0.9, "~.estimate_cv": 0.2}, 0.8),
+            "implementation_cv": needs({"~.probability": 0.9}, 0.5),
+            "bycatch_factor": idle(0.5),
         },
     ),
 }
@@ -263,6 +272,7 @@ SITES["objective"] = within(
     "objective",
     {f"{RULE}.objective.type": "f01"},
     {
+        **F01,
         "type": "fmax",
         "share": Key(None, {"~": {"type": "f_spr", "share": 0.4}}),
         "f": Key(None, {"~": {"type": "fixed_f", "f": 0.4}}),
@@ -278,6 +288,10 @@ SITES["target"] = within(
         "biomass": Key(None, {"~": {"biomass": 2500}}),
         "year": 2002,
         "max_f": 0.05,
+        "probability": Key(0.9, {f"{RULE}.estimate_cv": 0.2}),
+        "max_juvenile_f": 0.01,
+        "juvenile_ages": needs({"~.max_juvenile_f": 0.01}, [1, 1]),
+        "price_by_year": needs(MONEY, [5, 1, 5, 1]),
         "penalty": needs({f"{RULE}.form": "penalty"}, 0.1),
         "smoothing": Key(0.1, FLEXIBLE),
         "steady_catch": needs({"~.smoothing": 0.1}, 50),
@@ -344,6 +358,7 @@ ASSESSMENTS = {
             "index_weights": needs({"observations.second": AT_AGE}, {"s": 0.3}),
             "weighted_catchability": idle(),
             "survivor_ages": [3, 4],
+            "terminal_method": needs({"~.plus_method": "from_catch"}),
             "terminal_selectivity": Key([1.0] * 6, {"~.survivor_ages": [3, 4]}),
             "start_f": 5.0,
         },
@@ -559,6 +574,7 @@ for name, table in LINKS.items():
     grows = INDIVIDUALS | DRIVERS | {f"{MODEL_AT}.k": {"value": 0.2, "link": table | {"type": name}}, "years": 9}
     keys = {
         "driver": "y",
+        "state": Key("ssb", {"~.driver": None, "~.state": "biomass"}),
         "of": [LINK, LINK],
         "optimum_per_length": 0.02,
         "reference_length": needs({"~.optimum_per_length": 0.02}, 40),

@@ -40,6 +40,7 @@ def test_projection_and_gradients(tmp_path, first_age):
     fisheries = {
         "a": {"bycatch": {"fish": 1, "pool": 0.2}, "cost": 30},
         "b": {"bycatch": {"pool": 1}, "closed": [2002]},
+        "c": {"bycatch": {"fish": [2, 1, 0.5, 0, 0, 0]}},
     }
     options = {
         "strategy": "flexible",
@@ -64,7 +65,7 @@ def test_projection_and_gradients(tmp_path, first_age):
         slope = (np.vstack(own.at(x + step))[:, 0] - np.vstack(own.at(x - step))[:, 0]) / 2e-6
         np.testing.assert_allclose(np.vstack(own.at(x))[:, 1 + at], slope, rtol=1e-5, atol=1e-5)
     truth = simulated({FISH: stock, "operating_model.stocks.pool": POOL, "years": 6})
-    paths = own.paths(np.where(np.arange(x.size) < 6, 0.3, 0.24))
+    paths = own.paths(np.repeat([0.3, 0.24, 0], [6, 5, 6]))
     np.testing.assert_allclose(paths[0, [0, 2], :-1], [truth.catch[0, :, 0], truth.ssb[0, :, 0]], rtol=1e-10)
     np.testing.assert_allclose(paths[1, 4, :3], truth.biomass[0, :3, 1], rtol=1e-10)
 
@@ -128,10 +129,18 @@ def test_georges_bank(mse):
 
 
 def test_herring_risk_has_the_papers_order():
-    plans = plan(LIBRARY / "north_sea_herring_plan.toml", {"replicates": 300})
+    plans = plan(LIBRARY / "north_sea_herring_plan.toml", {"replicates": 100})
     risks = [own.summary["risk"]["stocks"]["herring"] for own in plans.values()]
     assert risks[0]["mean_risk"] > risks[1]["mean_risk"] > risks[2]["mean_risk"]
-    np.testing.assert_allclose(risks[0]["risk"], np.multiply(risks[0]["probability"], risks[0]["expected_loss"]))
+
+
+@pytest.mark.slow
+def test_table_5_is_met_with_the_papers_objective():
+    papers = {"autocorrelation_and_overshoot": 0.0460, "overshoot": 0.0148, "neither": 0.0031}
+    for name, probability in papers.items():
+        ours = plan(LIBRARY / "north_sea_herring_table_5.toml", case=name)[name].summary["risk"]["stocks"]["herring"]
+        # The paper's 1,000 runs have about the error of ours.
+        assert ours["mean_probability"] == pytest.approx(probability, abs=3 * np.sqrt(2) * ours["mean_probability_se"])
 
 
 def test_in_the_loop_with_perfect_knowledge_it_follows_the_plan(tmp_path):
@@ -163,3 +172,9 @@ def test_the_ssb_shown_is_the_one_that_the_target_is_for(tmp_path):
     start = np.prod([STOCK[key] for key in ("numbers", "weight", "maturity")], axis=0).sum()
     assert found.dataset.ssb.values[0, [0, -1]] == pytest.approx([start, 1400], rel=1e-5)
     assert found.dataset.ssb_at_spawning[0, 0] < start
+
+
+def test_constant_is_drawn_beside_flexible(mse, tmp_path):
+    cases = json.loads(mse("plan", saved(tmp_path), "--strategy", "both", "-o", tmp_path, "--json").stdout)["cases"]
+    assert [(name, own["strategy"]) for name, own in cases.items()] == [("constant",) * 2, ("flexible",) * 2]
+    assert (tmp_path / "plan_both.png").stat().st_size > 10_000

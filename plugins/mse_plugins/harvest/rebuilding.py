@@ -25,7 +25,7 @@ from mse_plugins.planning.projection import CATCH, MATURITY, PRODUCTION, WEIGHT,
 from mse_plugins.planning.search import meets
 from mse_plugins.planning.solver import Solution, optimum, solve
 
-#: Every replicate makes a first plan, so each has this share of the trials of `mse plan`.
+#: Every replicate makes a first plan, so each has only this share of the trials of `mse plan`, and only for steps.
 _EFFORT = 0.1
 
 
@@ -56,6 +56,7 @@ class Rebuilding(Assessed, Aims):
     estimate_cv: float | None = setting(
         None, "For a target's probability: the CV of the estimates; by default that of a `stock_estimate`", ge=0, le=10
     )
+    estimate_autocorrelation: float | None = setting(None, "Of their errors; with the same default", gt=-1, lt=1)
     implementation_cv: float = setting(
         0.0, "For a target's probability: the CV of the catch about the TAC", ge=0, le=10
     )
@@ -87,7 +88,9 @@ class Rebuilding(Assessed, Aims):
                 idle = beliefs.idle_curve_keys(curve, self.chance_for(self.targets[name]) > 0)
                 yield from ((f"curves.{name}.{key}", text) for key, text in idle)
         if not self._has_margins:
-            yield from all_idle("no target has a probability", "estimate_cv", "implementation_cv")
+            yield from all_idle(
+                "no target has a probability", "estimate_cv", "estimate_autocorrelation", "implementation_cv"
+            )
 
     def _lag(self, name: str, forecast: Forecast) -> int:
         lag = self.curves[name].lag if name in self.curves else None
@@ -108,9 +111,10 @@ class Rebuilding(Assessed, Aims):
         prices = np.array([np.ravel(self.targets[name].price_after(elapsed + t)) for t in range(years + 1)])
         return beliefs.outlooks(forecast, curves, beliefs.past_ssb(forecast, lag), prices)
 
-    def _estimate_cv(self, data: Data) -> float | None:
-        stated = (series.info.get("estimate_cv") for need in self.assessment.needs() for series in data.all(need))
-        return next(stated, None) if self.estimate_cv is None else self.estimate_cv
+    def _believed(self, key: str, data: Data) -> float | None:
+        """A setting on the errors of the estimates, or else what their stream states."""
+        stated = (series.info.get(key) for need in self.assessment.needs() for series in data.all(need))
+        return next(stated, None) if getattr(self, key) is None else getattr(self, key)
 
     def _doubts(self, name: str, data: Data, forecast: Forecast) -> list[Doubt]:
         """By replicate. Without a curve, recruitment is taken to vary as its estimates have."""
@@ -120,13 +124,16 @@ class Rebuilding(Assessed, Aims):
         correlation, is_mean = (
             (curve.autocorrelation, curve.bias_correct) if curve else (0.0, self.recruitment == "arithmetic")
         )
-        errors = self._estimate_cv(data) or 0.0, self.implementation_cv
-        return [Doubt(*errors, s, correlation, is_mean, int(g)) for s, g in zip(sigmas, guessed, strict=True)]
+        cv, persistence = (self._believed(key, data) or 0.0 for key in ("estimate_cv", "estimate_autocorrelation"))
+        return [
+            Doubt(cv, persistence, self.implementation_cv, sigma, correlation, is_mean, int(count))
+            for sigma, count in zip(sigmas, guessed, strict=True)
+        ]
 
     @staticmethod
     def _solved(problem: Problem, start: Floats | None) -> Solution:
         solution = None if start is None else solve(problem, [start])
-        return solution if solution and solution.converged else optimum(problem, _EFFORT)
+        return solution if solution and solution.converged else optimum(problem, _EFFORT * bool(problem.steps))
 
     def _planned(
         self, course: Course, year: int, stocks: Sequence[Outlook], doubts: list[Doubt], last_tacs: Floats
@@ -139,16 +146,24 @@ class Rebuilding(Assessed, Aims):
         ]
         years, goals = course.goals(year, levels, np.array(now), max(map(generation, stocks)))
         stocks, flexible = [stock.extended(goals.wanted.shape[1] - 1) for stock in stocks], self.strategy == "flexible"
-        problem = Problem(self, stocks, years, goals, Limits(None, None, last_tacs), flexible)
+        problem = Problem(self, stocks, years, goals, Limits(None, None, last_tacs, self.interval), flexible)
         start = course.start_for(problem)
-        if self._has_margins:  # they depend a little on the plan, and so are those of the last, or of a first try
-            start = self._solved(problem, None).x if start is None else start
-            problem = problem.aiming_at(goals.wanted * margins(problem, start, doubts))
+        if self._has_margins and start is None:
+            # They are set once. Set anew each year, they would give up every lead and could not make up every loss.
+            start = solve(problem, (), 1).x
+            start = solve(problem.aiming_at(goals.wanted * margins(problem, start, doubts)[:, None]), [start]).x
+            course.margins, start = margins(problem, start, doubts), None
+        problem = problem.aiming_at(goals.wanted * course.margins[:, None])
         solution = self._solved(problem, start)
         # One F for all years could keep the limits only by not fishing, so they then bind the advice alone.
         if flexible and (self.max_increase, self.max_decrease) != (None, None):
             problem = Problem(
-                self, stocks, years, problem.goals, Limits(self.max_increase, self.max_decrease, last_tacs), True
+                self,
+                stocks,
+                years,
+                problem.goals,
+                Limits(self.max_increase, self.max_decrease, last_tacs, self.interval),
+                True,
             )
             if not meets(problem, solution.x, solution.held_to):  # limits are planned for only where they bind
                 solution = self._solved(problem, start)
@@ -159,7 +174,7 @@ class Rebuilding(Assessed, Aims):
         first, names = next(iter(data.values())), list(self.targets)
         due = [first.first_year + self.horizon if own.year is None else own.year for own in self.targets.values()]
         forecasts = {name: self.forecast(data[name]) for name in names}
-        ahead = max(max(due) - first.year, self.rolling_years)
+        ahead = max(max(due) - first.year, self.rolling_years, self.interval)
         outlooks = [self._outlooks(name, data[name], own, ahead) for name, own in forecasts.items()]
         doubts = [self._doubts(name, data[name], own) for name, own in forecasts.items() if self._has_margins]
         tac, f, final, best = np.full((4, len(names), first.size), np.nan)
@@ -167,21 +182,27 @@ class Rebuilding(Assessed, Aims):
         courses = first.memory.setdefault("courses", {})
         for i, stocks in enumerate(zip(*outlooks, strict=True)):
             if all(np.isfinite(part).all() for stock in stocks for part in stock[:3]):
-                course = courses.setdefault(i, Course(due, self.rolling_years))
+                course = courses.setdefault(i, Course(due, self.rolling_years, self.interval))
                 last = np.array([data[name].last_tac[i] for name in names])
                 problem, solution = self._planned(course, first.year, stocks, [own[i] for own in doubts], last)
                 converged[i], free[i], overruled[i] = solution.converged, not solution.within_limits, problem.overruled
-                tac[:, i], f[:, i] = problem.paths(solution.x)[:, CATCH, 0], problem.total_f(solution.x)[:, 0]
+                standing = problem.paths(solution.x)[:, CATCH, : min(self.interval, len(problem.years))]
+                tac[:, i], f[:, i] = standing.mean(axis=1), problem.total_f(solution.x)[:, 0]
                 final[:, i], best[:, i] = (
                     problem.at(solution.x).final[problem.due, 0],
                     solution.best_possible[problem.due],
                 )
         advice = {}
         for k, (name, target) in enumerate(self.targets.items()):
+            first_margin = bool(self.chance_for(target)) and first.last_advised is None
+            few_recruits = np.isfinite(forecasts[name].estimate.past_numbers[..., 0]).sum(axis=1) < 5
             warnings: dict[str, Any] = {
+                "had too few recruits to know how they vary, for a target's probability; give a curve with a sigma": (
+                    few_recruits & (first_margin and name not in self.curves)
+                ),
                 "fished above a bound on F, since the fisheries' min_f add up to more": overruled,
                 "took its estimates as exact in a target's probability; give estimate_cv": bool(
-                    self.chance_for(target) and self._estimate_cv(data[name]) is None
+                    first_margin and self._believed("estimate_cv", data[name]) is None
                 ),
             }
             details = {"f": f[k], "at_horizon": final[k], "out_of_reach": best[k] >= 0}

@@ -110,7 +110,7 @@ class StockEstimate(_Assumed):
             yield "reference_points", "the manager assumes the true M"
 
     def info(self, unit: Unit) -> dict[str, Any]:
-        return super().info(unit) | {"estimate_cv": self.cv}
+        return super().info(unit) | {"estimate_cv": self.cv, "estimate_autocorrelation": self.autocorrelation}
 
     def _references(self, truth: Truth, unit: Unit, block: Block) -> dict[str, Floats]:
         """NaN where the manager is told none."""

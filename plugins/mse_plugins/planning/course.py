@@ -16,13 +16,16 @@ _REACHED = 1 - 1e-6
 
 
 class Course:
-    """One replicate's deadlines, and its last plan.
+    """One replicate's deadlines and margins, and its last plan.
 
     A target holds in every year from its deadline on. A stock that is then found below it gets a new deadline, which
     is not put off, and must climb towards it in a straight line.
     """
 
-    def __init__(self, deadlines: Sequence[int], years_to_return: int) -> None:
+    def __init__(self, deadlines: Sequence[int], years_to_return: int, interval: int) -> None:
+        #: By stock: the multiple of its target that is aimed at.
+        self.margins: Floats = np.ones(len(deadlines))
+        self._interval = min(interval, LONGEST_PLAN)
         self._first_deadlines = np.array(deadlines)
         self._deadlines, self._years_to_return = np.array(deadlines), years_to_return
         self._spent = np.ones((len(deadlines), _AHEAD + 1))
@@ -47,7 +50,7 @@ class Course:
         renewed = np.where(year >= self._deadlines, year + self._years_to_return, self._deadlines)
         self._deadlines = np.where(past, np.where(now >= levels * _REACHED, year, renewed), self._deadlines)
         horizons = np.maximum(self._deadlines - year, 1)
-        length = int(max(horizons.max(), self._years_to_return * past.any()))
+        length = int(max(horizons.max(), self._years_to_return * past.any(), self._interval))
         progress = np.arange(length + after + 1) / horizons[:, None]
         climbing = (now[:, None] + (levels - now)[:, None] * progress) * (past[:, None] & (progress > 0))
         wanted = np.where(progress >= 1, levels[:, None], climbing)

@@ -11,10 +11,11 @@ from mse_core.contracts.operating import Frame, Order
 from mse_core.drivers import Driver, first_block
 from mse_core.numerics.reference_points import Ages
 from mse_core.random import Random
-from mse_core.settings import Faults, setting
+from mse_core.settings import Faults, setting, walk
 from mse_core.study.cases import read_cases
 from mse_core.study.document import Changes
 from mse_core.study.scenarios import check_in
+from mse_core.varying import Varying
 from mse_plugins.biology.recruitment import Curve
 from mse_plugins.operating.age_dynamics import AgeDynamics
 from mse_plugins.operating.age_stock import AgeStock
@@ -78,6 +79,9 @@ class PlanFile(Aims):
                         f"stocks.{name}",
                         "in a plan, stocks cannot prey on each other, and covariates must be drivers",
                     )
+                for key, part in walk(stock, f"stocks.{name}"):
+                    if isinstance(part, Varying) and part.link and part.link.states():
+                        yield f"{key}.link", "a plan cannot follow a state of the stock"
                 if stock.share != 1:
                     yield f"stocks.{name}.share", "does not apply to a plan"
                 if not isinstance(stock.recruitment, Curve):

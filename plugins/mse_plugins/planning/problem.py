@@ -34,6 +34,8 @@ class Limits(NamedTuple):
     increase: float | None
     decrease: float | None
     last: Floats
+    #: The years for which advice stands. A flexible F is the same within them.
+    interval: int = 1
 
 
 class Point(NamedTuple):
@@ -85,12 +87,9 @@ class Problem:
         self.least = is_open * [[f.min_f] for f in fisheries]
         is_open = is_open[:, : len(years)]
         #: Each fishery's F in each year, as a matrix on x.
-        self.spread = (
-            np.eye(is_open.size)[:, is_open.ravel()]
-            if flexible
-            else np.repeat(np.eye(len(fisheries)), len(years), axis=0)
-        )
-        self.spread = self.spread.reshape(*is_open.shape, -1) * is_open[..., None]
+        spell = np.arange(len(years)) // (limits.interval if flexible else len(years))
+        free = np.arange(len(fisheries))[:, None] * len(years) + spell
+        self.spread = ((free[..., None] == np.unique(free[is_open] if flexible else free)) & is_open[..., None]) * 1.0
         self.pressures = [
             Pressure(aims.exposure(name, stock.numbers.size), self.spread, self.least[:, len(years) :])
             for name, stock in zip(aims.targets, stocks, strict=True)
@@ -192,7 +191,7 @@ class Problem:
         return total
 
     def _room(self, at: int, catch: Floats) -> list[Floats]:
-        increase, decrease, last = self.limits
+        increase, decrease, last, _ = self.limits
         if last[at] > 0:
             catch = np.vstack([np.append(last[at], np.zeros(catch.shape[1] - 1)), catch])
         fished = np.append([True] * int(last[at] > 0), self.pressures[at].on_x.any(axis=(1, 2))).astype(bool)

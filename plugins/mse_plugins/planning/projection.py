@@ -113,28 +113,3 @@ def project(stock: Outlook, f: Floats, patterns: Floats, free: int) -> Floats:
                 later[:] = 0.0
         n, later = later, n
     return out
-
-
-@kernel
-def project_draws(
-    stock: Outlook, f: Floats, patterns: Floats, numbers: Floats, deviations: Floats, first_f: Floats, row: int
-) -> Floats:
-    """One row of the results as (draw, year). Each draw has its own multipliers on the starting numbers, on each year's
-    recruits, and on the first year's F.
-    """
-    out = np.empty((len(numbers), len(f) + 1))
-    for i in range(len(numbers)):
-        curves, applied = stock.curves.copy(), f.copy()
-        curves[:, 4] *= deviations[i]
-        applied[0] *= first_f[i]
-        own = Outlook(
-            stock.numbers * numbers[i],
-            stock.biology,
-            curves,
-            stock.spawned,
-            stock.plus_group,
-            stock.first_age,
-            stock.fbar_shares,
-        )
-        out[i] = project(own, applied, patterns, 0)[row, :, 0]
-    return out

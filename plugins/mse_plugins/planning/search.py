@@ -67,7 +67,7 @@ def search(
     constraints: Any = {"type": "ineq", "fun": margins, "jac": gradients} if rows else ()
     with warnings.catch_warnings(), _thread_pools().limit(limits=1):  # the matrices are small, and idle threads spin
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        options = {"maxiter": steps, "ftol": 1e-9}
+        options = {"maxiter": steps, "ftol": 1e-8}
         found = minimize(
             objective,
             np.append(start, slacks),
