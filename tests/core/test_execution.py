@@ -160,7 +160,8 @@ def test_a_failure_is_kept_and_replayed(mse, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("trouble", "failed"), [("crash once", []), ("hang", []), pytest.param("crash", [5], marks=pytest.mark.slow)]
+    ("trouble", "failed"),
+    [("crash once", []), *(pytest.param(*own, marks=pytest.mark.slow) for own in (("hang", []), ("crash", [5])))],
 )
 def test_lost_workers_are_replaced(tmp_path, trouble, failed):
     expected = undisturbed(12)
@@ -250,6 +251,7 @@ def test_a_script_without_a_main_guard(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

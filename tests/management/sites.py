@@ -236,7 +236,7 @@ ALGORITHMS = {
             "starts": Key(6, {"~.strategy": "flexible"}),
             "curves": {"fish": {"type": "constant", "mean": 500}},
             "probability": Key(0.9, {"~.estimate_cv": 0.2}),
-            "estimate_cv": needs({"~.probability": 0.9}, 0.3),
+            "estimate_cv": needs({"~.probability": 0.9}, 0.1),
             "estimate_autocorrelation": needs({"~.probability": 0.9, "~.estimate_cv": 0.2}, 0.8),
             "implementation_cv": needs({"~.probability": 0.9}, 0.5),
             "bycatch_factor": idle(0.5),

@@ -21,7 +21,9 @@ ON_THE_STANDARD_STOCK = {
 }
 
 
-@pytest.mark.parametrize(("rule", "assessment"), ROWS)
+@pytest.mark.parametrize(
+    ("rule", "assessment"), [pytest.param(*row, marks=[pytest.mark.slow] * (row[0] == "rebuilding")) for row in ROWS]
+)
 def test_every_built_in_algorithm(rule, assessment):
     table = ON_THE_STANDARD_STOCK.get(rule, (RULES | ASSESSED)[rule])
     findings = check_algorithm(rule, **table, **({"assessment": {"type": assessment}} if assessment else {}))

@@ -105,7 +105,9 @@ def faults_of(site, key, field, name):
                 yield f"{key} = {value}: {found}"
 
 
-@pytest.mark.parametrize("name", SITES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "rebuilding")) for name in SITES]
+)
 def test_no_key_is_ignored(name):
     site, faults = SITES[name], []
     model = type(settings_at(changed(document(), site.base), site.place))
