@@ -141,3 +141,16 @@ def test_a_link_to_the_stock_is_refused(solved):
     crowded = {"value": 0.2, "link": {"type": "log_linear", "state": "ssb", "slope": 1e-4}}
     with pytest.raises(InputError, match=r"natural_mortality\.link"):
         solved(random_problem(0, "constant"), {"stocks.s0.natural_mortality": crowded})
+
+
+def test_a_probability_that_cannot_be_had_is_named(solved):
+    problem = random_problem(5, "constant", strategy="constant") | {"replicates": 200, "probability": 0.99}
+    best = projected(problem["stocks"]["s0"], np.zeros((problem["years"], 1)))[1][-1, 0]
+    found = solved(problem, {"stocks.s0.recruitment.sigma": 0.5, "targets.s0.ssb": 0.95 * best}).summary
+    assert "short of its probability" in " ".join(found["notes"])
+
+
+@pytest.mark.parametrize("strategy", ["constant", "flexible"])
+def test_a_plan_with_no_open_year(solved, strategy):
+    problem = random_problem(0, "step", strategy=strategy)
+    assert solved(problem, {"fisheries.s0.closed": list(range(2000, 2020))}).summary["total_catch"] == 0

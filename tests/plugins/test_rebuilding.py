@@ -124,3 +124,18 @@ def test_the_mixed_fishery_meets_its_constraint_with_a_margin():
     changes = {f"{RULE}.strategy": "constant", f"{RULE}.probability": 0.85, "years": 11}
     results = mse_core.run(mse_core.load_study(LIBRARY / "georges_bank_mixed_fishery.toml", changes), workers=1)
     assert (results.ssb.sel(year=2015) < results.ssb_limit).mean("replicate").max() <= 0.25
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_fishery_that_is_closed_for_the_whole_plan(strategy):
+    changes = {f"{RULE}.fisheries.a": {"bycatch": {"fish": 1}, "closed": list(range(2000, 2012))}, "years": 13}
+    catch = simulated(changes | {f"{RULE}.strategy": strategy}, case("rolling_horizon")).catch.values[0]
+    assert not catch[:12].any() and catch[12] > 0
+
+
+def test_a_target_that_is_not_the_ssb_at_spawning_is_warned_of():
+    for time, warned in ((0, False), (0.5, True)):
+        warnings = mse_core.run(
+            study({f"{FISH}.spawning_time": time, "years": 1}, case("rolling_horizon")), workers=1
+        ).attrs["warnings"]
+        assert ("at spawning time" in warnings) == warned

@@ -92,6 +92,13 @@ class Rebuilding(Assessed, Aims):
                 "no target has a probability", "estimate_cv", "estimate_autocorrelation", "implementation_cv"
             )
 
+    def doubts_in(self, setup: Setup) -> Faults:
+        yield from super().doubts_in(setup)
+        for name, unit in setup.frame.layout.units.items() if setup.frame.layout else ():
+            if name in self.targets and self.targets[name].ssb and unit.ages and not unit.ages.spawns_at_start:
+                lower = "the SSB in the results and the risk is that at spawning time, which is lower"
+                yield f"targets.{name}.ssb", f"is for the start of the year; {lower}"
+
     def _lag(self, name: str, forecast: Forecast) -> int:
         lag = self.curves[name].lag if name in self.curves else None
         return 0 if forecast.estimate.production else forecast.estimate.ages.first if lag is None else lag
@@ -121,6 +128,8 @@ class Rebuilding(Assessed, Aims):
         estimate, curve = forecast.estimate, self.curves.get(name)
         guessed = np.minimum(data.year - estimate.year + np.isnan(estimate.numbers[:, 0]), estimate.ages.count)
         sigmas = dense(curve.sigma, data.size) if curve else beliefs.recruitment_sd(forecast)
+        if estimate.production:  # it has no recruits, and a curve's sigma is then that of its biomass
+            guessed, sigmas = 0 * guessed, sigmas * bool(curve)
         correlation, is_mean = (
             (curve.autocorrelation, curve.bias_correct) if curve else (0.0, self.recruitment == "arithmetic")
         )
@@ -198,7 +207,8 @@ class Rebuilding(Assessed, Aims):
             few_recruits = np.isfinite(forecasts[name].estimate.past_numbers[..., 0]).sum(axis=1) < 5
             warnings: dict[str, Any] = {
                 "had too few recruits to know how they vary, for a target's probability; give a curve with a sigma": (
-                    few_recruits & (first_margin and name not in self.curves)
+                    few_recruits
+                    & (first_margin and name not in self.curves and not forecasts[name].estimate.production)
                 ),
                 "fished above a bound on F, since the fisheries' min_f add up to more": overruled,
                 "took its estimates as exact in a target's probability; give estimate_cv": bool(

@@ -57,7 +57,7 @@ class Pressure:
 
     def caps(self, stock: Outlook, target: Target) -> Floats:
         """The bounds on its F, as rows of coefficients on x that end in the bound."""
-        bounded = [(self.levels(stock).reshape(-1, self.on_x.shape[2]), target.max_f)]
+        bounded = [(np.concatenate(self.levels(stock)), target.max_f)]
         if target.max_juvenile_f is not None:
             bounded.append((self.juvenile_level(stock, target), target.max_juvenile_f))
         return np.vstack([np.column_stack([rows, np.full(len(rows), cap)]) for rows, cap in bounded])

@@ -176,6 +176,10 @@ def make_plan(case: PlanFile) -> Plan:
         notes.append(
             knows if case.foresight else "One plan, made for median recruitment, is applied unchanged to every future."
         )
+        for at, (name, target) in enumerate(case.targets.items()):
+            met = (outcomes.levels[:, at, problem.goals.horizons[at]] >= (target.level or 0.0)).mean()
+            if met < case.chance_for(target) - 1e-9:
+                notes.append(f"{name}: the target is met in only {met:.0%} of the futures, short of its probability.")
         if outcomes.failed_searches:
             notes.append(f"The search did not converge in {outcomes.failed_searches} futures.")
     return Plan(summary, dataset)
