@@ -4,58 +4,72 @@ A plugin is a module whose functions carry these names and `@mse_core.hookimpl`.
 point group `mse_core`; a study names a local file under `plugins`.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pluggy
 
 if TYPE_CHECKING:
     import typer
 
-    from mse_core.study.model import Study
-
 hookspec = pluggy.HookspecMarker("mse_core")
 hookimpl = pluggy.HookimplMarker("mse_core")
+#: Subclasses of a component's base class, or marked functions.
+Components = Iterable[Callable[..., object]] | None
+
+
+class Study(Protocol):
+    """What hooks are given is a `mse_core.Study`."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def replicates(self) -> int: ...
+
+    @property
+    def years(self) -> range: ...
 
 
 @hookspec
-def mse_operating_models() -> Iterable[Any] | None:
+def mse_operating_models() -> Components:
     """Return subclasses of `OperatingModel`."""
 
 
 @hookspec
-def mse_observation_models() -> Iterable[Any] | None:
+def mse_observation_models() -> Components:
     """Return subclasses of `ObservationModel`."""
 
 
 @hookspec
-def mse_implementation_models() -> Iterable[Any] | None:
+def mse_implementation_models() -> Components:
     """Return subclasses of `ImplementationModel`."""
 
 
 @hookspec
-def mse_harvest_algorithms() -> Iterable[Any] | None:
+def mse_harvest_algorithms() -> Components:
     """Return subclasses of `HarvestAlgorithm`, or functions marked `@harvest_rule`."""
 
 
 @hookspec
-def mse_assessments() -> Iterable[Any] | None:
+def mse_assessments() -> Components:
     """Return subclasses of `Assessment`."""
 
 
 @hookspec
-def mse_stock_recruit_functions() -> Iterable[Any] | None:
+def mse_stock_recruit_functions() -> Components:
     """Return subclasses of `StockRecruit`."""
 
 
 @hookspec
-def mse_link_functions() -> Iterable[Any] | None:
+def mse_link_functions() -> Components:
     """Return subclasses of `Link`."""
 
 
 @hookspec
-def mse_measures() -> Iterable[Any] | None:
+def mse_measures() -> Components:
     """Return subclasses of `Measure`, or functions marked `@measure`."""
 
 
@@ -83,7 +97,7 @@ def mse_input_files() -> Mapping[str, Any] | None:
 
 
 @hookspec
-def mse_run_started(study: "Study", directory: Path | None) -> None:
+def mse_run_started(study: Study, directory: Path | None) -> None:
     """A run is about to simulate."""
 
 
@@ -93,14 +107,12 @@ def mse_part_finished(scenario: str, algorithm: str, replicates: range) -> None:
 
 
 @hookspec
-def mse_run_finished(study: "Study", directory: Path | None, failed: int) -> None:
+def mse_run_finished(study: Study, directory: Path | None, failed: int) -> None:
     """The results are complete. `failed` counts the replicates that failed."""
 
 
 def plugin_manager() -> pluggy.PluginManager:
     """A manager holding the installed plugins."""
-    import sys
-
     manager = pluggy.PluginManager("mse_core")
     manager.add_hookspecs(sys.modules[__name__])
     manager.load_setuptools_entrypoints("mse_core")

@@ -9,10 +9,10 @@ import tomlkit
 
 import mse_core
 from mse_core.contracts.data import Data, Series
-from mse_core.random import Random
-from mse_core.registry import installed
-from mse_core.study.loader import build_study
-from mse_core.study.plugins import Plugins
+from mse_core.discovery.local import Plugins
+from mse_core.discovery.registry import installed
+from mse_core.numerics.random import Random
+from mse_core.study.study import build_study
 from mse_core.study.tables import with_values
 
 ROOT = Path(__file__).parents[1]

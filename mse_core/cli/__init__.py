@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
+from mse_core.base.errors import InputError, RunError
+from mse_core.base.machine import lack_behind
 from mse_core.cli import advising, listing, reporting, running, tuning
-from mse_core.cli.common import warn
-from mse_core.errors import InputError, RunError
+from mse_core.cli.console import warn
 from mse_core.hookspecs import plugin_manager
-from mse_core.machine import lack_behind
 
 _STOPPED = "Stopped. Finished parts are kept: run the same command again to resume."
 

@@ -5,13 +5,13 @@ from contextlib import redirect_stdout
 
 import typer
 
-from mse_core.cli import common
-from mse_core.cli.common import print_json, print_table, warn
+from mse_core.cli import options
+from mse_core.cli.console import print_json, print_table, warn
 
 
-def advise(file: common.InputFile, changes: common.Changes = None, as_json: common.AsJson = False) -> None:
+def advise(file: options.InputFile, changes: options.Changes = None, as_json: options.AsJson = False) -> None:
     """Give this year's advice from real data."""
-    from mse_core.advice.advising import advise as give_advice
+    from mse_core.workflows.advise import advise as give_advice
 
     with redirect_stdout(sys.stderr):
         found = give_advice(file, changes or ())

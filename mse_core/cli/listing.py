@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mse_core.cli.common import AsJson, print_json, print_table
-from mse_core.errors import InputError, suggest
+from mse_core.base.errors import InputError, suggest
+from mse_core.cli.console import print_json, print_table
+from mse_core.cli.options import AsJson
 
 
 def list_components(
@@ -19,15 +20,16 @@ def list_components(
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the whole reference as Markdown.")] = False,
 ) -> None:
     """List the components, or one's parameters."""
-    from mse_core import catalogue
-    from mse_core.study.plugins import Plugins
+    from mse_core.discovery import catalogue
+    from mse_core.discovery.local import Plugins
+    from mse_core.workflows import describe
 
     registry = Plugins.gather(plugin or (), Path("--plugin")).registry
     if schema:
-        return print_json(catalogue.json_schema(registry))
+        return print_json(describe.json_schema(registry))
     if markdown:
-        return print(catalogue.reference(registry), end="")
-    tables = catalogue.TABLES | catalogue.input_files(registry)
+        return print(describe.reference(registry), end="")
+    tables = describe.TABLES | describe.input_files(registry)
     kinds = {kind: own for kind, own in registry.components.items() if name in (None, kind, f"{kind}s")}
     if kinds:
         listed = {kind: {key: catalogue.summary(c) for key, c in sorted(own.items())} for kind, own in kinds.items()}
@@ -62,7 +64,7 @@ def new(
     as_json: AsJson = False,
 ) -> None:
     """Copy an example from the library."""
-    from mse_core.library import copy_example, examples, headline
+    from mse_core.discovery.examples import copy_example, examples, headline
 
     if example is None:
         listed = {name: headline(file) for name, file in examples().items()}

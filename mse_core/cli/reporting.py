@@ -9,25 +9,16 @@ from typing import Annotated
 
 import typer
 
-from mse_core.cli import common
-from mse_core.cli.common import (
-    Constraints,
-    Measures,
-    Period,
-    Scenarios,
-    Stock,
-    named_numbers,
-    print_frame,
-    print_json,
-    warn,
-)
-from mse_core.errors import InputError, suggest
+from mse_core.base.errors import InputError, suggest
+from mse_core.cli import options
+from mse_core.cli.console import print_frame, print_json, warn
+from mse_core.cli.options import Constraints, Measures, Period, Scenarios, Stock, named_numbers
 
 _TERMINAL_ROWS = 60
 
 
 def compare(
-    directory: common.Folder,
+    directory: options.Folder,
     constraints: Constraints = None,
     maximise: Annotated[str | None, typer.Option(metavar="NAME", help="The measure of utilisation.")] = None,
     measures: Measures = None,
@@ -42,11 +33,11 @@ def compare(
     output: Annotated[
         list[Path] | None, typer.Option("--output", "-o", help="Export to FILE.md, FILE.csv, or a folder of CSV files.")
     ] = None,
-    as_json: common.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Compare the algorithms of a finished run."""
     from mse_core.performance.comparison import TABLES
-    from mse_core.performance.comparison import compare as compare_results
+    from mse_core.workflows.compare import compare as compare_results
 
     found = compare_results(
         directory,
@@ -98,15 +89,15 @@ def compare(
 
 
 def score(
-    directory: common.Folder,
+    directory: options.Folder,
     study: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Take the measures, periods and goals of this study file.")
     ] = None,
-    as_json: common.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Compute the measures again, without simulating. This runs the study's plugins."""
     from mse_core.cli.running import show_performance
-    from mse_core.performance.rescoring import score as score_results
+    from mse_core.reports.verbs import score as score_results
 
     with redirect_stdout(sys.stderr):
         score_results(directory, study).close()
@@ -186,9 +177,9 @@ def plot(
 
 
 def report(
-    directory: common.Folder,
+    directory: options.Folder,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="By default DIR/report.html.")] = None,
-    as_json: common.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Write the report: one HTML file for managers."""
     from mse_core.reports.page import report as write_report

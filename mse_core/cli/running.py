@@ -8,30 +8,29 @@ from typing import Annotated, Any
 
 import typer
 
-from mse_core.cli import common
-from mse_core.cli.common import print_frame, print_json, print_table, warn
-from mse_core.durations import duration
-from mse_core.machine import free_disk, size
+from mse_core.base.machine import duration, free_disk, size
+from mse_core.cli import options
+from mse_core.cli.console import print_frame, print_json, print_table, warn
 
 _TERMINAL_ROWS = 120
 
 
 def run(
-    file: common.StudyFile,
-    output: common.Output = None,
-    workers: common.Workers = None,
-    changes: common.Changes = None,
-    scheduler: common.Scheduler = None,
-    time_limit: common.TimeLimit = 1800.0,
+    file: options.StudyFile,
+    output: options.Output = None,
+    workers: options.Workers = None,
+    changes: options.Changes = None,
+    scheduler: options.Scheduler = None,
+    time_limit: options.TimeLimit = 1800.0,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Simulate failed replicates again.")] = False,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
-    as_json: common.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Run or resume a study."""
-    from mse_core.execution.running import run as run_study
+    from mse_core.reports.verbs import run as run_study
     from mse_core.study.loader import load_study
 
-    directory = common.default_output(output, file)
+    directory = options.default_output(output, file)
     with redirect_stdout(sys.stderr):  # plugins may print
         study = load_study(file, changes or ())
         results = run_study(
@@ -81,20 +80,20 @@ def show_performance(directory: Path, as_json: bool) -> None:
 
 
 def check(
-    file: common.StudyFile,
+    file: options.StudyFile,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="Leave out the work stored here.")
     ] = None,
-    changes: common.Changes = None,
+    changes: options.Changes = None,
     pilot: Annotated[bool, typer.Option(help="Estimate the time from a short pilot.")] = True,
     algorithms: Annotated[
         bool, typer.Option("--algorithms", help="Also run the checks of mse_core.testing on each algorithm.")
     ] = False,
-    as_json: common.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Validate a study, and say what would run."""
-    from mse_core.execution.pilot import check as check_study
     from mse_core.study.loader import load_study
+    from mse_core.workflows.check import check as check_study
 
     with redirect_stdout(sys.stderr):
         study = load_study(file, changes or ())
@@ -139,7 +138,7 @@ def _print_checks(findings: list[dict[str, str]]) -> None:
             print("{algorithm}, {check}, {outcome}: {reason}".format(**finding))
 
 
-def status(directory: common.Folder, as_json: common.AsJson = False) -> None:
+def status(directory: options.Folder, as_json: options.AsJson = False) -> None:
     """Show how far a run has come."""
     from mse_core.execution.folder import status as status_of
 
@@ -154,16 +153,16 @@ def status(directory: common.Folder, as_json: common.AsJson = False) -> None:
 
 
 def clean(
-    directory: common.Folder,
+    directory: options.Folder,
     all_parts: Annotated[
         bool, typer.Option("--all-parts", help="Also remove the parts that a run could reuse.")
     ] = False,
     kept: Annotated[bool, typer.Option(help="Remove the earlier results under DIR/kept.")] = True,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be removed.")] = False,
-    as_json: common.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Remove stale parts and kept results."""
-    from mse_core.execution.keeping import clean as clean_folder
+    from mse_core.workflows.keeping import clean as clean_folder
 
     found = clean_folder(directory, all_parts=all_parts, kept=kept, dry_run=dry_run)
     if as_json:
@@ -175,7 +174,7 @@ def clean(
 
 
 def replay(
-    directory: common.Folder,
+    directory: options.Folder,
     scenario: Annotated[str | None, typer.Option(help="By default that of the first failure, or the first.")] = None,
     algorithm: Annotated[str | None, typer.Option(help="Likewise.")] = None,
     replicate: Annotated[int | None, typer.Option(help="Likewise; counted from 0.")] = None,
@@ -184,10 +183,10 @@ def replay(
         Path | None, typer.Option(metavar="FILE", help="Write its data as a file for `mse advise`.")
     ] = None,
     year: Annotated[int | None, typer.Option(help="The year of advice to export; by default the last.")] = None,
-    as_json: common.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Trace one replicate year by year. This runs the study's plugins."""
-    from mse_core.execution.replaying import replay as trace_replicate
+    from mse_core.workflows.replay import replay as trace_replicate
 
     with redirect_stdout(sys.stderr):
         trace = trace_replicate(directory, scenario, algorithm, replicate)
@@ -199,7 +198,7 @@ def replay(
     if not trace.matches:
         warn(["this differs from the stored results: the code has changed since the run"])
     if export:
-        from mse_core.advice.exporting import export_advice
+        from mse_core.workflows.export import export_advice
 
         print(f"Wrote {export_advice(trace, export, year)}", file=sys.stderr)
     if trace.failure:

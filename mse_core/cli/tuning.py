@@ -6,18 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from mse_core.cli import common
-from mse_core.cli.common import (
-    Constraints,
-    Period,
-    Scenarios,
-    Stock,
-    named_numbers,
-    print_json,
-    print_table,
-    warn,
-)
-from mse_core.errors import InputError
+from mse_core.base.errors import InputError
+from mse_core.cli import options
+from mse_core.cli.console import print_json, print_table, warn
+from mse_core.cli.options import Constraints, Period, Scenarios, Stock, default_output, named_numbers
 
 
 def _tuned(found: dict[str, Any]) -> None:
@@ -60,7 +52,7 @@ def _optimised(found: dict[str, Any]) -> None:
 
 
 def tune(
-    file: common.StudyFile,
+    file: options.StudyFile,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="The algorithm to tune.")],
     parameter: Annotated[str | None, typer.Option(metavar="KEY", help="Its parameter.")] = None,
     between: Annotated[tuple[float, float] | None, typer.Option(metavar="LO HI", help="The parameter's range.")] = None,
@@ -78,21 +70,21 @@ def tune(
     worst: Annotated[bool, typer.Option("--worst", help="Judge the worst scenario, not the weighted mean.")] = False,
     period: Period = None,
     stock: Stock = None,
-    output: common.Output = None,
-    workers: common.Workers = None,
-    changes: common.Changes = None,
-    scheduler: common.Scheduler = None,
-    time_limit: common.TimeLimit = 1800.0,
-    as_json: common.AsJson = False,
+    output: options.Output = None,
+    workers: options.Workers = None,
+    changes: options.Changes = None,
+    scheduler: options.Scheduler = None,
+    time_limit: options.TimeLimit = 1800.0,
+    as_json: options.AsJson = False,
 ) -> None:
     """Tune an algorithm to a target, or maximise a measure under constraints."""
-    from mse_core.performance.optimising import optimise
-    from mse_core.performance.tuning import tune as tune_to_target
     from mse_core.study.loader import load_study
+    from mse_core.workflows.optimise import optimise
+    from mse_core.workflows.tune import tune as tune_to_target
 
-    options: dict[str, Any] = {"scenarios": scenarios, "worst": worst, "period": period, "stock": stock}
-    options |= {
-        "output": common.default_output(output, file),
+    shared: dict[str, Any] = {"scenarios": scenarios, "worst": worst, "period": period, "stock": stock}
+    shared |= {
+        "output": default_output(output, file),
         "workers": workers,
         "scheduler": scheduler,
         "time_limit": time_limit,
@@ -100,10 +92,10 @@ def tune(
     with redirect_stdout(sys.stderr):
         if maximise and target is None and not measure and bool(parameter) == bool(between):
             ranges = ({parameter: between} if parameter and between else {}) | named_numbers("--vary", vary, 2)
-            found = optimise(load_study(file, changes or ()), algorithm, ranges, maximise, constraints or (), **options)
+            found = optimise(load_study(file, changes or ()), algorithm, ranges, maximise, constraints or (), **shared)
         elif parameter and between and measure and target is not None and not (maximise or vary or constraints):
             found = tune_to_target(
-                load_study(file, changes or ()), algorithm, parameter, measure, target, between, **options
+                load_study(file, changes or ()), algorithm, parameter, measure, target, between, **shared
             )
         else:
             raise InputError(

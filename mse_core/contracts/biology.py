@@ -3,17 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
+from pydantic import PrivateAttr
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
+from mse_core.base.validation import Faults, setting
 from mse_core.contracts.block import Block
+from mse_core.contracts.frame import Frame
+from mse_core.contracts.settings import Component, walk
 from mse_core.contracts.setup import Setup
-from mse_core.settings import Component, Faults, setting, walk
-
-if TYPE_CHECKING:
-    from mse_core.contracts.operating import Frame
 
 StateName = Literal["biomass", "ssb", "numbers"]
 STATES: tuple[str, ...] = get_args(StateName)
@@ -23,6 +23,8 @@ class Link(Component):
     """A multiplier on a parameter, as a function of environmental drivers or of the stock's own state."""
 
     kind: ClassVar[str] = "link_function"
+    #: Set by `offer_states`.
+    _has_stock: bool = PrivateAttr(False)
 
     @abstractmethod
     def multiplier(self, driver: Callable[[str], Floats], length: Floats | None) -> Floats:
@@ -46,12 +48,8 @@ class Link(Component):
     def _inner_states(self) -> frozenset[str]:
         return frozenset(states_read({name: getattr(self, name) for name in type(self).model_fields}))
 
-    @cached_property
-    def has_stock(self) -> bool:
-        return False  # replaced by `offer_states`
-
-    def faults_in(self, frame: "Frame") -> Faults:
-        if self.states() - self._inner_states and not self.has_stock:
+    def faults_in(self, frame: Frame) -> Faults:
+        if self.states() - self._inner_states and not self._has_stock:
             yield (
                 "state" if "state" in self.keys() else "",
                 "no state of a stock is known here. Only the parameters of a super_individual stock, or of a stock "
@@ -68,7 +66,7 @@ def offer_states(stock: Any) -> None:
     """Let the links within a stock's settings read its states. Any other link that reads one is refused."""
     for _, part in walk(stock):
         if isinstance(part, Link):
-            part.__dict__["has_stock"] = True
+            part._has_stock = True
 
 
 class StockRecruit(Component):
@@ -91,7 +89,7 @@ class StockRecruit(Component):
     def recruits(self, ssb: Floats, year: int | None, block: Block) -> Floats:
         """Expected recruits for SSB of shape (replicate, value). With `year=None`, under the block's conditions.
 
-        `block.memory["spr0"]` is the unfished SSB per recruit, by replicate.
+        `block.spr0` is the unfished SSB per recruit, by replicate.
         """
 
     def equilibrium(self, spr: Floats, block: Block) -> Floats:

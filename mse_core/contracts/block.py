@@ -2,13 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from mse_core.arrays import Floats
-from mse_core.random import Random
+from mse_core.base.arrays import Floats
+from mse_core.contracts.frame import Frame
+from mse_core.numerics.random import Random
 
-if TYPE_CHECKING:
-    from mse_core.contracts.operating import Frame
+T = TypeVar("T")
+
+
+def kept(memory: dict[str, Any], kind: type[T]) -> T:
+    """A memory's one instance of a class, made on first use. Its fields have types, and no other holder can clash."""
+    key = f"{kind.__module__}.{kind.__qualname__}"
+    if key not in memory:
+        memory[key] = kind()
+    return memory[key]
 
 
 class State(str):
@@ -40,7 +48,7 @@ class Conditions(NamedTuple):
 class Block:
     """A range of replicates of one scenario. `memory` is the holder's own, and lasts for the block."""
 
-    frame: "Frame"
+    frame: Frame
     random: Random
     drivers: Mapping[str, Floats]
     memory: dict[str, Any] = field(default_factory=dict)
@@ -56,6 +64,14 @@ class Block:
     @property
     def size(self) -> int:
         return len(self.random.replicates)
+
+    @property
+    def spr0(self) -> Floats:
+        """In the block of a stock-recruit function: the unfished SSB per recruit, by replicate or one for all."""
+        return self.memory["spr0"]
+
+    def set_spr0(self, spr0: Floats) -> None:
+        self.memory["spr0"] = spr0  # plugins read and write this key too
 
     def within(self, name: str) -> "Block":
         """The same replicates, with separate random streams and memory."""

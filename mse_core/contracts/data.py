@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints
-from mse_core.errors import suggest
-from mse_core.random import Random
+from mse_core.base.arrays import Floats, Ints
+from mse_core.base.errors import suggest
+from mse_core.numerics.random import Random
 
 
 class DataError(ValueError):

@@ -7,13 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
+from mse_core.base.arrays import Flags, Floats
+from mse_core.base.validation import Faults
 from mse_core.contracts.data import Data, Need
-from mse_core.contracts.operating import Unit
+from mse_core.contracts.frame import Unit
+from mse_core.contracts.settings import Component
 from mse_core.contracts.setup import Setup
 from mse_core.numerics.production import Production
 from mse_core.numerics.reference_points import Ages
-from mse_core.settings import Component, Faults
 
 
 @dataclass(frozen=True)

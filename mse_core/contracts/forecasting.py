@@ -6,15 +6,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, known_mean
+from mse_core.base.arrays import Flags, Floats, known_mean
+from mse_core.base.errors import dotted
+from mse_core.base.validation import Faults, setting
 from mse_core.contracts.data import Data, Need
 from mse_core.contracts.estimate import Assessment, StockEstimate
-from mse_core.contracts.operating import EXACT_MAX_F, Unit
+from mse_core.contracts.frame import Unit
+from mse_core.contracts.operating import EXACT_MAX_F
+from mse_core.contracts.settings import Settings, all_idle
 from mse_core.contracts.setup import Setup
-from mse_core.errors import dotted
-from mse_core.numerics.forecast import Forecast
-from mse_core.random import Random
-from mse_core.settings import Faults, Settings, all_idle, setting
+from mse_core.contracts.short_term import Forecast
+from mse_core.numerics.random import Random
 
 
 def without_rise(data: Data, needs: list[Need], tac: Floats) -> Floats:

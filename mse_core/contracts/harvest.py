@@ -7,13 +7,14 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from mse_core import limits
+from mse_core.base import limits
+from mse_core.base.errors import dotted
+from mse_core.base.validation import Faults, setting
 from mse_core.contracts.data import Data, Need
 from mse_core.contracts.forecasting import Forecasting
-from mse_core.contracts.operating import AdviceKind, Frame, Unit
+from mse_core.contracts.frame import AdviceKind, Frame, Unit
+from mse_core.contracts.settings import Component, all_idle
 from mse_core.contracts.setup import Setup
-from mse_core.errors import dotted
-from mse_core.settings import Component, Faults, all_idle, setting
 
 TRUE_CATCH = "true_catch"
 WAITED = "had no data yet in its first years, so the initial TAC stood (zero, if there was none)"
@@ -109,6 +110,14 @@ class HarvestAlgorithm(Component):
     def unmet_checks(self) -> Mapping[str, str]:
         """The checks of `mse_core.testing` that the method cannot meet, each with the reason."""
         return {}
+
+    def remembers(self, memory: dict[str, Any]) -> bool:
+        """Whether its `data.memory` holds what earlier advice on real data would be needed to rebuild."""
+        return False
+
+    def last_error(self, memory: dict[str, Any]) -> BaseException | None:
+        """The last exception that it caught and reported as a replicate's failure."""
+        return None
 
     def builds_on_past(self) -> bool:
         """Whether it needs a last TAC to start from."""

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints
-from mse_core.settings import Component, setting
+from mse_core.base.arrays import Floats, Ints
+from mse_core.base.validation import setting
+from mse_core.contracts.settings import Component
 
 if TYPE_CHECKING:
-    from mse_core.performance.resampling import Resamples
+    from mse_core.numerics.resampling import Resamples
 
 
 class NotApplicable(AttributeError):

@@ -6,13 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core import limits
-from mse_core.arrays import Floats
+from mse_core.base import limits
+from mse_core.base.arrays import Floats
+from mse_core.base.errors import suggest
+from mse_core.base.validation import Faults, setting
 from mse_core.contracts.block import Block
-from mse_core.contracts.operating import Frame, Truth, Unit
+from mse_core.contracts.frame import Frame, Unit
+from mse_core.contracts.operating import Truth
+from mse_core.contracts.settings import Component, Settings
 from mse_core.contracts.setup import Setup
-from mse_core.errors import suggest
-from mse_core.settings import Component, Faults, Settings, setting
 
 
 class RealData(Settings):

@@ -3,75 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
-from mse_core.arrays import Flags, Floats
+from mse_core.base.arrays import Flags, Floats
 from mse_core.contracts.block import Block
-from mse_core.numerics.reference_points import Ages
-from mse_core.settings import Component
+from mse_core.contracts.frame import AdviceKind, Layout
+from mse_core.contracts.settings import Component
 
-AdviceKind = Literal["tac", "f", "effort"]
 #: Keeps the solver bounded when advice is taken exactly.
 EXACT_MAX_F = 20.0
-
-
-@dataclass(frozen=True)
-class Unit:
-    """A management unit: what gets a quota and is seen by surveys."""
-
-    quantities: frozenset[str]
-    ages: Ages | None = None
-    fleets: tuple[str, ...] = ()
-    #: The middles of the length classes.
-    lengths: tuple[float, ...] = ()
-    #: Its parts, if there are several. Surveys see each, and quotas may be cascaded to them.
-    areas: tuple[str, ...] = ()
-    #: The share of the year that has passed when `ssb` is counted.
-    spawning_time: float = 0.0
-    #: What counts against its TAC.
-    tac_on: Literal["catch", "landings"] = "catch"
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The axes of an operating model, known before it runs."""
-
-    stocks: tuple[str, ...]
-    units: Mapping[str, Unit]
-    history_years: int = 0
-    biomass_unit: str = "t"
-    numbers_unit: str = "thousands"
-    seasons: int = 1
-    #: Whether links may depend on the length of each fish.
-    individual_lengths: bool = False
-    #: The optional results that it can record, with the coordinate values of their last axis.
-    details: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
-    #: The units in which each stock is fished. By default the unit of its own name, or else all.
-    ranges: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-
-    def units_of(self, stock: str) -> tuple[str, ...]:
-        return self.ranges.get(stock) or ((stock,) if stock in self.units else tuple(self.units))
-
-
-@dataclass(frozen=True)
-class Frame:
-    """What a component may check itself against. `layout` is None where the operating model is invalid."""
-
-    first_year: int
-    years: int
-    layout: Layout | None = None
-    drivers: tuple[str, ...] = ()
-    detail: tuple[str, ...] = ()
-
-    @property
-    def start_year(self) -> int:
-        """The first year of the history, or of management if there is none."""
-        return self.first_year - (self.layout.history_years if self.layout else 0)
-
-    @property
-    def last_year(self) -> int:
-        return self.first_year + self.years - 1
 
 
 class Order(NamedTuple):

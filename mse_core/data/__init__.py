@@ -1,13 +1,5 @@
 """Readers of assessment files. Each raises InputError with the file's name, the line and the cause."""
 
-from mse_core.lazy import on_first_use
+import lazy_loader
 
-_HOMES = {
-    "read_index": "lowestoft",
-    "read_lowestoft": "lowestoft",
-    "read_tuning": "lowestoft",
-    "read_flstock": "tables",
-    "read_table": "tables",
-}
-__all__ = list(_HOMES)
-__getattr__ = on_first_use(__name__, _HOMES)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mse_core import limits
-from mse_core.arrays import Floats
-from mse_core.errors import InputError, Problem
+from mse_core.base import limits
+from mse_core.base.arrays import Floats
+from mse_core.base.errors import InputError, Problem
 
 MISSING_WORDS = {"", "na", "n/a", "nan", "#n/a", "null", "none", ".", "-", "--", "\u2013", "\u2014"}
 #: These start like comments, but are cells.

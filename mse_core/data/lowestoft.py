@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse_core import limits
-from mse_core.arrays import Floats
+from mse_core.base import limits
+from mse_core.base.arrays import Floats
+from mse_core.base.errors import InputError
 from mse_core.data.cells import (
     MISSING_WORDS,
     SPREADSHEET_ERROR,
@@ -25,7 +26,6 @@ from mse_core.data.cells import (
 )
 from mse_core.data.spaces import is_surely_grouped, readings, regrouped
 from mse_core.data.text import read_text
-from mse_core.errors import InputError
 
 #: What an index file lists, in order.
 INDEX_ROLES = (

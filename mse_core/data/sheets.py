@@ -6,7 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
+from mse_core.base.errors import InputError, suggest
 from mse_core.data.cells import (
     MISSING_WORDS,
     SPREADSHEET_ERROR,
@@ -19,7 +20,6 @@ from mse_core.data.cells import (
 from mse_core.data.spaces import readings, regrouped
 from mse_core.data.text import read_bytes, read_text
 from mse_core.data.workbooks import Row, workbook_rows
-from mse_core.errors import InputError, suggest
 
 YEAR = re.compile(r"(years?|yr)(\s*[/\\_]\s*ages?)?")
 AGE = re.compile(r"ages?(\s*[/\\_]\s*years?)?")

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse_core import limits
-from mse_core.arrays import Floats
+from mse_core.base import limits
+from mse_core.base.arrays import Floats
+from mse_core.base.errors import InputError, suggest
 from mse_core.data.cells import doubt, fault, without_codes
 from mse_core.data.sheets import AGE, YEAR, Sheet, read_sheet
-from mse_core.errors import InputError, suggest
 
 _LABEL = re.compile(r"(?:ages?|a|x|years?|y)?[ _.-]?(\d{1,6})(?:[.,]0+)?\s*(\+|\.|_?plus|\+?\s*gp)?")
 _PLUS_WORDS = ("+gp", "+", "plus", "gp", "plusgroup", "plus group")

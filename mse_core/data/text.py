@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from mse_core import limits
-from mse_core.errors import InputError
+from mse_core.base import limits
+from mse_core.base.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

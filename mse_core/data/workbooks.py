@@ -7,9 +7,9 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from mse_core import limits
+from mse_core.base import limits
+from mse_core.base.errors import InputError, suggest
 from mse_core.data.cells import check_cells, fault
-from mse_core.errors import InputError, suggest
 
 Row = tuple[int, list[str]]
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mse_core.errors import InputError
-from mse_core.machine import has_locks, stop_if_lacking
+from mse_core.base.errors import InputError
+from mse_core.base.machine import has_locks, stop_if_lacking
 from mse_core.results.files import OUTPUTS, PARTS, RESULTS, TEMPORARY, replacing
 
 STATUS, LOG, LOCK = "mse-status.json", "mse.log", ".mse.lock"

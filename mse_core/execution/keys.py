@@ -1,17 +1,16 @@
-"""The key of a run: a hash of everything that decides its numbers."""
+"""Hashes of settings and of the code behind them, by which stored work is known."""
 
 import json
 import sys
 from collections.abc import Iterable
 from functools import cache
 from hashlib import sha256
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from mse_core.settings import Component, plain, walk
-from mse_core.study.model import Run
-from mse_core.study.plugins import Plugins
+from mse_core.base.machine import versions
+from mse_core.contracts.settings import Component, walk
+from mse_core.discovery.local import Plugins
 
 _OWN = ("mse_core", "mse_plugins")
 _SOURCE = (".py", ".so", ".pyd")
@@ -19,11 +18,6 @@ _SOURCE = (".py", ".so", ".pyd")
 
 def digest(value: Any) -> str:
     return sha256(json.dumps(value, default=repr).encode()).hexdigest()[:32]
-
-
-@cache
-def versions() -> dict[str, str]:
-    return {name: version(name) for name in ("mse-core", "numpy", "numba", "scipy")}
 
 
 @cache
@@ -53,25 +47,6 @@ def code_of(settings: Any, plugins: Plugins) -> dict[str, str]:
 
 def own_code() -> list[Any]:
     return [versions(), *map(_package_digest, _OWN)]
-
-
-def _components(run: Run) -> dict[str, Any]:
-    return {
-        "algorithms": run.algorithms,
-        "streams": {unit: dict(sorted(run.streams(unit).items())) for unit in run.algorithms},
-    }
-
-
-def outside_code(run: Run, plugins: Plugins) -> dict[str, str]:
-    scenario = run.scenario
-    return code_of(_components(run) | {"truth": scenario.operating_model, "fleets": scenario.implementation}, plugins)
-
-
-def run_key(run: Run, outside: dict[str, str]) -> str:
-    """Data files count by their contents, which are part of the settings. Names of scenarios and tunings do not."""
-    frame = run.frame
-    timing = [run.seed, frame.first_year, frame.years, frame.detail]
-    return digest([timing, run.scenario.truth_settings, plain(_components(run)), outside, own_code()])
 
 
 def fingerprint(keys: Iterable[str], *others: Any) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.loop.engine import Simulated
-from mse_core.machine import stop_if_lacking
+from mse_core.base.machine import stop_if_lacking
+from mse_core.contracts.simulated import Simulated
 from mse_core.results.files import replacing
 
 _NAME = re.compile(r"(\d+)-(\d+)\.npz")

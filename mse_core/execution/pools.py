@@ -14,9 +14,9 @@ from typing import Any
 
 import cloudpickle
 
-from mse_core.errors import InputError, RunError
+from mse_core.base.errors import InputError, RunError
+from mse_core.base.machine import KEPT, killed_for_memory
 from mse_core.execution.worker import receive, send
-from mse_core.machine import KEPT, killed_for_memory
 
 log = logging.getLogger("mse_core")
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -45,7 +45,8 @@ def available_cores() -> int:
 class _Process:
     """One worker. It is a fresh interpreter, as with `spawn`, but never imports the caller's script."""
 
-    def __init__(self) -> None:
+    def __init__(self, module: str) -> None:
+        """`module` holds its tasks. It is loaded first, so that the time limit does not count the libraries."""
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", "-c", "from mse_core.execution.worker import main; main()"],
             stdin=subprocess.PIPE,
@@ -55,7 +56,7 @@ class _Process:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert self._process.stdin
-        send(self._process.stdin, pickle.dumps([os.path.abspath(folder) for folder in sys.path]))
+        send(self._process.stdin, pickle.dumps(([os.path.abspath(folder) for folder in sys.path], module)))
 
     @property
     def alive(self) -> bool:
@@ -113,12 +114,12 @@ class _Processes:
         self._all: list[_Process] = []
         self._lock, self._open = threading.Lock(), True
 
-    def call(self, payload: bytes, time_limit: float) -> Any:
+    def call(self, payload: bytes, module: str, time_limit: float) -> Any:
         with self._lock:
             if not self._open:
                 raise WorkerLost("The run was stopped.")
             if self._idle.empty():
-                self._all.append(_Process())
+                self._all.append(_Process(module))
                 self._idle.put(self._all[-1])
             process = self._idle.get()
         try:
@@ -169,7 +170,7 @@ class ProcessPool(Pool):
         return self._workers
 
     def submit(self, task: Callable[[], Any]) -> Future:
-        return self._threads.submit(self._processes.call, cloudpickle.dumps(task), self._time_limit)
+        return self._threads.submit(self._processes.call, cloudpickle.dumps(task), task.__module__, self._time_limit)
 
     def close(self) -> None:
         self._processes.kill()
@@ -180,9 +181,9 @@ class ProcessPool(Pool):
 _on_this_node = _Processes()
 
 
-def _on_dask_worker(payload: bytes, time_limit: float) -> Any:
+def _on_dask_worker(payload: bytes, module: str, time_limit: float) -> Any:
     # A child process keeps a plugin's crash or hang from taking the Dask worker with it.
-    return _on_this_node.call(payload, time_limit)
+    return _on_this_node.call(payload, module, time_limit)
 
 
 class DaskPool(Pool):
@@ -239,7 +240,9 @@ class DaskPool(Pool):
                 future.set_exception(self._gone() if cut_off else failure)
 
         try:
-            remote = self._client.submit(_on_dask_worker, cloudpickle.dumps(task), self._time_limit, pure=False)
+            remote = self._client.submit(
+                _on_dask_worker, cloudpickle.dumps(task), task.__module__, self._time_limit, pure=False
+            )
         except Exception as error:
             raise self._gone() from error
         self._running.add(remote)

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mse_core.durations import duration
+from mse_core.base.machine import duration
 from mse_core.execution.folder import write_status
-from mse_core.execution.tasks import Job
+from mse_core.execution.jobs import Work
 
 log = logging.getLogger("mse_core")
 
@@ -17,13 +17,13 @@ log = logging.getLogger("mse_core")
 class Progress:
     """Counts replicates. Time remaining weighs them by the expected cost of their runs."""
 
-    def __init__(self, name: str, total: int, gaps: Iterable[tuple[Job, range]], directory: Path | None, show: bool):
+    def __init__(self, name: str, total: int, gaps: Iterable[tuple[Work, range]], directory: Path | None, show: bool):
         self._name, self._total, self._directory, self._show = name, total, directory, show
 
         self._done, self._left, self._spent = total, 0.0, 0.0
         for job, gap in gaps:
             self._done -= len(gap)
-            self._left += len(gap) * job.run.work()
+            self._left += len(gap) * job.seconds()
         self.reused = self._done
         self._began = self._saved = time.monotonic()
         self._told, self._first = self._began - 9, (self._began, 0.0)
@@ -53,10 +53,10 @@ class Progress:
             times = {"seconds": time.monotonic() - self._began, "seconds_left": self._seconds_left()}
             write_status(self._directory, study=self._name, state=state, **counts, **times, **more)
 
-    def advance(self, job: Job | None, replicates: int) -> None:
+    def advance(self, job: Work | None, replicates: int) -> None:
         now = time.monotonic()
         if job:
-            work = replicates * job.run.work()
+            work = replicates * job.seconds()
             self._first = self._first if self._spent else (now, work)
             self._done, self._left, self._spent = self._done + replicates, self._left - work, self._spent + work
         if self._bar:

@@ -5,12 +5,12 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from mse_core.errors import RunError
+from mse_core.base.errors import RunError
+from mse_core.base.machine import KEPT
+from mse_core.contracts.simulated import joined
+from mse_core.execution.jobs import Task, Work
 from mse_core.execution.parts import Piece, Store, write_part
 from mse_core.execution.pools import Pool, WorkerHung, WorkerLost, WorkerNotStarted, WorkerOutOfMemory
-from mse_core.execution.sizes import bytes_per_replicate
-from mse_core.execution.tasks import Job, SimulateTask, joined
-from mse_core.machine import KEPT
 
 log = logging.getLogger("mse_core")
 
@@ -22,21 +22,21 @@ CRASHES_PER_RUN, HANGS_PER_RUN = 500, 16
 _FALSE_STARTS = 4
 
 
-def largest_part(job: Job) -> int:
-    return max(PART_BYTES // bytes_per_replicate(job), 1)
+def largest_part(job: Work) -> int:
+    return max(PART_BYTES // job.bytes(), 1)
 
 
-def usual_part(job: Job) -> int:
-    return max(min(int(PART_SECONDS / job.run.work()), largest_part(job)), 1)
+def usual_part(job: Work) -> int:
+    return max(min(int(PART_SECONDS / job.seconds()), largest_part(job)), 1)
 
 
 class Scheduler:
     """Parts are sized to take a few seconds, by the speed of the parts before them."""
 
-    def __init__(self, pool: Pool, store: Store, gaps: Iterable[tuple[Job, range]]) -> None:
+    def __init__(self, pool: Pool, store: Store, gaps: Iterable[tuple[Work, range]]) -> None:
         self._pool, self._store, self._gaps = pool, store, deque(gaps)
         self._left = sum(len(gap) for _, gap in self._gaps)
-        self._again: deque[SimulateTask] = deque()
+        self._again: deque[Task] = deque()
         self._sizes: dict[str, int] = {}
         self._crashes: Counter[str] = Counter()
         self._hangs: Counter[str] = Counter()
@@ -48,17 +48,17 @@ class Scheduler:
         crashes = CRASHES_PER_RUN if key in self._working else HANGS_PER_RUN
         return self._crashes[key] >= crashes or self._hangs[key] >= HANGS_PER_RUN
 
-    def _size(self, job: Job, workers: int) -> int:
+    def _size(self, job: Work, workers: int) -> int:
         most = largest_part(job)
         if self._given_up(job.key):
             return most
-        expected = int(PART_SECONDS / job.run.work())
-        if job.outside_code:  # its speed is unknown, so start small
-            expected = self._sizes.get(job.run.tuning.family, min(expected, 8))
+        expected = int(PART_SECONDS / job.seconds())
+        if job.untimed_kind is not None:  # start small
+            expected = self._sizes.get(job.untimed_kind, min(expected, 8))
         share = max(self._left // workers, expected // 16) if workers > 1 else most  # so that all end together
         return max(min(expected, most, share), 1)
 
-    def _next(self, workers: int) -> SimulateTask:
+    def _next(self, workers: int) -> Task:
         if self._again:
             return self._again.popleft()
         job, gap = self._gaps.popleft()
@@ -66,9 +66,9 @@ class Scheduler:
         if size < len(gap):
             self._gaps.appendleft((job, gap[size:]))
         self._left -= size
-        return SimulateTask(job, gap[:size], self._store.folder_for(job.key) if self._pool.local else None)
+        return job.task(gap[:size], self._store.folder_for(job.key) if self._pool.local else None)
 
-    def _try_again(self, task: SimulateTask, reason: WorkerLost) -> bool:
+    def _try_again(self, task: Task, reason: WorkerLost) -> bool:
         key, replicates = task.job.key, task.replicates
         self._false_starts = self._false_starts + 1 if isinstance(reason, WorkerNotStarted) else 0
         if self._false_starts > _FALSE_STARTS + self._pool.size():
@@ -88,34 +88,33 @@ class Scheduler:
             return False
         half = len(replicates) // 2
         ranges = [replicates[:half], replicates[half:]] if half else [replicates]
-        self._again.extendleft(SimulateTask(task.job, part, task.folder) for part in ranges)
+        self._again.extendleft(task.job.task(part, task.folder) for part in ranges)
         return True
 
-    def _collect(self, task: SimulateTask, future: Future) -> bool:
+    def _collect(self, task: Task, future: Future) -> bool:
         job, replicates = task.job, task.replicates
         try:
             done, seconds = future.result()
         except WorkerLost as reason:
             again = self._try_again(task, reason)
-            where = f"{', '.join(job.run.names)}, replicates {replicates.start} to {replicates.stop - 1}"
+            where = f"{job.label}, replicates {replicates.start} to {replicates.stop - 1}"
             log.warning(f"{where}: {reason} {'Trying again.' if again else 'Marked as failed.'}")
             return not again
         self._working.add(job.key)
         self._false_starts = 0
-        self._sizes[job.run.tuning.family] = int(len(replicates) * min(PART_SECONDS / 2 / max(seconds, 1e-6), 8))
+        if job.untimed_kind is not None:
+            self._sizes[job.untimed_kind] = int(len(replicates) * min(PART_SECONDS / 2 / max(seconds, 1e-6), 8))
         if done and (folder := self._store.folder_for(job.key)):
             write_part(folder, joined(done))
         else:
             for block in done:
                 self._store.hold(job.key, Piece(block.replicates, block))
-        job.plugins.registry.hooks.mse_part_finished(
-            scenario=job.run.scenario.name, algorithm=job.run.tuning.name, replicates=replicates
-        )
+        job.finished(replicates)
         return True
 
-    def run(self, advance: Callable[[Job | None, int], None]) -> None:
+    def run(self, advance: Callable[[Work | None, int], None]) -> None:
         """Simulate all gaps. `advance` is told of finished replicates, and is also called while waiting."""
-        running: dict[Future, SimulateTask] = {}
+        running: dict[Future, Task] = {}
         while running or self._gaps or self._again:
             workers = self._pool.size()
             while (self._gaps or self._again) and len(running) < workers + (workers > 1) * (1 + workers // 4):

@@ -7,6 +7,7 @@ import queue
 import sys
 import threading
 import traceback
+from importlib import import_module
 from typing import IO, Any
 
 
@@ -32,10 +33,6 @@ def _listen(pipe: IO[bytes], tasks: queue.SimpleQueue) -> None:
         os._exit(0)
 
 
-def _load_libraries() -> None:
-    import mse_core.execution.tasks  # noqa: F401
-
-
 def main() -> None:
     # The pipes move to private descriptors, so that a plugin's print() or input() cannot disturb them.
     inbox = os.fdopen(os.dup(0), "rb")
@@ -56,15 +53,15 @@ def main() -> None:
 
     logging.getLogger("mse_core").addHandler(Relay())
     logging.getLogger("mse_core").setLevel(logging.INFO)
-    sys.path[:] = pickle.loads(receive(inbox))
+    sys.path[:], module = pickle.loads(receive(inbox))
     if os.name == "nt":
-        _load_libraries()  # on Windows, loading a DLL can stall while another thread waits on a pipe
+        import_module(module)  # on Windows, loading a DLL can stall while another thread waits on a pipe
     tasks: queue.SimpleQueue = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(inbox, tasks), daemon=True).start()
-    _load_libraries()
-    from mse_core.errors import InputError, RunError
+    import_module(module)
+    from mse_core.base.errors import InputError, RunError
+    from mse_core.base.machine import KEPT, lack_behind
     from mse_core.execution.parts import DamagedPart
-    from mse_core.machine import KEPT, lack_behind
 
     while True:
         payload = tasks.get()

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from mse_core.arrays import Floats, known_mean
-from mse_core.errors import InputError
+from mse_core.base.arrays import Floats, known_mean
+from mse_core.base.errors import InputError
 from mse_core.figures.runs import Runs, cumulated_risk
 from mse_core.figures.style import COLOURS, legend, legend_beside, look, marked, panels, styled, wrapped
-from mse_core.performance.selection import Source
+from mse_core.results.reading import Source
 
 _PATHS = 10
 

@@ -10,21 +10,22 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse_core.arrays import Floats, dense
+from mse_core.base.arrays import Floats, dense
+from mse_core.base.errors import InputError
 from mse_core.contracts.biology import Link
 from mse_core.contracts.block import Block, State
+from mse_core.contracts.drivers import first_block
 from mse_core.contracts.operating import Order
-from mse_core.drivers import first_block
-from mse_core.errors import InputError
+from mse_core.contracts.settings import walk
 from mse_core.execution.keys import digest
 from mse_core.figures.runs import MOST_REPLICATES, study_of
 from mse_core.figures.style import COLOURS, legend, legend_beside, look, marked, panels, styled, wrapped
-from mse_core.performance.selection import Source, known
-from mse_core.random import Random
-from mse_core.results.reading import open_results
-from mse_core.settings import walk
+from mse_core.numerics.random import Random
+from mse_core.performance.selection import known
+from mse_core.results.reading import Source, open_results
 from mse_core.study.loader import load_study
-from mse_core.study.model import Scenario, Study
+from mse_core.study.model import Scenario
+from mse_core.study.study import Study
 
 _POINTS = 201
 _SINGLES = 3

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse_core.arrays import Floats, ratio
-from mse_core.figures.runs import Runs as Runs
-from mse_core.figures.runs import cumulated_risk
+from mse_core.base.arrays import Floats, ratio
+from mse_core.figures.runs import Runs as Runs, cumulated_risk
 from mse_core.figures.style import COLOURS, legend, look, marked, panels, styled, wrapped
-from mse_core.performance.selection import Source
+from mse_core.results.reading import Source
 
 
 @styled

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
+from mse_core.base.arrays import Flags, Floats
+from mse_core.base.text import figure as digits
 from mse_core.figures.style import wrapped
-from mse_core.results.tables import figure as digits
 
 _MOST_NAMED = 8
 _LINE_INCHES = 0.125

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import Floats
-from mse_core.errors import InputError
-from mse_core.performance.selection import Source, known
-from mse_core.results.reading import open_results
+from mse_core.base.arrays import Floats
+from mse_core.base.errors import InputError
+from mse_core.performance.selection import known
+from mse_core.results.reading import Source, open_results
 
 if TYPE_CHECKING:
-    from mse_core.study.model import Study
+    from mse_core.study.study import Study
 
 #: Figures use at most this many replicates, so that memory stays bounded.
 MOST_REPLICATES = 5000
@@ -34,7 +34,7 @@ _OF_UNITS = ("tac", "shortfall")
 
 def study_of(results: Any, source: Source) -> "Study":
     """The study behind some results, which came from `source`. This loads its plugins."""
-    from mse_core.execution.replaying import stored_study
+    from mse_core.workflows.stored import stored_study
 
     return stored_study(results, Path.cwd() if isinstance(source, xr.Dataset) else Path(source))
 

@@ -16,7 +16,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mse_core.errors import InputError
+from mse_core.base.errors import InputError
 from mse_core.results.derived import note
 from mse_core.results.files import replacing
 

@@ -1,41 +1,26 @@
 """The year loop, which knows no model."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mse_core import limits
-from mse_core.arrays import Floats
+from mse_core.base import limits
+from mse_core.base.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.data import Series
+from mse_core.contracts.drivers import first_block
 from mse_core.contracts.operating import Order, Population
-from mse_core.drivers import first_block
+from mse_core.contracts.simulated import Simulated
 from mse_core.loop.fishing import Fishing, shortfall
 from mse_core.loop.manager import Manager
 from mse_core.loop.observer import Observer
 from mse_core.loop.tacs import reported_catch
-from mse_core.random import Random
+from mse_core.numerics.random import Random
 from mse_core.study.model import Run
 
 WIPED_OUT = "began with a stock that its history had wiped out, in some replicates"
-
-
-@dataclass
-class Simulated:
-    """The results of a range of replicates. Each array has the replicate first."""
-
-    replicates: range
-    arrays: dict[str, np.ndarray]
-    #: Why each failed replicate failed, by its number.
-    failures: dict[int, str] = field(default_factory=dict)
-    #: In each text, `{least}` stands for the least of its number over all replicates.
-    warnings: dict[str, float] = field(default_factory=dict)
-
-
-def merged_warnings(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str, float]:
-    return {**first, **{text: min(value, first.get(text, value)) for text, value in second.items()}}
 
 
 class _Record:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.operating import ImplementationModel, Order, Population
 from mse_core.loop.manager import Decision, combined

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
+from mse_core.base.arrays import Flags, Floats
 from mse_core.contracts.data import Series
 from mse_core.contracts.harvest import WAITED, Advice, HarvestAlgorithm, NoDataYet
 from mse_core.contracts.operating import Order
 from mse_core.loop.unit_manager import UnitManager
-from mse_core.random import Random
+from mse_core.numerics.random import Random
 
 #: The streams of a unit that can inform a year.
 Known = Callable[[str, int], Mapping[str, Series]]
@@ -131,8 +131,8 @@ class Manager:
 
     def remembers(self) -> bool:
         """Whether a function rule has put anything in its memory."""
-        return any(own and own[0] for unit in self.units.values() for own in unit.memory.get("own", ()))
+        return any(unit.algorithm.remembers(unit.memory) for unit in self.units.values())
 
     def last_error(self) -> BaseException | None:
         """The exception that a function rule last raised."""
-        return next((unit.memory["error"] for unit in self.units.values() if "error" in unit.memory), None)
+        return next(filter(None, (unit.algorithm.last_error(unit.memory) for unit in self.units.values())), None)

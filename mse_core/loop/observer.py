@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
+from mse_core.base.arrays import Flags, Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.data import Series
+from mse_core.contracts.frame import Unit
 from mse_core.contracts.observation import ObservationModel
-from mse_core.contracts.operating import Truth, Unit
+from mse_core.contracts.operating import Truth
 
 
 def read_only(array: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints
+from mse_core.base.arrays import Floats, Ints
 from mse_core.contracts.data import Series
 from mse_core.contracts.harvest import TRUE_CATCH, HarvestAlgorithm
 from mse_core.loop.observer import read_only

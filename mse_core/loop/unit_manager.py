@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, dense, ratio
+from mse_core.base.arrays import Flags, Floats, dense, ratio
 from mse_core.contracts.data import Data, Series
 from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm, NoDataYet
 from mse_core.loop.observer import read_only
 from mse_core.loop.tacs import TacRecord, bounded, limited
-from mse_core.random import Random
+from mse_core.numerics.random import Random
 
 #: After this many failed fits in a row, a closed fishery follows the advice, up to this share of its last TAC.
 FAILURES_BEFORE_REOPENING, REOPENING_SHARE = 5, 0.1

@@ -7,7 +7,7 @@ memory traffic, so the kernels work in tiles, and read a `shared` array from one
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints
+from mse_core.base.arrays import Floats, Ints
 from mse_core.numerics.elementary import exp, fma
 from mse_core.numerics.jit import inline, kernel
 

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from scipy.special import ndtri
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
 from mse_core.numerics.elementary import exp, fma, log
 from mse_core.numerics.jit import inline, intrinsic, kernel, lean
 

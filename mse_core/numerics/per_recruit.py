@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
 from mse_core.numerics.catch import exposure
 from mse_core.numerics.elementary import exp
 from mse_core.numerics.jit import kernel

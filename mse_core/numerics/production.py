@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
 
 
 class Production(NamedTuple):

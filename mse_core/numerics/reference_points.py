@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.base.arrays import Floats, dense, ratio
 
 #: The highest F at which a reference point is looked for.
 F_SEARCH_LIMIT = 10.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
 from mse_core.numerics.elementary import exp
 from mse_core.numerics.jit import inline, kernel
 
@@ -24,7 +24,7 @@ def curve_at(shape: float, a: float, b: float, c: float, ssb: float) -> tuple[fl
 
 
 @kernel
-def recruits(curves: Floats, ssb: Floats) -> Floats:
+def recruits_on(curves: Floats, ssb: Floats) -> Floats:
     """Recruits for curves of shape (replicate, 4) and SSB of shape (replicate, value)."""
     out = np.empty_like(ssb)
     for i in range(ssb.shape[0]):

@@ -2,23 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mse_core.arrays import Floats, ratio
-from mse_core.errors import InputError
-from mse_core.performance.constraints import Constraint
+from mse_core.base.arrays import Floats, ratio
+from mse_core.base.errors import InputError
+from mse_core.base.text import frame_rows, markdown, percent
+from mse_core.numerics.resampling import standard_error
 from mse_core.performance.dominance import dominance, pareto
-from mse_core.performance.resampling import standard_error
-from mse_core.performance.selection import Selection, Source, constraints_of, known
+from mse_core.performance.selection import Selection, constraints_of, known
 from mse_core.performance.views import COUNTS, goals_of, scored_measures, shown_measures, with_error
-from mse_core.results.derived import note
-from mse_core.results.files import check_export, replacing
-from mse_core.results.tables import frame_rows, markdown, percent, write_csv
+from mse_core.study.constraints import Constraint
 
 TABLES = {
     "summary": "Algorithms, best first",
@@ -33,7 +29,7 @@ TABLES = {
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Standings:
     """`tables` holds a long DataFrame for each name in TABLES; each is also an attribute."""
 
     tables: Mapping[str, pd.DataFrame]
@@ -80,28 +76,6 @@ class Comparison:
             if len(self.tables[name])
         )
 
-    def save(self, path: str | PathLike[str]) -> list[Path]:
-        """To one Markdown file, to one CSV file with a `table` column, or to a folder with a CSV file for each."""
-        target = Path(path)
-        check_export(target)
-        fingerprint = self.selection.performance.attrs.get("fingerprint", "")
-        if target.suffix.lower() == ".md":
-            note(target, fingerprint)
-            with replacing(target) as temporary:
-                temporary.write_text(f"{self.to_markdown()}\n<!-- mse-core fingerprint: {fingerprint} -->\n", "utf-8")
-            return [target]
-        if target.suffix.lower() == ".csv":
-            whole = pd.concat(
-                [table.astype(object).assign(table=name) for name, table in self.tables.items() if len(table)]
-            )
-            files = {target: whole[["table", *whole.columns.drop("table")]]}
-        else:
-            files = {target / f"{name}.csv": table for name, table in self.tables.items()}
-        for file, table in files.items():
-            note(file, fingerprint)
-            write_csv(file, frame_rows(table))
-        return list(files)
-
 
 def _long(selection: Selection, measures: Sequence[str], samples: Sequence[Floats]) -> pd.DataFrame:
     """Rows by any scenario, then algorithm, then measure."""
@@ -142,24 +116,15 @@ def _one_for_each_axis(selection: Selection, names: Iterable[str]) -> list[str]:
     return [name for axis, name in chosen.items() if axis != "other" and name not in COUNTS]
 
 
-def compare(
-    results: Source,
-    *,
+def compared(
+    selection: Selection,
     constraints: Iterable[str] | None = None,
     maximise: str | None = None,
     measures: Sequence[str] | None = None,
-    period: str | None = None,
-    stock: str | None = None,
-    scenarios: Sequence[str] | None = None,
-    weights: Mapping[str, float] | None = None,
     reference: str | None = None,
     precision: Mapping[str, float] | None = None,
-) -> Comparison:
-    """Compare the algorithms in a results folder. What is not given comes from the study's `goals`.
-
-    A constraint must hold in every scenario, and for every stock. `precision` is the standard error wanted, by measure.
-    """
-    selection = Selection.of(results, period, stock, scenarios, weights)
+) -> Standings:
+    """Rank the algorithms. What is not given comes from the study's `goals`."""
     performance = selection.performance
     goals = goals_of(selection.performance)
     scored = scored_measures(performance, selection.period)
@@ -199,7 +164,7 @@ def compare(
     tables["dominance"] = dominance(selection, maximise, axes[1:])
     tables["precision"] = _precision(selection, tables["by_scenario"], precision or {})
     best = leader if summary["meets_constraints"].any() else None
-    return Comparison(
+    return Standings(
         {name: tables[name] for name in TABLES},
         selection,
         bounds,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse_core.arrays import Flags, Floats, ratio
-from mse_core.performance.resampling import standard_error
+from mse_core.base.arrays import Flags, Floats, ratio
+from mse_core.numerics.resampling import standard_error
 from mse_core.performance.selection import Selection
 
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
+from mse_core.base.arrays import Flags, Floats
+from mse_core.base.machine import stop_if_lacking
+from mse_core.contracts.frame import Layout
 from mse_core.contracts.measure import Measure, NotApplicable, Outcome
-from mse_core.contracts.operating import Layout
-from mse_core.loop.engine import Simulated
-from mse_core.machine import stop_if_lacking
-from mse_core.performance.resampling import RESAMPLES, Resamples, standard_error
-from mse_core.results.schema import variable
+from mse_core.contracts.simulated import Simulated
+from mse_core.contracts.variables import variable
+from mse_core.numerics.resampling import RESAMPLES, Resamples, standard_error
 from mse_core.study.model import Scenario
 
 Cell = tuple[int, int, int]

@@ -2,31 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import Flags, Floats, Ints, ratio
-from mse_core.errors import InputError, suggest
-from mse_core.performance.constraints import Constraint
+from mse_core.base.arrays import Flags, Floats, Ints, ratio
+from mse_core.base.errors import InputError, suggest
 from mse_core.performance.views import goals_of
-from mse_core.results.reading import open_performance
-
-Source = xr.Dataset | str | PathLike[str]
-
+from mse_core.study.constraints import Constraint
 
 #: An algorithm that loses a larger share of a scenario's replicates is not judged.
 MOST_FAILED = 0.01
-
-
-def performance_of(source: Source) -> xr.Dataset:
-    if not isinstance(source, xr.Dataset):
-        return open_performance(source)
-    if "deviations" not in source:
-        raise InputError("results", "hold no measures; pass their folder, or `mse_core.score(results)`")
-    return source
 
 
 def known(name: Any, valid: Iterable[Any], what: str) -> Any:
@@ -61,13 +48,12 @@ class Selection:
     @classmethod
     def of(
         cls,
-        source: Source,
+        performance: xr.Dataset,
         period: str | None = None,
         stock: str | None = None,
         scenarios: Sequence[str] | None = None,
         weights: Mapping[str, float] | None = None,
     ) -> "Selection":
-        performance = performance_of(source)
         names = performance.scenario.values.tolist()
         for name, weight in (weights or {}).items():
             known(name, names, "scenario")

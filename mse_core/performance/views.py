@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse_core.performance.constraints import Constraint
-from mse_core.results.tables import figure
+from mse_core.base.text import figure
+from mse_core.study.constraints import Constraint
 
 #: The first of each group that is scored is shown.
 _USUAL = (

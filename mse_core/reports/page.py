@@ -14,20 +14,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse_core import figures
-from mse_core.arrays import Floats
-from mse_core.errors import InputError, RunError
-from mse_core.figures.outcomes import Runs
-from mse_core.figures.scores import heading, merit, presented
+from mse_core.base.arrays import Floats
+from mse_core.base.errors import InputError, RunError
+from mse_core.base.text import figure as digits
+from mse_core.figures.comparisons import heading, merit, presented
+from mse_core.figures.runs import Runs
 from mse_core.figures.style import house_style
-from mse_core.performance.comparison import Comparison, compare
-from mse_core.performance.resampling import standard_error
+from mse_core.numerics.resampling import standard_error
 from mse_core.performance.selection import Selection
 from mse_core.performance.views import COUNTS, scored_measures
 from mse_core.reports.verdict import Verdict, verdict
 from mse_core.results.derived import fingerprint_of, note
 from mse_core.results.files import PERFORMANCE, REPORT, RESULTS, check_export, replacing
 from mse_core.results.reading import open_results
-from mse_core.results.tables import figure as digits
+from mse_core.workflows.compare import Comparison, compare
 
 #: The first pair of scenario and stock gets every figure; later ones, up to this many, get their trajectories.
 _TRAJECTORIES = 100

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse_core.figures.scores import presented
-from mse_core.performance.comparison import Comparison
-from mse_core.performance.constraints import Constraint
+from mse_core.base.text import figure, percent
+from mse_core.figures.comparisons import presented
 from mse_core.performance.selection import Selection
-from mse_core.results.tables import figure, percent
+from mse_core.study.constraints import Constraint
+from mse_core.workflows.compare import Comparison
 
 _WORDS = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}
 #: The most algorithms that get a sentence of their own.

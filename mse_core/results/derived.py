@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from mse_core.errors import RunError
-from mse_core.machine import KEPT
+from mse_core.base.errors import RunError
+from mse_core.base.machine import KEPT
 from mse_core.results.files import FAILURES, KEPT_RESULTS, PERFORMANCE, REPORT, RESULTS, TABLE, replacing
 from mse_core.results.reading import attributes_of
 

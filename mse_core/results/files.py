@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mse_core.errors import InputError, RunError
-from mse_core.machine import KEPT, free_disk, has_locks, lack_behind
+from mse_core.base.errors import InputError, RunError
+from mse_core.base.machine import KEPT, free_disk, has_locks, lack_behind
 
 FORMAT_VERSION = 1
 RESULTS, PERFORMANCE, TABLE, REPORT, FAILURES = OUTPUTS = (

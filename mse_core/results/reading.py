@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from mse_core.errors import InputError
+from mse_core.base.errors import InputError
 from mse_core.results.files import FORMAT_VERSION, PERFORMANCE, RESULTS
 from mse_core.results.netcdf import open_dataset, open_file
 
@@ -65,3 +65,14 @@ def open_results(directory: str | PathLike[str], *, load: bool = True) -> xr.Dat
 def open_performance(directory: str | PathLike[str]) -> xr.Dataset:
     """The measures in a folder: `value` and `mc_se` by scenario, algorithm, stock, measure and period."""
     return _open(directory, PERFORMANCE, True)
+
+
+Source = xr.Dataset | str | PathLike[str]
+
+
+def performance_of(source: Source) -> xr.Dataset:
+    if not isinstance(source, xr.Dataset):
+        return open_performance(source)
+    if "deviations" not in source:
+        raise InputError("results", "hold no measures; pass their folder, or `mse_core.score(results)`")
+    return source

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from mse_core.errors import InputError, Problem, dotted
-from mse_core.settings import Settings, parse
-from mse_core.study.document import Changes, read_document
+from mse_core.base.errors import InputError, Problem, dotted
+from mse_core.base.validation import parse
+from mse_core.contracts.settings import Settings
+from mse_core.study.document import Edits, read_document
 from mse_core.study.loader import plugins_of
 from mse_core.study.scenarios import table_at
 from mse_core.study.tables import merged
@@ -15,7 +16,7 @@ S = TypeVar("S", bound=Settings)
 
 
 def read_cases(
-    model: type[S], path: Path, changes: Changes = (), check: Callable[[S, list[Problem]], None] | None = None
+    model: type[S], path: Path, changes: Edits = (), check: Callable[[S, list[Problem]], None] | None = None
 ) -> dict[str, S]:
     """The file's cases, by name. A file without any has one, `base`."""
     document = read_document(path, changes)

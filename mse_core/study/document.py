@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mse_core import limits
+from mse_core.base import limits
+from mse_core.base.errors import InputError, Problem, dotted
 from mse_core.data.text import legacy_line, read_text
-from mse_core.errors import InputError, Problem, dotted
 from mse_core.study.labels import aligned, dated
 from mse_core.study.references import resolve
 from mse_core.study.tables import with_values
 
-Changes = Mapping[str, Any] | Iterable[str]
+Edits = Mapping[str, Any] | Iterable[str]
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -53,7 +53,7 @@ def _hint(line: str) -> str:
     return next((f"; {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
 
 
-def _assignments(changes: Changes) -> dict[str, Any]:
+def _assignments(changes: Edits) -> dict[str, Any]:
     if isinstance(changes, Mapping):
         return dict(changes)
     values = {}
@@ -95,6 +95,6 @@ def fill_references(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
     return filled
 
 
-def read_document(path: Path, changes: Changes = ()) -> dict[str, Any]:
+def read_document(path: Path, changes: Edits = ()) -> dict[str, Any]:
     """The tables of a study, plan, risk or advice file. `changes` are values by dotted key, or `KEY=VALUE` texts."""
     return fill_references(with_values(_parse(path), _assignments(changes), path), path)

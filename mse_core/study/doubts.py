@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from mse_core.base.errors import dotted
+from mse_core.contracts.settings import Settings, plain, walk
 from mse_core.contracts.setup import Setup
-from mse_core.errors import dotted
-from mse_core.settings import Settings, plain, walk
-from mse_core.study.model import Run, Scenario, Study
+from mse_core.study.model import Run, Scenario
+from mse_core.study.study import Study
 from mse_core.study.tables import leaves, split_key
 
 

@@ -5,8 +5,8 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from mse_core import limits
-from mse_core.errors import Problem, dotted
+from mse_core.base import limits
+from mse_core.base.errors import Problem, dotted
 from mse_core.study.tables import Keys, assigned, label, leaves, short_names, shown, split_key
 
 Choices = dict[Keys, list[Any]]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mse_core.errors import Problem, dotted
+from mse_core.base.errors import Problem, dotted
 from mse_core.study.tables import leaves
 
 _SERIES = re.compile(r"(^|\.)(drivers\.[^.]+|history|data\.[^.]+)$")

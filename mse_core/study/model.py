@@ -1,21 +1,20 @@
 """A validated study."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from pathlib import Path
 from typing import Any
 
-from mse_core import limits
+from mse_core.base import limits
+from mse_core.base.validation import Faults, setting
+from mse_core.contracts.drivers import Driver
+from mse_core.contracts.frame import Frame, Layout
 from mse_core.contracts.harvest import HarvestAlgorithm
-from mse_core.contracts.measure import Measure
 from mse_core.contracts.observation import ObservationModel
-from mse_core.contracts.operating import Frame, ImplementationModel, Layout, OperatingModel
-from mse_core.drivers import Driver
-from mse_core.performance.constraints import Constraint
-from mse_core.settings import Faults, Settings, plain, setting
-from mse_core.study.plugins import Plugins
+from mse_core.contracts.operating import ImplementationModel, OperatingModel
+from mse_core.contracts.settings import Settings, plain
+from mse_core.study.constraints import Constraint
 
 _BLOCK_VALUES = 15_000_000
 
@@ -130,48 +129,3 @@ class Run:
         """Rough seconds per replicate."""
         each_year = self.scenario.operating_model.work() + sum(a.work() for a in self.algorithms.values())
         return 1e-6 * each_year * (self.frame.years + self.scenario.layout.history_years)
-
-
-@dataclass(frozen=True)
-class Study:
-    """Scenarios, algorithms and measures, ready to run. `document` is the file with its data references filled in."""
-
-    path: Path
-    header: Header
-    scenarios: Mapping[str, Scenario]
-    periods: Mapping[str, tuple[int, int]]
-    measures: Mapping[str, Measure]
-    goals: Goals
-    plugins: Plugins = field(repr=False)
-    document: Mapping[str, Any] = field(repr=False)
-
-    def __repr__(self) -> str:
-        size = f"{len(self.scenarios)} scenarios, {len(self.tunings)} algorithms, {self.replicates} replicates"
-        return f"<Study {self.name}: {size}>"
-
-    @property
-    def name(self) -> str:
-        return self.header.name or self.path.stem
-
-    @property
-    def replicates(self) -> int:
-        return self.header.replicates
-
-    @property
-    def years(self) -> range:
-        return range(self.header.first_year, self.header.first_year + self.header.years)
-
-    @property
-    def tunings(self) -> Mapping[str, Tuning]:
-        return next(iter(self.scenarios.values())).tunings
-
-    def runs(self) -> Iterator[Run]:
-        for scenario in self.scenarios.values():
-            yield from (Run(scenario, tuning, self.header.seed) for tuning in scenario.tunings.values())
-
-    def with_values(self, values: Mapping[str, Any]) -> "Study":
-        """A copy with some values changed, by dotted key."""
-        from mse_core.study.loader import build_study
-        from mse_core.study.tables import with_values
-
-        return build_study(with_values(self.document, values, self.path), self.path, self.plugins)

@@ -5,9 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mse_core.base.errors import InputError, Problem, suggest
+from mse_core.base.validation import Faults, parse, setting
+from mse_core.contracts.settings import Settings
 from mse_core.data.text import backslash_slip
-from mse_core.errors import InputError, Problem, suggest
-from mse_core.settings import Faults, Settings, parse, setting
 from mse_core.study.labels import STREAM, Labelled
 
 

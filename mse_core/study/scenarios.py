@@ -4,14 +4,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from mse_core import limits
+from mse_core.base import limits
+from mse_core.base.errors import Problem, dotted, suggest
+from mse_core.base.validation import brief, parse
+from mse_core.contracts.drivers import Driver
+from mse_core.contracts.frame import Frame
 from mse_core.contracts.harvest import HarvestAlgorithm
 from mse_core.contracts.observation import ObservationModel
-from mse_core.contracts.operating import Frame, ImplementationModel, OperatingModel
-from mse_core.drivers import Driver
-from mse_core.errors import Problem, dotted, suggest
-from mse_core.registry import Registry
-from mse_core.settings import brief, parse, walk
+from mse_core.contracts.operating import ImplementationModel, OperatingModel
+from mse_core.contracts.settings import walk
+from mse_core.discovery.registry import Registry
 from mse_core.study.expansion import sweep
 from mse_core.study.model import Scenario, Tuning
 from mse_core.study.tables import merged

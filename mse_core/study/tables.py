@@ -4,9 +4,9 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from mse_core import limits
-from mse_core.errors import InputError, Problem
-from mse_core.varying import BASES, Varying
+from mse_core.base import limits
+from mse_core.base.errors import InputError, Problem
+from mse_core.contracts.varying import BASES, Varying
 
 Keys = tuple[str, ...]
 _BASES = set(BASES)

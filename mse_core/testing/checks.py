@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
 from mse_core.contracts.data import Series
 from mse_core.contracts.harvest import HarvestAlgorithm
 from mse_core.contracts.operating import Order

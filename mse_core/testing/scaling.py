@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from mse_core.base.validation import unit_of
 from mse_core.contracts.data import Series
 from mse_core.contracts.harvest import HarvestAlgorithm
-from mse_core.settings import Settings, plain, unit_of
+from mse_core.contracts.settings import Settings, plain
+from mse_core.contracts.varying import Varying
 from mse_core.testing.trial import CheckFailed, Trial
-from mse_core.varying import Varying
 
 #: A power of two, so that scaling adds no rounding of its own.
 SCALE = 1024.0

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mse_core.base.errors import InputError, Problem
+from mse_core.base.validation import parse
 from mse_core.contracts.harvest import HarvestAlgorithm
-from mse_core.errors import InputError, Problem
-from mse_core.registry import component_of, installed
-from mse_core.settings import parse
-from mse_core.study.loader import build_study
-from mse_core.study.model import Study
-from mse_core.study.plugins import Plugins
+from mse_core.contracts.settings import component_of
+from mse_core.discovery.local import Plugins
+from mse_core.discovery.registry import installed
+from mse_core.study.study import Study, build_study
 
 _STOCK = {
     "first_age": 1,

@@ -5,9 +5,10 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Literal, NamedTuple
 
-from mse_core.errors import InputError, suggest
-from mse_core.execution.running import as_study
-from mse_core.study.model import Run, Study
+from mse_core.base.errors import InputError, suggest
+from mse_core.study.loader import as_study
+from mse_core.study.model import Run
+from mse_core.study.study import Study
 from mse_core.testing import checks
 from mse_core.testing.scaling import scaling
 from mse_core.testing.standard import standard_study

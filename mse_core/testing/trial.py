@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Floats
+from mse_core.base.arrays import Floats
 from mse_core.contracts.data import DataError, Series
 from mse_core.contracts.harvest import HarvestAlgorithm
+from mse_core.discovery.registry import Registry
 from mse_core.loop.engine import simulate
 from mse_core.loop.manager import Manager
-from mse_core.random import Random
-from mse_core.registry import Registry
+from mse_core.numerics.random import Random
 from mse_core.study.model import Run
 
 REPLICATES = range(5)

@@ -4,7 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core import hookimpl, measure
+from mse_core.contracts.functions import measure
+from mse_core.hookspecs import hookimpl
 from mse_core.plugin import Advice, Data, HarvestAlgorithm, Need, Outcome, setting
 
 

@@ -9,13 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
-from mse_core.cli import common
-from mse_core.cli.common import print_json, print_table, warn
+from mse_core.plugin import AsJson, Changes, InputFile, Output, default_output, print_json, print_table, warn
 
 
 def _store(directory: Path, name: str, dataset: Any, figures: dict[str, Any]) -> None:
-    from mse_core.figures.style import marked, save
-    from mse_core.results.files import replacing
+    from mse_core.figures import marked, save
+    from mse_core.plugin import replacing
 
     with replacing(directory / f"{name}.nc") as temporary:
         dataset.to_netcdf(temporary, engine="netcdf4")
@@ -46,14 +45,14 @@ def _print_plan(title: str, summary: dict[str, Any]) -> None:
 
 
 def plan(
-    file: common.InputFile,
+    file: InputFile,
     strategy: Annotated[
         str | None, typer.Option(metavar="constant|flexible|both", help="By default the file's.")
     ] = None,
     case: Annotated[str | None, typer.Option(metavar="NAME", help="Solve only this case.")] = None,
-    output: common.Output = None,
-    changes: common.Changes = None,
-    as_json: common.AsJson = False,
+    output: Output = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
 ) -> None:
     """Find a rebuilding plan."""
     from mse_plugins.planning.figure import plan_figure, strategies_figure
@@ -69,7 +68,7 @@ def plan(
             pair = {"constant": plans[name.removesuffix("flexible") + "constant"].dataset, "flexible": own.dataset}
             shared = title.removesuffix("flexible").rstrip("_, ")
             figures[stem.removesuffix("flexible") + "both"] = strategies_figure(pair, shared)
-        _store(common.default_output(output, file), stem, own.dataset, figures)
+        _store(default_output(output, file), stem, own.dataset, figures)
         if not as_json:
             _print_plan(title, own.summary)
     summaries = {name: own.summary for name, own in plans.items()}
@@ -90,9 +89,9 @@ def plan(
 
 def risk(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Several files are pooled.")],
-    output: common.Output = None,
-    changes: common.Changes = None,
-    as_json: common.AsJson = False,
+    output: Output = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
 ) -> None:
     """Give the risk and cost of each TAC, from a Monte Carlo assessment."""
     from mse_plugins.risk.analysis import quota_risk
@@ -102,7 +101,7 @@ def risk(
         found = quota_risk(files, changes or ())
     summary, objectives = found.summary, found.summary["objectives"]
     figures = {"risk": objectives_figure(found.dataset), "consequences": consequences_figure(found.dataset)}
-    _store(common.default_output(output, files[0]), "risk", found.dataset, figures)
+    _store(default_output(output, files[0]), "risk", found.dataset, figures)
     if summary["failed"] > 0:
         warn([f"{summary['failed']:,} of {summary['fits']:,} fits failed, and are left out"])
     warn(
@@ -169,7 +168,7 @@ def import_stock(
         str | None, typer.Option(metavar="MARK", help="What groups thousands in the files: '.', ',', ' ' or none.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier import.")] = False,
-    as_json: common.AsJson = False,
+    as_json: AsJson = False,
 ) -> None:
     """Write a study from an assessment's files."""
     from mse_plugins.importing.importer import import_stock as write_study

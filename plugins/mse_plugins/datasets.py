@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from mse_core.results.files import FORMAT_VERSION
+from mse_core.plugin import FORMAT_VERSION
 
 
 def described(

@@ -9,10 +9,10 @@ from mse_core.hookspecs import hookimpl
 
 
 def _offered(package: str, kind: str) -> list[Any]:
-    from mse_core.registry import defined_in
+    from mse_core.plugin import defined_in
 
     home = import_module(f"mse_plugins.{package}")
-    modules = [import_module(f"{home.__name__}.{found.name}") for found in pkgutil.iter_modules(home.__path__)]
+    modules = [import_module(found.name) for found in pkgutil.walk_packages(home.__path__, f"{home.__name__}.")]
     return [component for component in defined_in(*modules) if component.kind == kind]
 
 

@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.drivers import first_block
-from mse_core.random import Typical
-from mse_core.study.model import Scenario
-from mse_plugins.operating.age_dynamics import AgeDynamics
-from mse_plugins.operating.age_stock import AgeStock
-from mse_plugins.operating.age_structured import AgeStructured
+from mse_core.plugin import Scenario, Typical, first_block
+from mse_plugins.operating.age_structured.dynamics import AgeDynamics
+from mse_plugins.operating.age_structured.model import AgeStructured
+from mse_plugins.operating.age_structured.stock_settings import AgeStock
 
 Changes = dict[str, Any]
 
@@ -97,7 +95,7 @@ def recruitment_shape(base: Scenario) -> Changes:
     stocks = {}
     for name, stock in _stocks(base):
         biology = AgeDynamics(stock, first_block(base.drivers, base.frame, Typical(0, range(1)))).biology
-        r0 = stock.recruitment.equilibrium(biology.recruiting.memory["spr0"][:, None], biology.recruiting).item()
+        r0 = stock.recruitment.equilibrium(biology.recruiting.spr0[:, None], biology.recruiting).item()
         sigma, autocorrelation = (float(np.mean(value)) for value in stock.recruitment.noise(biology.recruiting))
         shape = "ricker" if stock.recruitment.type == "beverton_holt" else "beverton_holt"
         curve = {"type": shape, "steepness": 0.6, "r0": r0, "a": None, "b": None}

@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 import mse_core
-from mse_core import catalogue
-from mse_core.library import examples
-from mse_core.registry import installed
+from mse_core.discovery.examples import examples
+from mse_core.discovery.registry import installed
+from mse_core.workflows import describe
 from tests.support import ROOT, written
 
 STUDIES = [name for name, file in examples().items() if "# Run with:" not in file.read_text("utf-8")]
@@ -42,8 +42,8 @@ def test_list_and_new(mse, tmp_path):
 
 
 def test_the_reference_and_schema_come_from_the_models():
-    assert (ROOT / "docs/components.md").read_text("utf-8") == catalogue.reference(installed()), "run `make docs`"
-    schema = json.dumps(catalogue.json_schema(installed()))
+    assert (ROOT / "docs/components.md").read_text("utf-8") == describe.reference(installed()), "run `make docs`"
+    schema = json.dumps(describe.json_schema(installed()))
     assert all(f'"const": "{name}"' in schema for own in installed().components.values() for name in own)
 
 

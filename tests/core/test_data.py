@@ -4,12 +4,13 @@ import re
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import mse_core
-from mse_core import InputError, limits
-from mse_core.data import read_flstock, read_index, read_lowestoft, read_table, read_tuning
+from mse_core.base import limits
+from mse_core.base.errors import InputError
+from mse_core.data.lowestoft import read_index, read_lowestoft, read_tuning
+from mse_core.data.tables import read_flstock, read_table
 from mse_core.data.text import read_text
 
 TABLE = "year,1,2,3+\n2001,0.25,1500.5,3\n2002,NA,5,6.125\n"

@@ -4,8 +4,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from mse_core import InputError
-from mse_core.data import read_lowestoft, read_table, read_tuning
+from mse_core.base.errors import InputError
+from mse_core.data.lowestoft import read_lowestoft, read_tuning
+from mse_core.data.tables import read_table
 from tests.core.test_data import saved
 from tests.support import CASES, FISH, study
 

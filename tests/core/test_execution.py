@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import mse_core
-from mse_core import InputError, RunError
+from mse_core.base.errors import InputError, RunError
 from tests.support import FISH, ROOT, study, written
 
 RULE = """

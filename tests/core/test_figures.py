@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import mse_core
-from mse_core import InputError, figures
+from mse_core import figures
+from mse_core.base.errors import InputError
 from mse_core.figures.outliers import Points
 from tests.support import FISH, STOCK, study, written
 

@@ -13,7 +13,8 @@ import pytest
 import xarray as xr
 
 import mse_core
-from mse_core import InputError, figures
+from mse_core import figures
+from mse_core.base.errors import InputError
 from mse_core.results.derived import listed
 from tests.support import CASES, FISH, ROOT, study, written
 
@@ -57,7 +58,7 @@ def test_interrupted_at_every_write(tmp_path, monkeypatch, earlier):
         return float("nan") if data.random.replicates[0] == 1 else 400.0
 
     new = study(NOISY | {"algorithms.own.type": "fragile", "algorithms.rule.f": 1.5}, plugins=[fragile])
-    monkeypatch.setattr("mse_core.execution.runner.ProcessPool", lambda *_: mse_core.execution.pools.Pool())
+    monkeypatch.setattr("mse_core.workflows.simulator.ProcessPool", lambda *_: mse_core.execution.pools.Pool())
     start, unbroken, rng = tmp_path / "start", tmp_path / "unbroken", random.Random(1)
     start.mkdir()
     if earlier != "nothing":
@@ -131,7 +132,7 @@ def test_results_that_can_be_rebuilt_or_are_extended_are_not(tmp_path):
 def test_cleaning_spares_an_unfinished_run(tmp_path, monkeypatch):
     mse_core.run(SAFE, tmp_path, report=False)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("mse_core.execution.running._merge", lambda *_: 1 / 0)
+        patch.setattr("mse_core.workflows.run._merge", lambda *_: 1 / 0)
         mse_core.run(RISKY, tmp_path, report=False)
     assert mse_core.clean(tmp_path)["parts"] == 0
 

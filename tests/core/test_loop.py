@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import mse_core
-from mse_core import harvest_rule
+from mse_core.contracts.functions import harvest_rule
 from mse_core.loop.engine import simulate
 from mse_core.plugin import Advice
 from tests.support import FISH, HERRING, STOCK, simulated, study

@@ -10,9 +10,11 @@ import sys
 import pytest
 
 import mse_core
-from mse_core import InputError, RunError, figures, harvest_rule, measure
-from mse_core.execution.timing import _carried_on
-from mse_core.results.tables import markdown
+from mse_core import figures
+from mse_core.base.errors import InputError, RunError
+from mse_core.base.text import markdown
+from mse_core.contracts.functions import harvest_rule, measure
+from mse_core.workflows.pilot import _carried_on
 from tests.core.test_execution import parts, posix, start, until, with_rule
 from tests.support import FISH, ROOT, study, written
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import mse_core
-from mse_core import InputError, figures, harvest_rule, measure
+from mse_core import figures
+from mse_core.base.errors import InputError
+from mse_core.contracts.functions import harvest_rule, measure
+from mse_core.numerics.resampling import Resamples, standard_error
 from mse_core.performance.dominance import pareto
-from mse_core.performance.resampling import Resamples, standard_error
 from tests.support import FISH, study
 
 NOISY = {f"{FISH}.recruitment.sigma": 0.6, f"{FISH}.ssb_limit": 700, "replicates": 200}

@@ -3,11 +3,11 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import mse_core
-from mse_core import InputError, harvest_rule
+from mse_core.base.errors import InputError
+from mse_core.contracts.functions import harvest_rule
 from mse_core.study.tables import leaves
 from tests.support import FISH, HERRING, LIBRARY, document, study, written
 

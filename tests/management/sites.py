@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mse_core.registry import installed
+from mse_core.discovery.registry import installed
 from tests.plugins.test_super_individual import MODEL
 from tests.support import FISH, STOCK, document
 

@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 import pytest
 
-from mse_core import InputError, harvest_rule
+from mse_core.base.errors import InputError
+from mse_core.contracts.functions import harvest_rule
 from mse_core.plugin import Advice, HarvestAlgorithm, Need
 from mse_core.testing import CHECKS, check_algorithm
 from tests.plugins.test_pairs import ASSESSED, ROWS, RULES

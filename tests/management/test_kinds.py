@@ -5,14 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import mse_core
-from mse_core import harvest_rule
-from mse_core.advice.exporting import export_advice
+from mse_core.contracts.functions import harvest_rule
 from mse_core.loop.engine import simulate
 from mse_core.plugin import Advice, Layout, OperatingModel, Population, Unit
+from mse_core.workflows.export import export_advice
 from tests.plugins.test_super_individual import MODEL
 from tests.support import FISH, STOCK, baranov, component, data, series, simulated, study, written
 

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import mse_core
-from mse_core import InputError, harvest_rule
-from mse_core.catalogue import nested
-from mse_core.registry import installed
-from mse_core.settings import walk
+from mse_core.base.errors import InputError
+from mse_core.contracts.functions import harvest_rule
+from mse_core.contracts.settings import walk
+from mse_core.discovery.catalogue import nested
+from mse_core.discovery.registry import installed
 from tests import support
 from tests.management.sites import SITES, Key
 from tests.support import document

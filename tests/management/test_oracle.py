@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import mse_core
-from mse_core.data import read_table
+from mse_core.data.tables import read_table
 from mse_plugins.importing.importer import import_stock
 from tests.management.oracle import Stock, closed_loop, within
 from tests.support import STOCK, study

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize
 
 import mse_core
-from mse_core import InputError
-from mse_core.data import read_table
+from mse_core.base.errors import InputError
+from mse_core.data.tables import read_table
 from mse_plugins.assessment.adapt import Survey, adapt
 from mse_plugins.assessment.vpa import vpa
 from mse_plugins.risk.analysis import quota_risk

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mse_core
-from mse_core.data import read_table
+from mse_core.data.tables import read_table
 from mse_core.loop.engine import simulate
 from mse_plugins.assessment.adapt import Survey, adapt
 from mse_plugins.assessment.vpa import vpa

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import mse_core
-from mse_plugins.harvest.cla import Index, catch_limit, catch_limit_reduced, reduce_indices
+from mse_plugins.harvest.cla import catch_limit, catch_limit_reduced
+from mse_plugins.harvest.cla_data import Index, reduce_indices
 from tests.plugins.cla_reference import fine_limit, invented_history
 from tests.support import LIBRARY, component, data, series
 

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import mse_core
-from mse_core import InputError, harvest_rule
+from mse_core.base.errors import InputError
+from mse_core.contracts.functions import harvest_rule
 from mse_core.testing import check_algorithm, check_study
-from mse_plugins.harvest.cla import Index, catch_limit, catch_limit_reduced, reduce_indices
+from mse_plugins.harvest.cla import catch_limit, catch_limit_reduced
+from mse_plugins.harvest.cla_data import Index, reduce_indices
 from mse_plugins.harvest.cla_zeros import integrate_bias_with_zeros
 from tests.plugins.cla_reference import invented_history
 from tests.plugins.cla_zeros_reference import summed_limit

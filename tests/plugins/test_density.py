@@ -7,12 +7,12 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
-from mse_core import InputError
+from mse_core.base.errors import InputError
 from mse_core.contracts.block import State
-from mse_core.drivers import first_block
+from mse_core.contracts.drivers import first_block
 from mse_core.loop.engine import simulate
+from mse_core.numerics.random import Random
 from mse_core.plugin import Link
-from mse_core.random import Random
 from tests.plugins.test_super_individual import MODEL
 from tests.support import FISH, STOCK, baranov, older, simulated, study
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from mse_core.discovery.registry import installed
 from mse_core.plugin import Outcome, Resamples
-from mse_core.registry import installed
 from tests.support import component
 
 CATCH = np.array([[10.0, 20, 10], [40, 0, 20]])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mse_core
-from mse_core import InputError
+from mse_core.base.errors import InputError
+from mse_core.discovery.registry import installed
 from mse_core.loop.engine import simulate
-from mse_core.registry import installed
 from tests.plugins.test_super_individual import MODEL
 from tests.support import ROOT, STOCK, study
 

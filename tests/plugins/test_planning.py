@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tomlkit
 
-from mse_core.random import Typical
+from mse_core.numerics.random import Typical
 from mse_plugins.planning.plan import plan, problem_of
 from mse_plugins.planning.plan_file import read_plan
 from tests.support import FISH, LIBRARY, STOCK, baranov, older, simulated

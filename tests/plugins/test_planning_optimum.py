@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tomlkit
 
-from mse_core.errors import InputError
+from mse_core.base.errors import InputError
 from mse_plugins.planning.plan import plan
 from tests.plugins.plan_reference import CURVES, catch_and_breach, evolved, projected, random_problem
 from tests.support import CASES

@@ -7,8 +7,8 @@ import pytest
 from scipy import optimize
 
 import mse_core
-from mse_core import InputError
-from mse_core.data import read_table
+from mse_core.base.errors import InputError
+from mse_core.data.tables import read_table
 from mse_plugins.risk.analysis import quota_risk
 from mse_plugins.risk.figure import consequences_figure
 from tests.support import ROOT, baranov, written

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import mse_core
-from mse_core import InputError, RunError
-from mse_core.advice.exporting import export_advice
-from mse_core.data import read_table
+from mse_core.base.errors import InputError, RunError
+from mse_core.data.tables import read_table
+from mse_core.workflows.export import export_advice
 from mse_plugins.harvest.cla import catch_limit
 from mse_plugins.importing.importer import import_stock
 from mse_plugins.importing.recruitment_fit import fit_curve

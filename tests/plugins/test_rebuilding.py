@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mse_core
-from mse_core.errors import InputError
+from mse_core.base.errors import InputError
 from tests.plugins.plan_reference import CURVES, projected, random_stock
 from tests.support import CASES, FISH, LIBRARY, simulated, study
 

@@ -5,13 +5,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints, dense, ratio
-from mse_core.contracts.data import Data, DataError, Need, Series
-from mse_core.contracts.estimate import StockEstimate
-from mse_core.contracts.operating import Unit
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.reference_points import Ages
-from mse_core.settings import Faults, setting
+from mse_core.kernels import Floats, Ints, dense, ratio
+from mse_core.plugin import Ages, Data, DataError, Faults, Need, Series, Setup, StockEstimate, Unit, setting
 from mse_plugins.assessment import cohorts
 from mse_plugins.assessment.adapt_fit import fitted
 from mse_plugins.assessment.sequential import Sequential, nearest

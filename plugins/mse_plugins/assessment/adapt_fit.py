@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, Ints
-from mse_core.numerics.jit import kernel
-from mse_core.numerics.least_squares import damped_step, sum_of_products
+from mse_core.kernels import Flags, Floats, Ints, damped_step, kernel, sum_of_products
 from mse_plugins.assessment.adapt_model import Model, fill_residuals, observed, unfished_cohorts
 from mse_plugins.assessment.cohorts import (
     BY_OLDEST_RULE,

@@ -4,10 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints
-from mse_core.numerics.catch import exposure
-from mse_core.numerics.elementary import exp, log
-from mse_core.numerics.jit import inline, kernel, lean
+from mse_core.kernels import Floats, Ints, exp, exposure, inline, kernel, lean, log
 from mse_plugins.assessment.cohorts import reconstruct, survivors_at
 
 #: Columns that describe a series. A negative timing stands for the mean over the year.

@@ -5,10 +5,7 @@ Arrays are one replicate's, as (year, age). `n` has one more year than `catch` a
 
 import numpy as np
 
-from mse_core.arrays import Floats
-from mse_core.numerics.catch import exposure
-from mse_core.numerics.elementary import exp, fma, log
-from mse_core.numerics.jit import inline, lean
+from mse_core.kernels import Floats, exp, exposure, fma, inline, lean, log
 
 #: Positions in the vector of rules.
 POPE, OLDEST, FIRST, LAST, RATIO, WEIGHTED, FIXED_F, PLUS_RATIO, HEINCKE, TERMINAL = range(10)

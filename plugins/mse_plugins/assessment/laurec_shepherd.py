@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
-from mse_core.numerics.elementary import exp, fma, log
-from mse_core.numerics.jit import inline, kernel
-from mse_core.numerics.least_squares import sum_of_products
+from mse_core.kernels import Flags, Floats, exp, fma, inline, kernel, log, sum_of_products
 from mse_plugins.assessment.cohorts import (
     COMBINED,
     LEAST_F,

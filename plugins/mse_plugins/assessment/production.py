@@ -4,13 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, dense
-from mse_core.contracts.data import Data, Need
-from mse_core.contracts.estimate import Assessment, StockEstimate
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.production import Production
-from mse_core.numerics.reference_points import Ages
-from mse_core.settings import Faults, setting
+from mse_core.kernels import Flags, Floats, dense
+from mse_core.plugin import Ages, Assessment, Data, Faults, Need, Production, Setup, StockEstimate, setting
 from mse_plugins.assessment.production_fit import fitted
 
 

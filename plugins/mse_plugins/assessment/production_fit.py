@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
-from mse_core.numerics.elementary import exp, log
-from mse_core.numerics.jit import kernel, lean
-from mse_core.numerics.least_squares import damped_step, sum_of_products
+from mse_core.kernels import Flags, Floats, damped_step, exp, kernel, lean, log, sum_of_products
 
 #: Positions in the vector of settings.
 SHAPE, DEPLETION, R_LOW, R_HIGH, R_MEDIAN, R_WEIGHT = range(6)

@@ -7,13 +7,21 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import model_validator
 
-from mse_core.arrays import Flags, Floats, Ints, dense, known_mean
-from mse_core.contracts.data import Data, DataError, Need, Series
-from mse_core.contracts.estimate import Assessment, StockEstimate
-from mse_core.contracts.operating import Unit
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.reference_points import Ages
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.kernels import Flags, Floats, Ints, dense, known_mean
+from mse_core.plugin import (
+    Ages,
+    Assessment,
+    Data,
+    DataError,
+    Faults,
+    Need,
+    Series,
+    Setup,
+    StockEstimate,
+    Unit,
+    all_idle,
+    setting,
+)
 from mse_plugins.assessment import cohorts
 
 _PLUS_GROUPS = {"from_catch": cohorts.FROM_CATCH, "forward": cohorts.FORWARD, "combined": cohorts.COMBINED}

@@ -4,12 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.data import Data, DataError, Need
-from mse_core.contracts.estimate import Assessment, StockEstimate
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.production import Production
-from mse_core.settings import setting
+from mse_core.kernels import Floats, dense
+from mse_core.plugin import Assessment, Data, DataError, Need, Production, Setup, StockEstimate, setting
 from mse_plugins.assessment.production import biomass_estimate
 
 _BIOLOGY = ("weight", "catch_weight", "maturity", "natural_mortality")

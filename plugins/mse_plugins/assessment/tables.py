@@ -5,14 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints, dense
-from mse_core.contracts.data import Data, DataError, Series
-from mse_core.contracts.estimate import StockEstimate
-from mse_core.contracts.operating import Unit
-from mse_core.errors import InputError, Problem
-from mse_core.numerics.reference_points import Ages
-from mse_core.random import Random
-from mse_core.settings import parse
+from mse_core import InputError
+from mse_core.kernels import Floats, Ints, dense
+from mse_core.plugin import Ages, Data, DataError, Problem, Random, Series, StockEstimate, Unit, parse
 from mse_plugins.assessment.sequential import Sequential
 
 

@@ -5,11 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import dense
-from mse_core.contracts.data import Data, DataError, Need
-from mse_core.contracts.estimate import StockEstimate
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.kernels import dense
+from mse_core.plugin import Data, DataError, Faults, Need, Setup, StockEstimate, all_idle, setting
 from mse_plugins.assessment.laurec_shepherd import tuned, untuned
 from mse_plugins.assessment.sequential import Sequential
 from mse_plugins.assessment.tables import Tables

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.biology import StockRecruit
-from mse_core.contracts.block import Block
-from mse_core.numerics.draws import exponentials
+from mse_core.kernels import Floats, dense, exponentials
+from mse_core.plugin import Block, StockRecruit
 
 
 class Deviations:

@@ -7,13 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit
 
-from mse_core.arrays import Floats
-from mse_core.contracts.biology import STATES, Link, StateName
-from mse_core.contracts.block import State
-from mse_core.contracts.operating import Frame
-from mse_core.contracts.setup import Setup
-from mse_core.errors import suggest
-from mse_core.settings import Faults, setting
+from mse_core.kernels import Floats
+from mse_core.plugin import STATES, Faults, Frame, Link, Setup, State, StateName, setting, suggest
 
 Drivers = Callable[[str], Floats]
 

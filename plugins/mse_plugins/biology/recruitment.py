@@ -5,16 +5,27 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.biology import StockRecruit
-from mse_core.contracts.block import Block
-from mse_core.contracts.setup import Setup
-from mse_core.numerics import stock_recruit as shapes
-from mse_core.settings import Faults, setting
-from mse_core.varying import NonNegative, Positive, Varying, Within, all_steady
+from mse_core.kernels import BEVERTON_HOLT, HOCKEY_STICK, RICKER, STEP, Floats, dense, equilibrium_recruits, recruits_on
+from mse_core.plugin import (
+    Block,
+    Faults,
+    NonNegative,
+    Positive,
+    Setup,
+    StockRecruit,
+    Varying,
+    Within,
+    all_steady,
+    kept,
+    setting,
+)
 
 Steepness = Annotated[Varying, Within(low=0.2, high=1.0, open_low=True)]
-SHAPES = {"beverton_holt": shapes.BEVERTON_HOLT, "ricker": shapes.RICKER, "hockey_stick": shapes.HOCKEY_STICK}
+SHAPES = {"beverton_holt": BEVERTON_HOLT, "ricker": RICKER, "hockey_stick": HOCKEY_STICK}
+
+
+class _SteadyCurves(dict[int, Floats]):
+    """A curve that does not change over time, by the number of its rows."""
 
 
 class Curve(StockRecruit):
@@ -29,23 +40,24 @@ class Curve(StockRecruit):
 
     def curves(self, year: int | None, block: Block, size: int) -> Floats:
         """The curve as (replicate, 4)."""
-        if f"curves{size}" in block.memory:
-            return block.memory[f"curves{size}"]
+        known = kept(block.memory, _SteadyCurves)
+        if size in known:
+            return known[size]
         curves = np.empty((size, 4))
         for column, value in enumerate(self.parameters(year, block)):
             curves[:, column] = value
         if self.steady():
-            block.memory[f"curves{size}"] = curves
+            known[size] = curves
         return curves
 
     def steady(self) -> bool:
         return all_steady(self)
 
     def recruits(self, ssb: Floats, year: int | None, block: Block) -> Floats:
-        return shapes.recruits(self.curves(year, block, len(ssb)), dense(ssb))
+        return recruits_on(self.curves(year, block, len(ssb)), dense(ssb))
 
     def equilibrium(self, spr: Floats, block: Block) -> Floats:
-        return shapes.equilibrium_recruits(self.curves(None, block, len(spr)), dense(spr))
+        return equilibrium_recruits(self.curves(None, block, len(spr)), dense(spr))
 
 
 class _TwoForms(Curve):
@@ -67,10 +79,10 @@ class BevertonHolt(_TwoForms):
 
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
         if self.steepness is None:
-            return shapes.BEVERTON_HOLT, self._value("a", year, block), self._value("b", year, block), 0.0
+            return BEVERTON_HOLT, self._value("a", year, block), self._value("b", year, block), 0.0
         h = self._value("steepness", year, block)
         r0 = self._value("r0", year, block)
-        return shapes.BEVERTON_HOLT, 4 * h * r0 / (5 * h - 1), block.memory["spr0"] * r0 * (1 - h) / (5 * h - 1), 0.0
+        return BEVERTON_HOLT, 4 * h * r0 / (5 * h - 1), block.spr0 * r0 * (1 - h) / (5 * h - 1), 0.0
 
 
 class Ricker(_TwoForms):
@@ -87,10 +99,10 @@ class Ricker(_TwoForms):
 
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
         if self.steepness is None:
-            return shapes.RICKER, self._value("a", year, block), self._value("b", year, block), 0.0
+            return RICKER, self._value("a", year, block), self._value("b", year, block), 0.0
         exponent = 1.25 * np.log(5 * self._value("steepness", year, block))
-        spr0 = block.memory["spr0"]
-        return shapes.RICKER, np.exp(exponent) / spr0, exponent / (spr0 * self._value("r0", year, block)), 0.0
+        spr0 = block.spr0
+        return RICKER, np.exp(exponent) / spr0, exponent / (spr0 * self._value("r0", year, block)), 0.0
 
 
 class HockeyStick(Curve):
@@ -102,7 +114,7 @@ class HockeyStick(Curve):
     breakpoint: NonNegative = setting(..., "SSB below which recruitment falls", "biomass")
 
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
-        return shapes.HOCKEY_STICK, self._value("plateau", year, block), self._value("breakpoint", year, block), 0.0
+        return HOCKEY_STICK, self._value("plateau", year, block), self._value("breakpoint", year, block), 0.0
 
 
 class Constant(Curve):
@@ -113,7 +125,7 @@ class Constant(Curve):
     mean: NonNegative = setting(..., "Recruits; their median if `bias_correct` is false", "numbers")
 
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
-        return shapes.STEP, self._value("mean", year, block), 0.0, 0.0
+        return STEP, self._value("mean", year, block), 0.0, 0.0
 
     def idle_keys(self, setup: Setup) -> Faults:
         yield from super().idle_keys(setup)
@@ -131,7 +143,7 @@ class StepFunction(Curve):
     above: NonNegative = setting(..., "Recruits from the threshold up", "numbers")
 
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
-        return shapes.STEP, *(self._value(name, year, block) for name in ("above", "threshold", "below"))
+        return STEP, *(self._value(name, year, block) for name in ("above", "threshold", "below"))
 
 
 class Resampled(Curve):
@@ -156,7 +168,7 @@ class Resampled(Curve):
             if year is None or block.random.typical
             else values[block.random.pick("past", year, len(values))]
         )
-        return shapes.HOCKEY_STICK, level, self._value("breakpoint", year, block), 0.0
+        return HOCKEY_STICK, level, self._value("breakpoint", year, block), 0.0
 
 
 class Bootstrap(Curve):

@@ -5,14 +5,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Floats
-from mse_core.contracts.data import Data, Need
-from mse_core.contracts.forecasting import Forecasting, without_rise
-from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.contracts.operating import Frame, Unit
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.forecast import Forecast
-from mse_core.settings import Faults
+from mse_core.kernels import Floats
+from mse_core.plugin import (
+    Advice,
+    Data,
+    Faults,
+    Forecast,
+    Forecasting,
+    Frame,
+    HarvestAlgorithm,
+    Need,
+    Setup,
+    Unit,
+    without_rise,
+)
 
 
 class Assessed(HarvestAlgorithm, Forecasting):

@@ -5,12 +5,24 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, Ints, dense, ratio
-from mse_core.contracts.data import Data, DataError, Need, Series
-from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.contracts.setup import Setup
-from mse_core.errors import InputError, Problem
-from mse_core.settings import Faults, Settings, all_idle, parse, setting
+from mse_core import InputError
+from mse_core.kernels import Flags, Floats, Ints, dense, ratio
+from mse_core.plugin import (
+    Advice,
+    Data,
+    DataError,
+    Faults,
+    HarvestAlgorithm,
+    Need,
+    Problem,
+    Series,
+    Settings,
+    Setup,
+    all_idle,
+    kept,
+    parse,
+    setting,
+)
 from mse_plugins.harvest import cla_data
 from mse_plugins.harvest.cla_data import Index, Reduced, Zeros, reduce_indices
 from mse_plugins.harvest.cla_quantile import limits, quadrature
@@ -181,15 +193,12 @@ class Cla(HarvestAlgorithm):
         return series.info.get("lag", 1) + self.management_lag
 
     def advise(self, data: Data) -> Advice:
-        memory = data.memory
-        if "indices" not in memory:
+        memory = kept(data.memory, _Limits)
+        if not memory.started:
             kinds = {name: series.kind for name, series in data.items()}
             names = [name for need in self._index_needs() for name in need.among(kinds)]
-            memory.update(
-                indices=list(dict.fromkeys([*names, *self.catchability])), when=np.full((2, data.size), np.inf)
-            )
-            memory.update(limit=np.zeros(data.size), resolved=np.ones(data.size, bool))
-        indices = {name: data[name] for name in memory["indices"]}
+            memory.start(list(dict.fromkeys([*names, *self.catchability])), data.size)
+        indices = {name: data[name] for name in memory.indices}
         last = arrival = np.full(data.size, -np.inf)
         closed = np.zeros(data.size, bool)
         for series in self._leading(indices).values():
@@ -201,19 +210,17 @@ class Cla(HarvestAlgorithm):
         arrival = np.clip(arrival, data.first_year, data.year).astype(np.int64)
         when = arrival + (data.year - arrival) // self.cycle * self.cycle
         live = np.isfinite(last) & ~closed
-        if len(due := np.flatnonzero(live & (memory["when"] != [when, last]).any(axis=0))):
-            memory["limit"][due], memory["resolved"][due] = self._recalculate(data, indices, due, when[due])
-            memory["when"][:, due] = when[due], last[due]
+        if len(due := np.flatnonzero(live & (memory.when != [when, last]).any(axis=0))):
+            memory.limit[due], memory.resolved[due] = self._recalculate(data, indices, due, when[due])
+            memory.when[:, due] = when[due], last[due]
         age = np.minimum(data.year - last, 1e9)
-        limit = memory["limit"] * live
-        kept = np.clip(1 - self.phase_out_rate * (age - self.phase_out_after), 0.0, 1.0)
+        limit = memory.limit * live
+        left = np.clip(1 - self.phase_out_rate * (age - self.phase_out_after), 0.0, 1.0)
         wait = np.where(
             limit > 0, self.survey_after or np.inf, self.survey_after_if_closed or self.survey_after or np.inf
         )
-        details = {"limit": limit, "phase_out": kept, "last_estimate_year": last, "calculated_for": when}
-        return Advice(
-            limit * kept, memory["resolved"].copy(), age >= wait, details=details, fallback=~live | (kept < 1)
-        )
+        details = {"limit": limit, "phase_out": left, "last_estimate_year": last, "calculated_for": when}
+        return Advice(limit * left, memory.resolved.copy(), age >= wait, details=details, fallback=~live | (left < 1))
 
 
 def _configured(settings: Mapping[str, Any]) -> Cla:
@@ -299,3 +306,15 @@ def catch_limit(
     reduced = Reduced(years[seen], np.log(estimates[seen]), cla_data.information_of(covariance, int(seen.sum())))
     m = cla_data.one_for_each("one_sighting", one_sighting, len(years))[~seen]
     return catch_limit_reduced(catch, reduced, percentile, slope, zero_year=years[~seen], one_sighting=m, **settings)
+
+
+class _Limits:
+    """Each replicate's last limit, which stands until the next is due."""
+
+    started = False
+
+    def start(self, indices: list[str], size: int) -> None:
+        self.started, self.indices = True, indices
+        self.limit, self.resolved = np.zeros(size), np.ones(size, bool)
+        #: The year that it was calculated for, and that of the last estimate in it.
+        self.when = np.full((2, size), np.inf)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, Ints, ratio
-from mse_core.contracts.data import DataError
+from mse_core.kernels import Flags, Floats, Ints, ratio
+from mse_core.plugin import DataError
 
 #: No estimate counts as more precise than this variance of its log: a CV of 1%.
 LEAST_VARIANCE = 1e-4

@@ -8,9 +8,7 @@ data require. The integral over survey bias is closed.
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints
-from mse_core.numerics.elementary import exp, fma, log, scaled_normal_tail
-from mse_core.numerics.jit import inline, kernel
+from mse_core.kernels import Floats, Ints, exp, fma, inline, kernel, log, scaled_normal_tail
 
 #: Rows of the coarse grid: depletion, mean residual, and the log density apart from the bounds on bias.
 DEPLETION, RESIDUAL, SMOOTH = range(3)

@@ -4,9 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, Ints
-from mse_core.numerics.elementary import exp, log
-from mse_core.numerics.jit import inline, kernel
+from mse_core.kernels import Flags, Floats, Ints, exp, inline, kernel, log
 from mse_plugins.harvest.cla_posterior import (
     DEPLETION,
     MARGIN,

@@ -6,8 +6,7 @@ none with probability `exp(-b P / m)`. Beside that factor the integral over b is
 
 import numpy as np
 
-from mse_core.arrays import Floats, Ints
-from mse_core.numerics.jit import inline, kernel
+from mse_core.kernels import Floats, Ints, inline, kernel
 
 #: Four-point Gauss-Legendre on (0, 1).
 _NODES = (np.polynomial.legendre.leggauss(4)[0] + 1) / 2

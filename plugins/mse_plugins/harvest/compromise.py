@@ -5,10 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mse_core.contracts.data import Data
-from mse_core.contracts.harvest import Advice
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.plugin import Advice, Data, Faults, Setup, all_idle, setting
 from mse_plugins.harvest.assessed import Assessed
 
 

@@ -4,12 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import ratio
-from mse_core.contracts.data import Data, DataError
-from mse_core.contracts.harvest import Advice
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.forecast import Forecast
-from mse_core.settings import Faults, setting
+from mse_core.kernels import ratio
+from mse_core.plugin import Advice, Data, DataError, Faults, Forecast, Setup, setting
 from mse_plugins.harvest.assessed import Assessed
 
 

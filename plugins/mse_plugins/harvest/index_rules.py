@@ -4,12 +4,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, dense, known_mean, ratio
-from mse_core.contracts.data import Data, Need, Series
-from mse_core.contracts.forecasting import without_rise
-from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.kernels import Flags, Floats, dense, known_mean, ratio
+from mse_core.plugin import Advice, Data, Faults, HarvestAlgorithm, Need, Series, Setup, all_idle, setting, without_rise
 
 ALL_ZEROS = "saw only zeros in its index in some years, and took that as a collapse"
 

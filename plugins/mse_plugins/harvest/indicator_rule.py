@@ -6,11 +6,20 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats
-from mse_core.contracts.data import Data, DataError, Need, Series
-from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, Settings, all_idle, setting
+from mse_core.kernels import Floats
+from mse_core.plugin import (
+    Advice,
+    Data,
+    DataError,
+    Faults,
+    HarvestAlgorithm,
+    Need,
+    Series,
+    Settings,
+    Setup,
+    all_idle,
+    setting,
+)
 
 Class = Literal["poor", "fair", "good", "low", "high"]
 _CODES = {"poor": 0, "low": 0, "fair": 1, "good": 2, "high": 2}

@@ -5,10 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse_core.contracts.data import Data, Need
-from mse_core.contracts.forecasting import without_rise
-from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.settings import Faults, setting
+from mse_core.plugin import Advice, Data, Faults, HarvestAlgorithm, Need, setting, without_rise
 from mse_plugins.assessment.production import ProductionFit
 
 #: The Pella-Tomlinson shape that puts the MSY level at 0.6 K.

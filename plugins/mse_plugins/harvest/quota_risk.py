@@ -4,13 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse_core.arrays import known_mean
-from mse_core.contracts.data import Data, Need
-from mse_core.contracts.forecasting import without_rise
-from mse_core.contracts.harvest import Advice
-from mse_core.contracts.operating import Frame, Unit
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.kernels import known_mean
+from mse_core.plugin import Advice, Data, Faults, Frame, Need, Setup, Unit, all_idle, setting, without_rise
 from mse_plugins.harvest.assessed import Assessed
 from mse_plugins.risk.objectives import Objective, fifty_percent_f
 from mse_plugins.risk.per_recruit import F01Choice

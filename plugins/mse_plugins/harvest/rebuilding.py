@@ -5,15 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.biology import StockRecruit
-from mse_core.contracts.data import Data
-from mse_core.contracts.harvest import Advice
-from mse_core.contracts.operating import Frame
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.forecast import Forecast
-from mse_core.numerics.stock_recruit import STEP
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.kernels import STEP, Floats, dense
+from mse_core.plugin import Advice, Data, Faults, Forecast, Frame, Setup, StockRecruit, all_idle, setting
 from mse_plugins.biology.recruitment import Curve
 from mse_plugins.harvest.assessed import Assessed
 from mse_plugins.planning import beliefs

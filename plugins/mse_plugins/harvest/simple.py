@@ -4,14 +4,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.data import Data, Need
-from mse_core.contracts.forecasting import without_rise
-from mse_core.contracts.harvest import Advice, HarvestAlgorithm
-from mse_core.contracts.operating import AdviceKind
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.jit import kernel
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.kernels import Floats, dense, kernel
+from mse_core.plugin import (
+    Advice,
+    AdviceKind,
+    Data,
+    Faults,
+    HarvestAlgorithm,
+    Need,
+    Setup,
+    all_idle,
+    setting,
+    without_rise,
+)
 
 
 class _Constant(HarvestAlgorithm):

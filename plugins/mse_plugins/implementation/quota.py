@@ -1,16 +1,31 @@
 """Quotas that are not taken exactly."""
 
-from typing import Any, ClassVar, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats
-from mse_core.contracts.block import Block
-from mse_core.contracts.operating import Frame, ImplementationModel, Order
-from mse_core.contracts.setup import Setup
-from mse_core.random import autoregress, lognormal_factor
-from mse_core.settings import Faults, all_idle, setting
-from mse_core.varying import NonNegative
+from mse_core.kernels import Floats, autoregress, lognormal_factor
+from mse_core.plugin import (
+    Block,
+    Faults,
+    Frame,
+    ImplementationModel,
+    NonNegative,
+    Order,
+    Setup,
+    all_idle,
+    kept,
+    setting,
+)
+
+
+@dataclass
+class _Noise:
+    """The standard normal series behind the fleets' error, and the year that it has reached."""
+
+    year: int | None = None
+    value: Floats | None = None
 
 
 class _Imperfect(ImplementationModel):
@@ -27,22 +42,25 @@ class _Imperfect(ImplementationModel):
         if not self.cv:
             return value
         assert block.frame.layout
-        reached, noise = block.memory.get("noise", (block.frame.first_year - 1, None))
-        for each in range(reached + 1, year + 1):  # the noise goes on through any years in which it was not needed
+        noise = kept(block.memory, _Noise)
+        first = block.frame.first_year if noise.year is None else noise.year + 1
+        for each in range(first, year + 1):  # the noise goes on through any years in which it was not needed
             draws = np.stack([block.random.normal(f"noise/{unit}", each) for unit in block.frame.layout.units], axis=1)
-            noise = autoregress(noise, draws, self.autocorrelation)
-        block.memory["noise"] = year, noise
-        return value * lognormal_factor(noise, self.cv)
+            noise.value = autoregress(noise.value, draws, self.autocorrelation)
+        noise.year = year
+        assert noise.value is not None
+        return value * lognormal_factor(noise.value, self.cv)
 
 
-class Account(NamedTuple):
+@dataclass
+class Account:
     """A year's use of quota, as (replicate, unit)."""
 
     #: What the fleets meant to take; NaN where there was no quota.
-    planned: Any
+    planned: Floats | float = np.nan
     #: Banked for the next year, or owed if negative; and the most that may be banked.
-    carried: Any
-    room: Any
+    carried: Floats | float = 0.0
+    room: Floats | float = 0.0
 
 
 class Quota(_Imperfect):
@@ -84,19 +102,18 @@ class Quota(_Imperfect):
                 yield "suspend_below_trigger", f"has no effect on the algorithm '{name}', which has no trigger"
 
     def _flexed(self, advice: Order, year: int, block: Block) -> Floats:
-        last = block.memory.get("account")
-        last = last or Account(np.nan, 0.0, 0.0)
+        account = kept(block.memory, Account)
         tac, in_force = advice.value, advice.is_quota()
         allowed = (tac > 0) & in_force
         if self.suspend_below_trigger and advice.below_trigger is not None:
             allowed &= ~advice.below_trigger
-        available = tac * in_force + np.where(allowed, last.carried, np.minimum(last.carried, 0.0))
+        available = tac * in_force + np.where(allowed, account.carried, np.minimum(account.carried, 0.0))
         room, credit = self.banking * tac * allowed, self.borrowing * tac * allowed
         banks = self.behaviour == "bank" or (self.behaviour == "alternate" and (year - block.frame.first_year) % 2 == 0)
-        steady = np.where(np.isnan(last.planned), available, last.planned)
+        steady = np.where(np.isnan(account.planned), available, account.planned)
         wanted: Any = steady if self.behaviour == "steady" else 0.0 if banks else np.inf
         planned = np.maximum(np.clip(wanted, available - room, available + credit), 0.0)
-        block.memory["account"] = Account(np.where(in_force, planned, np.nan), available - planned, room)
+        account.planned, account.carried, account.room = np.where(in_force, planned, np.nan), available - planned, room
         return planned
 
     def implement(self, advice: Order, year: int, block: Block) -> Order:
@@ -105,9 +122,10 @@ class Quota(_Imperfect):
         return advice._replace(value=self.sought(value, year, block), max_f=self.max_f)
 
     def settle(self, order: Order, catch: Floats, block: Block) -> None:
-        if account := block.memory.get("account"):  # quota that could not be caught may be banked too
+        if self.banking or self.borrowing:  # quota that could not be caught may be banked too
+            account = kept(block.memory, Account)
             uncaught = np.fmax(np.minimum(order.value, account.planned) - catch, 0.0)
-            block.memory["account"] = account._replace(carried=np.minimum(account.carried + uncaught, account.room))
+            account.carried = np.minimum(account.carried + uncaught, account.room)
 
 
 class SeasonalQuota(_Imperfect):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse_core.errors import InputError
-from mse_core.numerics.reference_points import Ages, PerRecruit
+from mse_core import InputError
+from mse_core.plugin import Ages, PerRecruit
 from mse_plugins.biology.recruitment import SHAPES
 from mse_plugins.importing.discovery import Source
 from mse_plugins.importing.history import History

@@ -10,10 +10,18 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from mse_core.data import lowestoft, tables
-from mse_core.data.cells import check_thousands
-from mse_core.data.sheets import read_sheet
-from mse_core.errors import InputError, Problem, suggest
+from mse_core import InputError
+from mse_core.data import (
+    check_thousands,
+    kind_of,
+    read_index,
+    read_lowestoft,
+    read_sheet,
+    read_table,
+    read_tuning,
+    slots_of,
+)
+from mse_core.plugin import Problem, suggest
 
 #: By role: what it is, its FLStock slot, and the usual names of its file.
 ROLES = {
@@ -114,7 +122,7 @@ def _candidates(
         for p in files
         if p.suffix.lower() not in _OTHERS and not any(part[0] in ".~" for part in p.relative_to(root).parts)
     ]
-    kinds = {path: None if path.suffix.lower() in _TABLES else lowestoft.kind_of(path) for path in files}
+    kinds = {path: None if path.suffix.lower() in _TABLES else kind_of(path) for path in files}
     listed: dict[Path, str] = {}
     for path in (
         path
@@ -122,7 +130,7 @@ def _candidates(
         if kind == "index" and path.parent == min(kinds, key=lambda p: len(p.parts)).parent
     ):
         with suppress(InputError):
-            listed |= {file: role for role, file in lowestoft.read_index(path).items() if role != "tuning"}
+            listed |= {file: role for role, file in read_index(path).items() if role != "tuning"}
     found: dict[str, list[_Candidate]] = {}
     for path, kind in kinds.items():
         role, looseness = (
@@ -130,7 +138,7 @@ def _candidates(
         )
         if role is None and kind == "table":
             with suppress(InputError):
-                table = lowestoft.read_lowestoft(path, repair=True, thousands=thousands or "none")
+                table = read_lowestoft(path, repair=True, thousands=thousands or "none")
                 role = listed.get(path, _BY_CODE.get(table.attrs["code"]) if table.attrs["format"] != 5 else None)
                 looseness = 2
         if kind is None and (role is None or path == root or looseness):
@@ -141,7 +149,7 @@ def _candidates(
                 if path == root:  # a folder may hold any other files, but one named on its own must be readable
                     raise
             if path in slots:
-                slots[path], role = tables.slots_of(sheet), None
+                slots[path], role = slots_of(sheet), None
                 for own, (_, slot, _) in ROLES.items():
                     if slot in slots[path]:
                         found.setdefault(own, []).extend([_Candidate((0, -len(slots[path]), 0), path, slot)])
@@ -152,21 +160,17 @@ def _candidates(
 
 def _read(path: Path, role: str, source: Source) -> Any:
     if role == "tuning":
-        return lowestoft.read_tuning(path, thousands=source.thousands)
+        return read_tuning(path, thousands=source.thousands)
     if role == "summary":
         sheet = read_sheet(path, thousands=source.thousands)
         columns = {"ssb": ("ssb", "data", "value"), "fbar": ("fbar", "f")}
         chosen = {key: next((name for name in names if name in sheet.header), None) for key, names in columns.items()}
         return xr.Dataset(
-            {
-                key: tables.read_table(path, column, thousands=source.thousands)
-                for key, column in chosen.items()
-                if column
-            }
+            {key: read_table(path, column, thousands=source.thousands) for key, column in chosen.items() if column}
         )
-    if path.suffix.lower() in _TABLES or (lowestoft.kind_of(path) is None and path.suffix.lower() != ".dat"):
-        return tables.read_table(path, thousands=source.thousands)
-    table = lowestoft.read_lowestoft(path, repair=True, thousands=source.thousands)
+    if path.suffix.lower() in _TABLES or (kind_of(path) is None and path.suffix.lower() != ".dat"):
+        return read_table(path, thousands=source.thousands)
+    table = read_lowestoft(path, repair=True, thousands=source.thousands)
     if table.attrs["repaired"]:
         source.assumed.append(f"{path.name} has the wrong number of rows. They are all the same, so that row is used.")
     return table

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse_core.arrays import Floats
-from mse_core.figures.style import COLOURS, look, panels, styled
+from mse_core.figures import COLOURS, look, panels, styled
+from mse_core.kernels import Floats
 from mse_plugins.importing.recruitment_fit import Fit
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import ratio
-from mse_core.errors import InputError
+from mse_core import InputError
+from mse_core.kernels import ratio
 from mse_plugins.assessment.adapt import Survey, adapt
 from mse_plugins.assessment.vpa import vpa
 from mse_plugins.importing.discovery import ROLES, Source

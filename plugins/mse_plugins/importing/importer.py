@@ -11,11 +11,9 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from mse_core.errors import InputError
-from mse_core.figures.style import save
-from mse_core.results.files import replacing
-from mse_core.results.tables import write_csv
-from mse_core.study.loader import load_study
+from mse_core import InputError, load_study
+from mse_core.figures import save
+from mse_core.plugin import replacing, write_csv
 from mse_plugins.importing.assumptions import Span, check_ssb, continue_surveys, fit_recruitment, future_settings
 from mse_plugins.importing.discovery import discover
 from mse_plugins.importing.figure import import_figure

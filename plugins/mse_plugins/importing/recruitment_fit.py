@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense
-from mse_core.numerics.stock_recruit import recruits
-from mse_core.random import Random
+from mse_core.kernels import Floats, dense, recruits_on
+from mse_core.plugin import Random
 from mse_plugins.biology.recruitment import SHAPES
 
 
@@ -21,7 +20,7 @@ class Fit(NamedTuple):
     squares: float
 
     def at(self, ssb: Floats) -> Floats:
-        return recruits(np.array([[SHAPES[self.model], self.a, self.b, 0.0]]), dense(ssb)[None])[0]
+        return recruits_on(np.array([[SHAPES[self.model], self.a, self.b, 0.0]]), dense(ssb)[None])[0]
 
 
 def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit:
@@ -34,7 +33,7 @@ def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit
         300,
     )
     curves = np.column_stack([np.full(len(grid), SHAPES[model]), np.ones(len(grid)), grid, np.zeros(len(grid))])
-    gaps = np.log(recruited) - np.log(recruits(curves, dense(ssb, len(grid), len(ssb))))
+    gaps = np.log(recruited) - np.log(recruits_on(curves, dense(ssb, len(grid), len(ssb))))
     log_a = np.average(gaps, 1, counts)
     squares = np.average((gaps - log_a[:, None]) ** 2, 1, counts)
     best = squares.argmin()

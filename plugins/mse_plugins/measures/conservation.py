@@ -4,10 +4,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, ratio
-from mse_core.contracts.measure import Measure, NotApplicable, Outcome
-from mse_core.performance.resampling import Resamples
-from mse_core.settings import Faults, setting
+from mse_core.kernels import Flags, Floats, ratio
+from mse_core.plugin import Faults, Measure, NotApplicable, Outcome, Resamples, setting
 
 Direction = Literal["higher", "lower"]
 Scored = Literal["default", "named", "always"]

@@ -4,9 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse_core.arrays import Floats
-from mse_core.contracts.measure import Measure, Outcome
-from mse_core.settings import setting
+from mse_core.kernels import Floats
+from mse_core.plugin import Measure, Outcome, setting
 from mse_plugins.measures.conservation import Direction, Percentile, unfished
 
 

@@ -6,11 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.block import Block
-from mse_core.contracts.operating import Truth, Unit
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, all_idle, setting
+from mse_core.kernels import Floats, dense
+from mse_core.plugin import Block, Faults, Setup, Truth, Unit, all_idle, setting
 from mse_plugins.observation.errors import Noisy
 
 _REFERENCES = ("ssb0", "ssb_msy", "f_msy")

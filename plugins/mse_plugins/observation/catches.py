@@ -3,12 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
-from mse_core.arrays import Floats, ratio
-from mse_core.contracts.block import Block
-from mse_core.contracts.observation import ObservationModel
-from mse_core.contracts.operating import Truth, Unit
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, setting
+from mse_core.kernels import Floats, ratio
+from mse_core.plugin import Block, Faults, ObservationModel, Setup, Truth, Unit, setting
 from mse_plugins.observation.errors import Noisy, sampled
 
 LARGEST_SAMPLE = 20_000

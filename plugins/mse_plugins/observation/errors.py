@@ -4,15 +4,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
-from mse_core.contracts.block import Block
-from mse_core.contracts.observation import ObservationModel
-from mse_core.contracts.operating import Truth, Unit
-from mse_core.contracts.setup import Setup
-from mse_core.numerics.jit import kernel
-from mse_core.random import autoregress, lognormal_factor
-from mse_core.settings import Faults, all_idle, setting
-from mse_core.varying import NonNegative
+from mse_core.kernels import Flags, Floats, autoregress, kernel, lognormal_factor
+from mse_core.plugin import Block, Faults, NonNegative, ObservationModel, Setup, Truth, Unit, all_idle, setting
 
 
 class Biased(ObservationModel):

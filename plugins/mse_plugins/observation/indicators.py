@@ -5,12 +5,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
-from mse_core.contracts.biology import Link
-from mse_core.contracts.block import Block
-from mse_core.contracts.operating import Truth, Unit
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, setting
+from mse_core.kernels import Floats, dense, ratio
+from mse_core.plugin import Block, Faults, Link, Setup, Truth, Unit, setting
 from mse_plugins.observation.errors import Noisy, was_fished
 
 _QUANTITIES = {"recruitment": "recruitment_level", "growth": "growth_level", "condition": "condition_level"}

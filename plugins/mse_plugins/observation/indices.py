@@ -6,13 +6,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
-from mse_core.contracts.block import Block
-from mse_core.contracts.observation import ObservationModel
-from mse_core.contracts.operating import Truth, Unit
-from mse_core.contracts.setup import Setup
-from mse_core.settings import Faults, setting
-from mse_core.varying import AtAge, NonNegative, any_drawn
+from mse_core.kernels import Floats, dense, ratio
+from mse_core.plugin import AtAge, Block, Faults, NonNegative, ObservationModel, Setup, Truth, Unit, any_drawn, setting
 from mse_plugins.observation.errors import Noisy, was_fished
 
 

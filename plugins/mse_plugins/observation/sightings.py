@@ -6,11 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import gammaincinv
 
-from mse_core.arrays import Floats, dense, ratio
-from mse_core.contracts.block import Block
-from mse_core.contracts.operating import Frame, Truth, Unit
-from mse_core.numerics.jit import kernel
-from mse_core.settings import setting
+from mse_core.kernels import Floats, dense, kernel, ratio
+from mse_core.plugin import Block, Frame, Truth, Unit, setting
 from mse_plugins.observation.errors import Biased
 from mse_plugins.observation.indices import AreaSurvey
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, ratio
+from mse_core.kernels import Flags, Floats, ratio
 
 #: What a stock comes to, by name. It includes the states.
 Settled = dict[str, Floats]

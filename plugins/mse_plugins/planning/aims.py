@@ -6,11 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mse_core import limits
-from mse_core.arrays import Floats
-from mse_core.errors import suggest
-from mse_core.numerics.reference_points import Ages
-from mse_core.settings import Faults, Settings, setting
+from mse_core.kernels import Floats
+from mse_core.plugin import Ages, Faults, Settings, limits, setting, suggest
 
 _Amount = Annotated[float, Field(ge=0)]
 _ByAge = Annotated[list[_Amount], Field(min_length=1, max_length=limits.AGES)]

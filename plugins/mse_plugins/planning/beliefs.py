@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, known_mean
-from mse_core.contracts.block import Block, Conditions
-from mse_core.contracts.data import Data
-from mse_core.contracts.operating import Frame
-from mse_core.numerics.forecast import Forecast
-from mse_core.random import Typical
-from mse_core.settings import Faults, all_idle, walk
-from mse_core.varying import Varying
+from mse_core.kernels import Floats, dense, known_mean
+from mse_core.plugin import Block, Conditions, Data, Faults, Forecast, Frame, Typical, Varying, all_idle, walk
 from mse_plugins.biology.recruitment import Curve
 from mse_plugins.planning.projection import CATCH_WEIGHT, VALUE, Outlook, outlook
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse_core.arrays import Floats, ratio
+from mse_core.kernels import Floats, ratio
 from mse_plugins.planning.aims import LONGEST_PLAN
 from mse_plugins.planning.problem import Goals, Problem
 from mse_plugins.planning.solver import Solution

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse_core.figures.style import COLOURS, legend, look, panels, styled, wrapped
+from mse_core.figures import COLOURS, legend, look, panels, styled, wrapped
 
 
 @styled

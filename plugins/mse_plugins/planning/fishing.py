@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense, ratio
+from mse_core.kernels import Floats, dense, ratio
 from mse_plugins.planning.aims import Target
 from mse_plugins.planning.projection import MATURITY, SELECTIVITY, Outlook, project
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import Floats, ratio
-from mse_core.random import Random
+from mse_core.kernels import Floats, ratio
+from mse_core.plugin import Random
 from mse_plugins.planning.plan_file import PlanFile
 from mse_plugins.planning.problem import Problem
 from mse_plugins.planning.projection import CATCH, Outlook

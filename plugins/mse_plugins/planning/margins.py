@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from mse_core.arrays import Floats, dense, ratio
-from mse_core.random import autoregress, lognormal_factor
+from mse_core.kernels import Floats, autoregress, dense, lognormal_factor, ratio
 from mse_plugins.planning.problem import Problem
 from mse_plugins.planning.projection import project
 

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import Floats
-from mse_core.errors import InputError, suggest
-from mse_core.random import Typical
-from mse_core.study.document import Changes
+from mse_core import InputError
+from mse_core.kernels import Floats
+from mse_core.plugin import Edits, Typical, suggest
 from mse_plugins.datasets import described
 from mse_plugins.planning.futures import Futures, risk_of
 from mse_plugins.planning.plan_file import PlanFile, read_plan
@@ -186,7 +185,7 @@ def make_plan(case: PlanFile) -> Plan:
 
 
 def plan(
-    path: str | PathLike[str], changes: Changes = (), *, strategy: str | None = None, case: str | None = None
+    path: str | PathLike[str], changes: Edits = (), *, strategy: str | None = None, case: str | None = None
 ) -> dict[str, Plan]:
     """Solve a plan file: each of its cases, or only the one named.
 

@@ -5,23 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from mse_core import limits
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.operating import Frame, Order
-from mse_core.drivers import Driver, first_block
-from mse_core.numerics.reference_points import Ages
-from mse_core.random import Random
-from mse_core.settings import Faults, setting, walk
-from mse_core.study.cases import read_cases
-from mse_core.study.document import Changes
-from mse_core.study.scenarios import check_in
-from mse_core.varying import Varying
+from mse_core.kernels import Floats, dense
+from mse_core.plugin import (
+    Ages,
+    Driver,
+    Edits,
+    Faults,
+    Frame,
+    Order,
+    Random,
+    Varying,
+    check_in,
+    first_block,
+    limits,
+    read_cases,
+    setting,
+    walk,
+)
 from mse_plugins.biology.recruitment import Curve
-from mse_plugins.operating.age_dynamics import AgeDynamics
-from mse_plugins.operating.age_stock import AgeStock
-from mse_plugins.operating.age_structured import AgeStructured, AnyStock
-from mse_plugins.operating.fishery import Fishery
-from mse_plugins.operating.fleets import Fleets
+from mse_plugins.operating.age_structured.dynamics import AgeDynamics
+from mse_plugins.operating.age_structured.model import AgeStructured, AnyStock
+from mse_plugins.operating.age_structured.stock_settings import AgeStock
+from mse_plugins.operating.fishery.fleets import Fleets
+from mse_plugins.operating.fishery.population import Fishery
 from mse_plugins.planning.aims import LONGEST_PLAN, ONE_AGE, Aims
 from mse_plugins.planning.projection import PRODUCTION, Outlook, outlook
 
@@ -137,5 +143,5 @@ def _year_of(stock: Any, price: Any) -> tuple[Floats, Floats]:
     return np.stack(rows, axis=1), np.column_stack([curve, stock.deviation])
 
 
-def read_plan(path: Path, changes: Changes = ()) -> dict[str, PlanFile]:
+def read_plan(path: Path, changes: Edits = ()) -> dict[str, PlanFile]:
     return read_cases(PlanFile, path, changes, lambda case, problems: check_in(case.frame, case, "", problems))

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, ratio
-from mse_core.numerics.stock_recruit import STEP
+from mse_core.kernels import STEP, Flags, Floats, ratio
 from mse_plugins.planning.aims import Aims
 from mse_plugins.planning.fishing import Pressure
 from mse_plugins.planning.projection import BIOMASS, CATCH, F_BEFORE, REVENUE, SSB, START_SSB, Outlook, project

@@ -4,12 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Floats, dense
-from mse_core.numerics.catch import exposure
-from mse_core.numerics.elementary import exp
-from mse_core.numerics.jit import kernel
-from mse_core.numerics.reference_points import Ages
-from mse_core.numerics.stock_recruit import curve_at
+from mse_core.kernels import Floats, curve_at, dense, exp, exposure, kernel
+from mse_core.plugin import Ages
 
 #: Rows of a year's biology. VALUE is the catch weight times the price.
 SELECTIVITY, M, WEIGHT, MATURITY, CATCH_WEIGHT, VALUE, F_BEFORE, M_BEFORE, DURATION = range(9)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
+from mse_core.kernels import Flags, Floats
 from mse_plugins.planning.problem import Problem
 
 #: The solver aims this far above each target, so that its tolerance never leaves a stock short.

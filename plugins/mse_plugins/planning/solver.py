@@ -6,8 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from mse_core.arrays import Floats
-from mse_core.numerics.stock_recruit import RICKER
+from mse_core.kernels import RICKER, Floats
 from mse_plugins.planning.problem import Problem
 from mse_plugins.planning.projection import CATCH, REVENUE
 from mse_plugins.planning.search import MARGIN, ROOM, climb, meets, search

@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats
+from mse_core.kernels import Flags, Floats
 from mse_plugins.planning.problem import Problem
 
 #: A start, and the steps that should give their higher recruitment; None for those that do at the start.

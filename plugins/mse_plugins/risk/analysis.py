@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.data import DataError
-from mse_core.errors import InputError, Problem, RunError
-from mse_core.study.cases import read_cases
-from mse_core.study.document import Changes
+from mse_core import InputError, RunError
+from mse_core.kernels import Floats, dense
+from mse_core.plugin import DataError, Edits, Problem, read_cases
 from mse_plugins.datasets import described
 from mse_plugins.risk.fits import Fits, fits_of
 from mse_plugins.risk.risk_file import RiskFile
@@ -83,7 +81,7 @@ def _curves(blocks: Sequence[Fits], lead: RiskFile, tacs: Floats, good: np.ndarr
     return described("risk", variables, axes, year=lead.year)
 
 
-def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], changes: Changes = ()) -> QuotaRisk:
+def quota_risk(paths: str | PathLike[str] | Sequence[str | PathLike[str]], changes: Edits = ()) -> QuotaRisk:
     """Analyse a risk file. The fits of several files, and of a file's cases, are pooled, each fit with equal weight."""
     files = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
     cases = [(file, name, case) for file in files for name, case in read_cases(RiskFile, file, changes).items()]

@@ -3,7 +3,7 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse_core.figures.style import COLOURS, look, panels, styled, wrapped
+from mse_core.figures import COLOURS, look, panels, styled, wrapped
 
 _BAND = {"color": "#d3e6f3", "linewidth": 0, "label": "95% of fits"}
 

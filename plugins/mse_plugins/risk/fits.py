@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.arrays import Flags, Floats, dense, ratio
-from mse_core.contracts.data import Data, DataError
-from mse_core.numerics.forecast import Forecast
-from mse_core.random import Random
+from mse_core.kernels import Flags, Floats, dense, ratio
+from mse_core.plugin import Data, DataError, Forecast, Random
 from mse_plugins.risk.pseudo_data import Uncertainty
 from mse_plugins.risk.risk_file import RiskFile
 

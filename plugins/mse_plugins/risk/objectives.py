@@ -4,10 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from mse_core.arrays import Floats, ratio
-from mse_core.contracts.operating import EXACT_MAX_F
-from mse_core.numerics.forecast import Forecast
-from mse_core.settings import Faults, setting
+from mse_core.kernels import Floats, ratio
+from mse_core.plugin import EXACT_MAX_F, Faults, Forecast, setting
 from mse_plugins.risk.per_recruit import F01Choice
 
 Kind = Literal["status_quo", "f01", "fmax", "f_spr", "fixed_f", "relative_f", "relative_biomass", "fifty_percent"]

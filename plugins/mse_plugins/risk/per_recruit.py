@@ -5,11 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mse_core.arrays import Floats, ratio
-from mse_core.contracts.data import DataError
-from mse_core.numerics.forecast import Forecast
-from mse_core.numerics.reference_points import Ages, PerRecruit
-from mse_core.settings import Faults, Settings, setting
+from mse_core.kernels import Floats, ratio
+from mse_core.plugin import Ages, DataError, Faults, Forecast, PerRecruit, Settings, setting
 
 _NO_AGES = "needs a stock and an assessment with ages"
 

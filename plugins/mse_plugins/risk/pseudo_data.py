@@ -5,12 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.advice.streams import LARGEST_CV
-from mse_core.arrays import Floats, dense
-from mse_core.contracts.data import Data, DataError, Need, Series
-from mse_core.contracts.estimate import StockEstimate
-from mse_core.random import Random, lognormal_factor
-from mse_core.settings import Faults, Settings, setting
+from mse_core.kernels import Floats, dense, lognormal_factor
+from mse_core.plugin import LARGEST_CV, Data, DataError, Faults, Need, Random, Series, Settings, StockEstimate, setting
 
 
 class Spread(Settings):

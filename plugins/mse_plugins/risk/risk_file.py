@@ -4,10 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mse_core.advice.advising import unmet
-from mse_core.advice.streams import RealUnit
-from mse_core.contracts.forecasting import Forecasting
-from mse_core.settings import Faults, setting
+from mse_core.plugin import Faults, Forecasting, RealUnit, setting, unmet
 from mse_plugins.risk.objectives import Objective
 from mse_plugins.risk.per_recruit import Lifespan
 from mse_plugins.risk.pseudo_data import Uncertainty

@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, errors, limits, validated tables, and facts about the machine."""

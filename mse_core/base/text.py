@@ -1,0 +1,42 @@
+"""Numbers and tables as text."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def frame_rows(table: Any) -> list[Sequence[Any]]:
+    return [list(table.columns), *table.astype(object).itertuples(index=False)]
+
+
+def figure(value: Any) -> str:
+    """A value to about three significant digits, or more where it is a large whole number."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, float | np.floating):
+        return "" if value is None else str(value)
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else str(value)
+    size = abs(float(value))
+    return f"{value:,.0f}" if 1000 <= size < 1e13 else f"{value:.4g}" if size >= 100 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"
+
+
+#: What Markdown would act on. An underscore within a word is plain text, and so are brackets that start no link.
+_MARKUP = re.compile(r"[\\|<>$*`~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|:(?=//)|(?<=www)\.|(?<=\w)@")
+
+
+def _escaped(text: str) -> str:
+    text = _MARKUP.sub(r"\\\g<0>", re.sub(r"[\r\n]", " ", text))
+    return re.sub(r"[][]", r"\\\g<0>", text) if re.search(r"\][(\[:]|\[\^", text) else text
+
+
+def markdown(rows: Iterable[Sequence[Any]]) -> str:
+    lines = [" | ".join(_escaped(figure(cell)) for cell in row) for row in rows]
+    rule = "|".join(["---"] * (lines[0].count(" | ") + 1))
+    return "".join([f"| {lines[0]} |\n|{rule}|\n", *(f"| {line} |\n" for line in lines[1:])])

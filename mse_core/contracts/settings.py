@@ -1,0 +1,107 @@
+"""The base of every table in a study file, and of every component."""
+
+import inspect
+from collections.abc import Iterator
+from functools import cache, cached_property
+from typing import Any, ClassVar
+
+from mse_core.base.errors import dotted, suggest
+from mse_core.base.validation import Faults, Table, brief, refusal
+from mse_core.contracts.frame import Frame
+from mse_core.contracts.setup import Setup
+from mse_core.hookspecs import plugin_manager
+
+
+class Settings(Table):
+    """A frozen table of parameters. Unknown keys, NaN and text for numbers are refused."""
+
+    @cached_property
+    def _parts(self) -> tuple["Settings", ...]:
+        return tuple(part for _, part in walk(self))[1:]
+
+    def faults_in(self, frame: Frame) -> Faults:
+        """(key, message) for faults against the rest of the study: its years, drivers and stocks."""
+        yield from ()
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        """(key, reason) for keys that would have no effect. The user is warned of those that are set."""
+        yield from ()
+
+    def doubts_in(self, setup: Setup) -> Faults:
+        """(key, message) for values that are valid, but are likely to be slips."""
+        yield from ()
+
+
+def all_idle(reason: str, *keys: str) -> Faults:
+    """For `idle_keys`: several keys with one reason."""
+    return ((key, reason) for key in keys)
+
+
+@cache
+def offered(kind: str) -> dict[str, "type[Component]"]:
+    """The installed components of a kind, for a table that is built in Python, outside any study."""
+    items = (item for own in reversed(getattr(plugin_manager().hook, f"mse_{kind}s")()) for item in own)
+    return {component.type: component for component in map(component_of, items)}
+
+
+@cache
+def _built(function: Any) -> Any:
+    return function.component(function)
+
+
+def component_of(item: Any) -> Any:
+    """The component class of a marked function; anything else as it is."""
+    return _built(item) if inspect.isfunction(item) and hasattr(item, "component") else item
+
+
+class Component(Settings):
+    """Settings chosen by `type` from the plugins of one `kind`."""
+
+    kind: ClassVar[str]
+    type: ClassVar[str] = ""
+    #: Rough microseconds per replicate and year. It only sizes the parts of a run.
+    cost: ClassVar[float] = 0.1
+
+    @classmethod
+    def _parse(cls, raw: dict[str, Any], handler: Any, context: Any) -> Any:
+        rest = {key: value for key, value in raw.items() if key != "type"}
+        if cls.type:
+            return super()._parse(rest if raw.get("type") == cls.type else raw, handler, context)
+        choices = context.components[cls.kind] if context else offered(cls.kind)
+        name = raw.get("type")
+        if name is None:
+            raise refusal([(("type",), f"is required; {suggest('', choices)}")])
+        if not isinstance(name, str) or name not in choices:
+            raise refusal(
+                [(("type",), f"unknown {cls.kind.replace('_', ' ')} {brief(name)}; {suggest(name, choices)}")]
+            )
+        return choices[name].model_validate(rest, context=context)
+
+
+def plain(value: Any) -> Any:
+    """Settings as JSON data, with the defaults filled in."""
+    if isinstance(value, Settings):
+        table = {field.alias or name: plain(getattr(value, name)) for name, field in type(value).model_fields.items()}
+        return {"type": value.type, **table} if isinstance(value, Component) else table
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def walk(value: Any, key: str = "") -> Iterator[tuple[str, Settings]]:
+    """Every Settings within `value`, with its dotted key."""
+    if isinstance(value, Settings):
+        yield key, value
+        for name, field in type(value).model_fields.items():
+            yield from walk(getattr(value, name), dotted(key, field.alias or name))
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from walk(item, dotted(key, name))
+    elif isinstance(value, list) and value and isinstance(value[0], Settings):
+        for position, item in enumerate(value):
+            yield from walk(item, dotted(key, position))
+
+
+def parts_of(value: Any) -> tuple[Settings, ...]:
+    """What `walk` finds, without the keys, and quickly when asked again."""
+    return (value, *value._parts) if isinstance(value, Settings) else tuple(part for _, part in walk(value))

@@ -1,0 +1,111 @@
+"""The short-term forecast: from a stock estimate to catches and reference points."""
+
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mse_core.base.arrays import Floats, dense, known_mean, ratio
+from mse_core.contracts.estimate import StockEstimate
+from mse_core.contracts.operating import EXACT_MAX_F
+from mse_core.numerics.catch import baranov, grow_older, solve_f, total
+from mse_core.numerics.reference_points import Ages, PerRecruit
+
+
+def _fishing_pattern(past_f: Floats, years: int) -> Floats:
+    """The mean F at age of the `years` years up to each replicate's last with any fishing; NaN if it had none."""
+    fished = np.asarray((past_f > 0).any(axis=2))
+    behind = (past_f.shape[1] - 1 - fished[:, ::-1].argmax(axis=1))[:, None] - np.arange(past_f.shape[1])
+    kept = (behind >= 0) & (behind < years) & fished.any(axis=1, keepdims=True)
+    return known_mean(np.where(kept[..., None], past_f, np.nan))
+
+
+def _level(ages: Ages, f: Floats, selectivity: Floats) -> Floats:
+    """F at age as one F. Only the ages that define F count, so that a change of gear does not alter a past F."""
+    if ages.fbar_ages:
+        return ages.fbar(f)
+    full = selectivity >= selectivity.max(axis=1, keepdims=True) * (1 - 1e-9)
+    return ratio(known_mean(np.where(full, f, np.nan)), selectivity.max(axis=1), np.nan)
+
+
+class Forecast:
+    """An estimated stock at the start of `year`. F and catches are by replicate; vectors are held as (age, replicate).
+
+    Selectivity and `f_status_quo` come from the mean F of the last `f_years`; after a closure, selectivity is that of
+    the years before it. `recruits` fills in the first age where the estimate lacks it. Catches are what counts against
+    the TAC.
+    """
+
+    def __init__(self, estimate: StockEstimate, f_years: int, recruits: Any) -> None:
+        self.estimate, self.year, self.size = estimate, estimate.year, len(estimate.numbers)
+        ages, recent = estimate.ages, known_mean(estimate.past_f[:, -f_years:])
+        if estimate.selectivity is None:
+            closed = ~(recent > 0).any(axis=1, keepdims=True)
+            pattern = np.where(closed, _fishing_pattern(estimate.past_f, f_years), recent) if closed.any() else recent
+            selectivity = ratio(pattern, ages.fbar(pattern)[:, None], np.nan)
+        else:
+            selectivity = ages.scaled(estimate.selectivity)
+        self.f_status_quo = _level(ages, recent, selectivity)
+        #: F in the year before `year`.
+        self.last_f = _level(ages, known_mean(estimate.past_f[:, -1:]), selectivity)
+        counted = estimate.catch_weight if estimate.tac_weight is None else estimate.tac_weight
+        vectors = estimate.numbers, selectivity, estimate.natural_mortality, counted
+        self.numbers, self.selectivity, self._m, self.tac_weight = (dense(vector.T) for vector in vectors)
+        self.numbers[0] = np.where(np.isnan(self.numbers[0]), recruits, self.numbers[0])
+        #: Numbers at the start of the year of the estimate.
+        self.first_numbers = self.numbers
+        #: Where the estimated stock could not have given the TAC of a year since.
+        self.overdrawn = np.zeros(self.size, bool)
+
+    def _fished(self, f: Any) -> tuple[Floats, Floats]:
+        caught = np.empty_like(self.numbers)
+        survivors = np.empty_like(self.numbers)
+        baranov(self.numbers, self.selectivity * f, self._m, self.estimate.ages.duration, caught, survivors)
+        return total(caught, self.tac_weight), survivors
+
+    def catch_at(self, f: Any) -> Floats:
+        return self._fished(f)[0]
+
+    def f_for(self, catch: Any) -> Floats:
+        """The F that takes this catch, or the solver's bound where none does."""
+        rows = self.numbers * self.tac_weight, self.selectivity, np.zeros_like(self._m), self._m
+        return solve_f(dense(catch, self.size), *rows, self.estimate.ages.duration, np.full(self.size, EXACT_MAX_F))
+
+    def after(self, f: Any, recruits: Any) -> "Forecast":
+        """The stock a year later."""
+        later, (catch, survivors) = copy(self), self._fished(f)
+        if self.estimate.production:
+            later.numbers = self.estimate.production.next_biomass(self.numbers[0], catch)[None]
+        else:
+            later.numbers = grow_older(survivors, self.estimate.ages.plus_group is True)
+            later.numbers[0] = recruits
+        later.year, later.last_f = self.year + 1, dense(f, self.size)
+        return later
+
+    def ssb(self, f: Any = 0.0) -> Floats:
+        """At spawning time, under this F."""
+        alive = self.estimate.ages.to_spawning((self.selectivity * f).T, self._m.T)
+        return total(self.numbers, dense((alive * self.estimate.weight * self.estimate.maturity).T))
+
+    def biomass(self, ages: tuple[int, int] | None = None) -> Floats:
+        span = self.estimate.ages.span(*ages) if ages else slice(None)
+        return total(self.numbers[span], dense(self.estimate.weight.T[span]))
+
+    @cached_property
+    def per_recruit(self) -> PerRecruit:
+        estimate = self.estimate
+        biology = {name: getattr(estimate, name) for name in ("natural_mortality", "weight", "maturity")}
+        return PerRecruit(estimate.ages, selectivity=self.selectivity.T, yield_weight=self.tac_weight.T, **biology)
+
+    def fmax(self) -> Floats:
+        """NaN where yield per recruit has no maximum. For a production model, Fmsy."""
+        return self.estimate.production.f_msy() if self.estimate.production else self.per_recruit.fmax()
+
+    def f01(self) -> Floats:
+        return self.estimate.production.f01() if self.estimate.production else self.per_recruit.f01()
+
+    def f_spr(self, share: float) -> Floats:
+        """For a production model, the F that holds the stock at this share of K."""
+        production = self.estimate.production
+        return production.f_at_depletion(share) if production else self.per_recruit.f_spr(share)

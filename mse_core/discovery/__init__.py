@@ -1,0 +1,1 @@
+"""Find the components that plugins offer, and describe them."""

@@ -1,0 +1,81 @@
+"""Random numbers as a function of (seed, stream name, replicate, year)."""
+
+from hashlib import blake2b
+from math import prod
+
+import numpy as np
+
+from mse_core.base.arrays import Floats
+from mse_core.numerics.draws import exponentials, philox, to_normal
+
+_YEAR_ZERO = 2**32
+
+
+class Random:
+    """Draws for a range of replicates. Asking twice for the same name and year gives the same numbers.
+
+    The key of the Philox generator comes from the seed and name, and its counter from the year and replicate, so
+    a draw does not depend on the block that asks for it. `year=None` draws once per replicate.
+    """
+
+    #: Whether its draws are not random, but all at their medians.
+    typical = False
+
+    def __init__(self, seed: int, replicates: range, prefix: str = "") -> None:
+        self.seed = seed
+        self.replicates = replicates
+        self._prefix = prefix
+        self._keys: dict[str, np.ndarray] = {}
+
+    def within(self, name: str) -> "Random":
+        """The same draws under a longer name, so that two components never share a stream."""
+        return type(self)(self.seed, self.replicates, f"{self._prefix}{name}/")
+
+    def only(self, position: int) -> "Random":
+        """The draws of one replicate of the block."""
+        return Random(self.seed, self.replicates[position : position + 1], self._prefix)
+
+    def uniform(self, name: str, year: int | None, *shape: int) -> Floats:
+        """Uniform on the open interval (0, 1), with shape (replicate, *shape)."""
+        if name not in self._keys:
+            self._keys[name] = np.frombuffer(
+                blake2b(f"{self.seed}/{self._prefix}{name}".encode(), digest_size=16).digest(), "<u8"
+            )
+        size = len(self.replicates)
+        width = prod(shape)
+        counter = 0 if year is None else _YEAR_ZERO + year
+        return philox(self._keys[name], counter, self.replicates.start * width, size * width).reshape(size, *shape)
+
+    def normal(self, name: str, year: int | None, *shape: int) -> Floats:
+        """Standard normal, by inversion so that each draw uses exactly one word."""
+        draws = self.uniform(name, year, *shape)
+        to_normal(draws.ravel())
+        return draws
+
+    def lognormal(self, name: str, year: int | None, cv: float | Floats, *shape: int) -> Floats:
+        """Lognormal with mean 1."""
+        return lognormal_factor(self.normal(name, year, *shape), cv)
+
+    def pick(self, name: str, year: int | None, count: int) -> np.ndarray:
+        """One of `count` positions for each replicate."""
+        return (self.uniform(name, year) * count).astype(np.int64)
+
+
+class Typical(Random):
+    """The middle of every distribution, for a plan's one expected future."""
+
+    typical = True
+
+    def uniform(self, name: str, year: int | None, *shape: int) -> Floats:
+        return np.full((len(self.replicates), *shape), 0.5)
+
+
+def lognormal_factor(deviates: Floats, cv: float | Floats) -> Floats:
+    """Turn standard normal deviates into lognormal factors with mean 1."""
+    variance = np.log1p(np.square(cv))
+    return exponentials(deviates * np.sqrt(variance) - variance / 2)
+
+
+def autoregress(previous: Floats | None, deviates: Floats, correlation: float | Floats) -> Floats:
+    """The next value of an AR(1) series of variance 1, which starts from its stationary distribution."""
+    return deviates if previous is None else correlation * previous + np.sqrt(1 - np.square(correlation)) * deviates

@@ -1,0 +1,173 @@
+"""Write results one run at a time, so that memory stays bounded."""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import pydantic
+import xarray as xr
+
+from mse_core.base.machine import versions
+from mse_core.base.text import figure
+from mse_core.contracts.settings import plain
+from mse_core.contracts.simulated import Simulated, merged_warnings
+from mse_core.contracts.variables import ALWAYS, FLAGS, Variable, variable
+from mse_core.results import schema
+from mse_core.results.derived import note
+from mse_core.results.files import FORMAT_VERSION, RESULTS, replacing
+from mse_core.results.sinks import FileSink, MemorySink
+from mse_core.study.doubts import doubts
+from mse_core.study.model import Run
+from mse_core.study.study import Study
+
+_LISTED_FAILURES = 200
+
+
+class Writer(ExitStack):
+    """A context whose file replaces the old one only if it ends without an error."""
+
+    def __init__(self, study: Study, path: Path | None) -> None:
+        super().__init__()
+        self.study, self.axes = study, schema.Axes(study)
+        self._path = path
+        self.sink = MemorySink()
+        if path is None:
+            self._begin()
+
+    def __enter__(self) -> Any:
+        if self._path:
+            with ExitStack() as stack:
+                self.sink = FileSink(stack.enter_context(replacing(self._path)))
+                stack.callback(self._abandon)
+                self._begin()
+                self.push(stack.pop_all())
+        return self
+
+    def _abandon(self) -> None:
+        with suppress(RuntimeError, OSError, AttributeError):
+            self.sink.close({})
+
+    def _begin(self) -> None:
+        for axis in ("scenario", "algorithm", "stock"):
+            self.sink.coordinate(axis, axis, self.axes.values[axis])
+        self.sink.coordinate("weight", "scenario", [float(s.weight) for s in self.study.scenarios.values()])
+        for name, values in schema.swept_coordinates(self.study).items():
+            self.sink.coordinate(name, "algorithm", values)
+
+    def _index(self, run: Run) -> tuple[int, int]:
+        return self.axes.position["scenario"][run.scenario.name], self.axes.position["algorithm"][run.tuning.name]
+
+
+class ResultsWriter(Writer):
+    def __init__(self, study: Study, directory: Path | None) -> None:
+        super().__init__(study, directory / RESULTS if directory else None)
+        self._failures: list[dict[str, Any]] = []
+        self._failed = 0
+        #: The number in each warning of a scenario, and the algorithms that it is about.
+        self._cautions: dict[str, dict[str, float]] = {}
+        self._subjects: dict[tuple[str, str], dict[str, None]] = {}
+
+    def _begin(self) -> None:
+        super()._begin()
+        self.sink.coordinate("replicate", "replicate", range(self.study.replicates))
+        for axis, values in self.axes.values.items():
+            if axis not in self.sink.sizes:
+                self.sink.coordinate(axis, axis, values)
+        for name in ALWAYS:
+            self._create(name, variable(name))
+
+    def _create(self, name: str, about: Variable) -> None:
+        dtype = bool if name in FLAGS else float
+        units = about.units.format(**self.axes.units)
+        self.sink.create(
+            name, (*schema.LEADING, *about.axes), dtype, name in ALWAYS, units=units, long_name=about.long_name
+        )
+
+    def add(self, run: Run, parts: Iterable[Simulated]) -> None:
+        own = schema.own_axes(run.scenario)
+        reasons = dict[str, list[int]]()
+        for part in parts:
+            size = len(part.replicates)
+            rows = slice(part.replicates.start, part.replicates.stop)
+            absent = {
+                name: np.full(
+                    (size, *(len(own[axis]) for axis in variable(name).axes)),
+                    name not in FLAGS and np.nan,
+                )
+                for name in ALWAYS
+                if name not in part.arrays
+            }
+            absent["failed"][[replicate - rows.start for replicate in part.failures]] = True
+            for name, array in (absent | part.arrays).items():
+                about = variable(name, array.ndim)
+                if name not in self.sink:
+                    self._create(name, about)
+                self.sink.put(name, (*self._index(run), rows), self.axes.spread(array, about.axes, own))
+            for replicate, text in sorted(part.failures.items()):
+                reasons.setdefault(text, []).append(replicate)
+            self._failed += len(part.failures)
+            scenario = run.scenario.name
+            self._cautions[scenario] = merged_warnings(self._cautions.get(scenario, {}), part.warnings)
+            for text in part.warnings:
+                self._subjects.setdefault((scenario, text), {})[run.tuning.family] = None
+        names = dict(zip(("scenario", "algorithm"), run.names, strict=True))
+        self._failures += [
+            names | {"count": len(r), "replicates": r[:50], "reason": t} for t, r in list(reasons.items())[:50]
+        ]
+
+    def warnings(self) -> list[str]:
+        """Each names its algorithms, and its scenarios unless it holds in all."""
+        where: dict[str, list[str]] = {}
+        for (scenario, text), subjects in self._subjects.items():
+            filled = text.replace("{least}", figure(self._cautions[scenario][text]))
+            where.setdefault(f"{', '.join(subjects)}: {filled}", []).append(scenario)
+        everywhere = len(self.study.scenarios)
+        return [
+            text if len(names) == everywhere else f"{text} (in {', '.join(names[:10])}{', ...' * (len(names) > 10)})"
+            for text, names in where.items()
+        ]
+
+    def attributes(self) -> dict[str, Any]:
+        study = self.study
+        first = next(iter(study.scenarios.values()))
+        settings = first.truth_settings | {
+            "observations": plain(dict(first.observations)),
+            "algorithms": {name: plain(tuning.algorithm) for name, tuning in first.tunings.items()},
+        }
+        return {
+            "title": study.name,
+            "program": "mse-core",
+            "format_version": np.int32(FORMAT_VERSION),
+            "study": json.dumps(study.document),
+            "study_file": str(study.path.absolute()),
+            "settings": json.dumps(settings, default=repr),
+            "versions": json.dumps(
+                versions() | {module.__name__: module.__version__ for module in (xr, netCDF4, pydantic)}
+            ),
+            "replicates": np.int32(study.replicates),
+            "failed_replicates": float(self._failed),
+            "failures": json.dumps(self._failures[:_LISTED_FAILURES]),
+            "warnings": json.dumps([*doubts(study), *self.warnings()]),
+        }
+
+    def dataset(self) -> xr.Dataset:
+        self.sink.close(self.attributes())
+        return self.sink.dataset()
+
+    def finish(self, attributes: Mapping[str, Any]) -> None:
+        self.sink.close(attributes)
+
+    def write_failures(self, path: Path, fingerprint: str) -> None:
+        if not self._failures:
+            return
+        note(path, fingerprint, of_measures=False)
+        with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+            for failure in self._failures:
+                listed = ", ".join(map(str, failure["replicates"])) + (", ..." if failure["count"] > 50 else "")
+                heading = f"{failure['scenario']}, {failure['algorithm']}: replicates {listed}"
+                file.write(f"== {heading}\n{failure['reason']}\n\n")
+            file.write(f"From the results with the fingerprint {fingerprint}\n")

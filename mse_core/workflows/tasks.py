@@ -1,0 +1,156 @@
+"""The pieces of work that are sent to workers."""
+
+import pickle
+import time
+import traceback
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from mse_core.base.errors import InputError, Problem, RunError
+from mse_core.base.machine import stop_if_lacking
+from mse_core.contracts.frame import Frame
+from mse_core.contracts.settings import plain
+from mse_core.contracts.simulated import Simulated, joined
+from mse_core.discovery.local import Plugins
+from mse_core.execution.keys import code_of, digest, own_code
+from mse_core.execution.parts import Piece, write_part
+from mse_core.loop.engine import simulate
+from mse_core.performance.scoring import Scores, score_run
+from mse_core.study.model import Run
+from mse_core.study.scenarios import Builder
+from mse_core.study.sections import choose_measures
+
+#: The variables that each detail adds.
+_VARIABLES = {"age": 5, "length": 4, "season": 2, "fleet": 1, "unfished": 1, "reference_points": 4}
+
+
+def _components(run: Run) -> dict[str, Any]:
+    return {
+        "algorithms": run.algorithms,
+        "streams": {unit: dict(sorted(run.streams(unit).items())) for unit in run.algorithms},
+    }
+
+
+def outside_code(run: Run, plugins: Plugins) -> dict[str, str]:
+    scenario = run.scenario
+    return code_of(_components(run) | {"truth": scenario.operating_model, "fleets": scenario.implementation}, plugins)
+
+
+def run_key(run: Run, outside: dict[str, str]) -> str:
+    """Data files count by their contents, which are part of the settings. Names of scenarios and tunings do not."""
+    frame = run.frame
+    timing = [run.seed, frame.first_year, frame.years, frame.detail]
+    return digest([timing, run.scenario.truth_settings, plain(_components(run)), outside, own_code()])
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run that can travel. It is sent as its tables, and validated again where it arrives."""
+
+    run: Run
+    plugins: Plugins
+
+    @cached_property
+    def outside_code(self) -> dict[str, str]:
+        return outside_code(self.run, self.plugins)
+
+    @cached_property
+    def key(self) -> str:
+        return run_key(self.run, self.outside_code)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(self.run.names)
+
+    @property
+    def untimed_kind(self) -> str | None:
+        return self.run.tuning.family if self.outside_code else None
+
+    def seconds(self) -> float:
+        return self.run.work()
+
+    def bytes(self) -> int:
+        frame, layout = self.run.frame, self.run.scenario.layout
+        details = sum(_VARIABLES.get(name, 1) * max(len(layout.details.get(name, ())), 1) for name in frame.detail)
+        return 8 * len(layout.stocks) * (frame.years * (5 + details) + 6) + 26 * len(layout.units) * frame.years
+
+    def task(self, replicates: range, folder: Path | None) -> "SimulateTask":
+        return SimulateTask(self, replicates, folder)
+
+    def finished(self, replicates: range) -> None:
+        scenario, algorithm = self.run.names
+        self.plugins.registry.hooks.mse_part_finished(scenario=scenario, algorithm=algorithm, replicates=replicates)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        run = self.run
+        tables = {**run.scenario.tables, "algorithms": {run.tuning.family: run.tuning.table}}
+        frame = Frame(run.frame.first_year, run.frame.years, detail=run.frame.detail)
+        return _arrive, (self.plugins.packed, cloudpickle.dumps((tables, frame, run.seed)), self.key)
+
+
+_unpack = lru_cache(maxsize=1)(pickle.loads)
+
+
+@lru_cache(maxsize=4)
+def _arrive(packed_plugins: bytes, settings: bytes, key: str) -> Job:
+    plugins = _unpack(packed_plugins)
+    tables, frame, seed = pickle.loads(settings)
+    problems: list[Problem] = []
+    scenario = Builder(frame, plugins.registry).scenario("", tables, problems)
+    if scenario is None:
+        raise RunError(f"a worker lacks what the study needs:\n{InputError('study', problems)}")
+    job = Job(Run(scenario, next(iter(scenario.tunings.values())), seed), plugins)
+    if job.key != key:
+        raise RunError("a worker has other code or package versions than this process; install the same ones on both")
+    return job
+
+
+def _contained(run: Run, replicates: range) -> list[Simulated]:
+    """Simulate, halving a block that raises until the fault is pinned on single replicates."""
+    try:
+        return [simulate(run, replicates)]
+    except (Exception, SystemExit) as error:
+        if len(replicates) == 1 or not isinstance(error, MemoryError):  # a smaller block may fit
+            stop_if_lacking(error)
+        if len(replicates) == 1:
+            return [Simulated(replicates, {}, {replicates.start: traceback.format_exc()})]
+    half = len(replicates) // 2
+    return _contained(run, replicates[:half]) + _contained(run, replicates[half:])
+
+
+@dataclass(frozen=True)
+class SimulateTask:
+    """Simulate some replicates, and store them in `folder` or hand them back. Also returns the seconds taken."""
+
+    job: Job
+    replicates: range
+    folder: Path | None
+
+    def __call__(self) -> tuple[list[Simulated], float]:
+        began, run = time.perf_counter(), self.job.run
+        blocks = -(-len(self.replicates) // run.block_size())
+        size = -(-len(self.replicates) // blocks)
+        ranges = [self.replicates[first : first + size] for first in range(0, len(self.replicates), size)]
+        done = [joined(_contained(run, replicates)) for replicates in ranges]
+        if self.folder:
+            write_part(self.folder, joined(done))
+        return [] if self.folder else done, time.perf_counter() - began
+
+
+@dataclass(frozen=True)
+class ScoreTask:
+    job: Job
+    pieces: Sequence[Piece]
+    measures: Any
+    periods: Mapping[str, tuple[int, int]]
+    replicates: range
+
+    def __call__(self) -> Scores:
+        measures = choose_measures(self.measures, self.periods, self.job.plugins.registry, [])
+        parts = (piece.load() for piece in self.pieces)
+        return score_run(parts, self.job.run.scenario, measures, self.periods, self.replicates)

@@ -1,0 +1,1 @@
+"""The IWC's trial model of a baleen whale stock."""

@@ -1,0 +1,1 @@
+"""The super-individual operating model (Skagen et al. 2013)."""
