@@ -60,6 +60,8 @@ class Block:
     never_fished: bool = False
     #: In the blocks of a stock whose links read its states: those of last year, which the stock keeps up to date.
     states: dict[str, Floats] | None = None
+    #: A memory that lasts for the scenario, for what is the same under every algorithm and in every block.
+    facts: dict[str, Any] = field(default_factory=dict)
 
     @property
     def size(self) -> int:

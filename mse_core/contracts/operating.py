@@ -73,6 +73,13 @@ class Population(ABC):
     def summary(self) -> dict[str, Floats]:
         """`ssb_end` and `ssb0` as (replicate, stock), and any of `ssb0_end`, `ssb_limit`, `ssb_msy` and `f_msy`."""
 
+    def past_outcome(self) -> dict[str, Floats]:
+        """The same as `outcome`, in a year of the history. If that gives none then, the results have no past."""
+        try:
+            return self.outcome()
+        except (AttributeError, LookupError, TypeError):
+            return {}
+
     def catch_under(self, order: Order) -> Floats:
         """The catch that an order would take, leaving the state as it is."""
         return deepcopy(self).fish(order)

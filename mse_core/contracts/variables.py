@@ -53,6 +53,12 @@ VARIABLES = {
     "effort": Variable(("year", "fleet"), "1", "effort of the fleet"),
     "catch_by_fleet": Variable((*_YEARLY, "fleet"), "{biomass}", "catch of the fleet"),
 }
+#: The variables of the years before management, which all algorithms share, and those that they lead up to.
+PAST = {f"past_{name}": name for name in ("ssb", "catch", "recruitment", "fishing_mortality")}
+VARIABLES |= {
+    past: Variable(("past_year", "stock"), VARIABLES[name].units, f"{VARIABLES[name].long_name}, before management")
+    for past, name in PAST.items()
+}
 FLAGS = ("unconverged", "surveys", "failed")
 ALWAYS = tuple(VARIABLES)[: tuple(VARIABLES).index("failed") + 1]
 

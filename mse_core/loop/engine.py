@@ -11,8 +11,11 @@ from mse_core.base.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.data import Series
 from mse_core.contracts.drivers import first_block
+from mse_core.contracts.frame import Frame
+from mse_core.contracts.harvest import Advice
 from mse_core.contracts.operating import Order, Population
 from mse_core.contracts.simulated import Simulated
+from mse_core.contracts.variables import PAST
 from mse_core.loop.fishing import Fishing, shortfall
 from mse_core.loop.manager import Manager
 from mse_core.loop.observer import Observer
@@ -55,19 +58,33 @@ class _Observers:
             if (made := observer.observe(year, after_advice, after_fishing)) is not False:
                 self.surveys[:, column] |= made
 
+    def request(self, advice: Mapping[str, Advice]) -> None:
+        """Pass on the algorithms' calls for surveys."""
+        for name, given in advice.items():
+            if given.survey is not False:
+                self.units[name].request(np.asarray(given.survey, bool))
+
     def known(self, unit: str, year: int) -> Mapping[str, Series]:
         return self.units[unit].known_in(year)
 
 
-def _live_history(run: Run, population: Population, observers: _Observers, manager: Manager) -> None:
-    """Run the years before management, whose catches stand for their TACs."""
-    years, catches = np.arange(run.frame.start_year, run.frame.first_year), []
-    for year in years.tolist():
+def _live_history(frame: Frame, population: Population, observers: _Observers) -> tuple[list[Floats], _Record]:
+    """Run the years before management. Returns each year's catches by unit, and the record of the stocks."""
+    catches, record = [], _Record(frame.first_year - frame.start_year)
+    for year in range(frame.start_year, frame.first_year):
         population.begin_year(year)
         observers.observe(year)
         observers.observe(year, after_advice=True)
         catches.append(population.fish(None))
         observers.observe(year, after_advice=True, after_fishing=True)
+        outcome = population.past_outcome()
+        record.add(year - frame.start_year, {past: outcome[name] for past, name in PAST.items() if name in outcome})
+    return catches, record
+
+
+def _take_past_tacs(run: Run, manager: Manager, observers: _Observers, catches: list[Floats]) -> None:
+    """The catches of the history stand for its TACs."""
+    years = np.arange(run.frame.start_year, run.frame.first_year)
     for column, (name, unit) in enumerate(manager.units.items()):
         streams = observers.known(name, run.frame.first_year + limits.YEARS)
         reported = reported_catch(unit.algorithm, streams, run.scenario.layout.units[name].tac_on)
@@ -82,39 +99,46 @@ def simulate(
 ) -> Simulated:
     """Simulate a block of replicates. `trace` is shown each year's data, advice and outcome."""
     frame, scenario = run.frame, run.scenario
-    block = first_block(scenario.drivers, frame, Random(run.seed, replicates))
+    block = replace(first_block(scenario.drivers, frame, Random(run.seed, replicates)), facts=scenario.facts)
     population = scenario.operating_model.start(block.within("operating_model"))
     observers = _Observers(run, population, block)
     years = range(frame.start_year, frame.last_year + 1)
     manager = managed_by(run.algorithms, years, frame.first_year, block.random.within("algorithm"))
     fishing = Fishing(scenario.implementation, population, block.within("implementation"))
+    past_catches, past = _live_history(frame, population, observers)
+    _take_past_tacs(run, manager, observers, past_catches)
     record = _Record(frame.years)
-    _live_history(run, population, observers, manager)
+
     for year in range(frame.first_year, frame.last_year + 1):
+        # Observe
         population.begin_year(year)
         observers.observe(year)
+
+        # Advise
         decision = manager.decide(year, observers.known, fishing.catch_under)
-        unconverged = np.zeros_like(observers.surveys)
-        for column, (name, observer) in enumerate(observers.units.items()):
-            if given := manager.advice.get(name):
-                unconverged[:, column] = np.logical_not(given.converged)
-                if given.survey is not False:
-                    observer.request(np.asarray(given.survey, bool))
+        observers.request(manager.advice)
+
+        # Implement. Surveys that inform only later years are made now, so that they heed this year's calls.
         order = fishing.implement(decision, year)
         observers.observe(year, after_advice=True)
+
+        # Fish
         catch = fishing.fish(order)
         observers.observe(year, after_advice=True, after_fishing=True)
+
+        # Record
         outcome = population.outcome() | {
             "tac": manager.close_year(year, decision, catch),
             "unit_catch": catch,
             "shortfall": shortfall(order, catch),
-            "unconverged": unconverged,
+            "unconverged": manager.unconverged(),
             "surveys": observers.surveys,
         }
         record.add(year - frame.first_year, outcome)
         if trace:
             known = {name: observers.known(name, year - own.management_lag) for name, own in run.algorithms.items()}
             trace(year, known, manager, outcome)
+
     population.begin_year(frame.last_year + 1)
     arrays = record.arrays() | population.summary()
     if "unfished" in frame.detail:
@@ -122,7 +146,9 @@ def simulate(
     warnings = dict.fromkeys(manager.warnings(), 0.0) | dict(population.cautions())
     if frame.start_year < frame.first_year and (arrays["biomass"][:, 0] < 1e-6 * arrays["ssb0"]).any():
         warnings[WIPED_OUT] = 0.0
-    return _mark_failures(Simulated(replicates, arrays, warnings=warnings), manager, frame.first_year)
+    done = _mark_failures(Simulated(replicates, arrays, warnings=warnings), manager, frame.first_year)
+    done.arrays |= past.arrays()
+    return done
 
 
 def _unfished_twin(run: Run, block: Block) -> dict[str, Floats]:

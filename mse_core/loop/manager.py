@@ -98,6 +98,14 @@ class Manager:
             )
         return Decision(order, quotas)
 
+    def unconverged(self) -> Flags:
+        """Where this year's advice rests on a failed fit, as (replicate, unit)."""
+        flags = np.zeros((self._size, len(self.units)), bool)
+        for column, name in enumerate(self.units):
+            if name in self.advice:
+                flags[:, column] = np.logical_not(self.advice[name].converged)
+        return flags
+
     def close_year(self, year: int, decision: Decision, catch: Floats) -> Floats:
         """Record and return the year's TAC. Where an F or an effort was advised, that is its catch."""
         advice, quotas = decision

@@ -54,6 +54,8 @@ def _of_stock(
     own = {}
     for name, array in arrays.items():
         axes = variable(name, array.ndim).axes
+        if "past_year" in axes:
+            continue
         if axes[-1] == "unit":
             own[name] = array[rows, :, units[0]] if len(units) == 1 else array[rows][:, :, units].sum(axis=-1)
         elif axes[-1] == "stock" and not np.isnan(array[rows, ..., layout.stocks.index(stock)][:1]).all():

@@ -11,11 +11,12 @@ import numpy as np
 import pydantic
 import xarray as xr
 
+from mse_core.base.arrays import Flags
 from mse_core.base.machine import versions
 from mse_core.base.text import figure
 from mse_core.contracts.settings import plain
 from mse_core.contracts.simulated import Simulated, merged_warnings
-from mse_core.contracts.variables import ALWAYS, FLAGS, Variable, variable
+from mse_core.contracts.variables import ALWAYS, FLAGS, PAST, Variable, variable
 from mse_core.results import schema
 from mse_core.results.derived import note
 from mse_core.results.files import FORMAT_VERSION, RESULTS, replacing
@@ -67,6 +68,8 @@ class ResultsWriter(Writer):
         super().__init__(study, directory / RESULTS if directory else None)
         self._failures: list[dict[str, Any]] = []
         self._failed = 0
+        #: By scenario, the replicates whose past has been written.
+        self._has_past: dict[str, Flags] = {}
         #: The number in each warning of a scenario, and the algorithms that it is about.
         self._cautions: dict[str, dict[str, float]] = {}
         self._subjects: dict[tuple[str, str], dict[str, None]] = {}
@@ -83,9 +86,25 @@ class ResultsWriter(Writer):
     def _create(self, name: str, about: Variable) -> None:
         dtype = bool if name in FLAGS else float
         units = about.units.format(**self.axes.units)
-        self.sink.create(
-            name, (*schema.LEADING, *about.axes), dtype, name in ALWAYS, units=units, long_name=about.long_name
-        )
+        leading = ("scenario", "replicate") if name in PAST else schema.LEADING
+        self.sink.create(name, (*leading, *about.axes), dtype, name in ALWAYS, units=units, long_name=about.long_name)
+
+    def _put(self, name: str, index: tuple[int | slice, ...], array: np.ndarray, own: dict[str, tuple]) -> None:
+        about = variable(name, array.ndim)
+        if name not in self.sink:
+            self._create(name, about)
+        self.sink.put(name, index, self.axes.spread(array, about.axes, own))
+
+    def _add_past(self, run: Run, part: Simulated, own: dict[str, tuple]) -> None:
+        """All algorithms share it, so each replicate's is taken from the first that got as far as simulating it."""
+        written = self._has_past.setdefault(run.scenario.name, np.zeros(self.study.replicates, bool))
+        first = part.replicates.start
+        new = ~written[first : part.replicates.stop] & ~np.isnan(part.arrays["past_ssb"][:, -1, 0])
+        for start, stop in np.flatnonzero(np.diff(new, prepend=False, append=False)).reshape(-1, 2).tolist():
+            rows = slice(first + start, first + stop)
+            written[rows] = True
+            for name in PAST:
+                self._put(name, (self._index(run)[0], rows), part.arrays[name][start:stop], own)
 
     def add(self, run: Run, parts: Iterable[Simulated]) -> None:
         own = schema.own_axes(run.scenario)
@@ -103,10 +122,10 @@ class ResultsWriter(Writer):
             }
             absent["failed"][[replicate - rows.start for replicate in part.failures]] = True
             for name, array in (absent | part.arrays).items():
-                about = variable(name, array.ndim)
-                if name not in self.sink:
-                    self._create(name, about)
-                self.sink.put(name, (*self._index(run), rows), self.axes.spread(array, about.axes, own))
+                if name not in PAST:
+                    self._put(name, (*self._index(run), rows), array, own)
+            if PAST.keys() <= part.arrays.keys():
+                self._add_past(run, part, own)
             for replicate, text in sorted(part.failures.items()):
                 reasons.setdefault(text, []).append(replicate)
             self._failed += len(part.failures)

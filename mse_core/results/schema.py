@@ -15,6 +15,8 @@ def own_axes(scenario: Scenario) -> dict[str, tuple[Any, ...]]:
     layout, frame = scenario.layout, scenario.frame
     details = {name: values for name, values in layout.details.items() if name in frame.detail and values}
     years = tuple(range(frame.first_year, frame.last_year + 1))
+    if layout.history_years:
+        details["past_year"] = tuple(range(frame.start_year, frame.first_year))
     return {"year": years, "stock": layout.stocks, "unit": tuple(layout.units), **details}
 
 
@@ -27,7 +29,9 @@ class Axes:
             for axis, values in own_axes(scenario).items():
                 merged.setdefault(axis, {}).update(dict.fromkeys(values))
         self.values: dict[str, list[Any]] = {"scenario": list(study.scenarios), "algorithm": list(study.tunings)}
-        self.values |= {axis: sorted(v) if axis in ("age", "length") else list(v) for axis, v in merged.items()}
+        self.values |= {
+            axis: sorted(v) if axis in ("age", "length", "past_year") else list(v) for axis, v in merged.items()
+        }
         self.position = {axis: {value: at for at, value in enumerate(values)} for axis, values in self.values.items()}
         layouts = [scenario.layout for scenario in study.scenarios.values()]
         self.units = {
@@ -50,7 +54,18 @@ def swept_coordinates(study: Study) -> dict[str, list[Any]]:
     """Each swept parameter's value by algorithm, under a name that no variable has."""
     coordinates: dict[str, list[Any]] = {"family": [tuning.family for tuning in study.tunings.values()]}
     taken = {*VARIABLES, *LEADING, "family", "weight", "value", "year", "stock", "unit", "measure", "period", "axis"}
-    taken |= {"age", "length", "season", "fleet", "better", "description", "definition", "additive", "resample"}
+    taken |= {
+        "past_year",
+        "age",
+        "length",
+        "season",
+        "fleet",
+        "better",
+        "description",
+        "definition",
+        "additive",
+        "resample",
+    }
     for name in dict.fromkeys(name for tuning in study.tunings.values() for name in tuning.swept):
         values = [tuning.swept.get(name) for tuning in study.tunings.values()]
         numeric = all(isinstance(value, int | float | None) for value in values)

@@ -64,9 +64,11 @@ class FileSink(MemorySink):
     def create(self, name: str, axes: Sequence[str], dtype: Any, whole: bool = False, **attributes: Any) -> None:
         sizes = [self.sizes[axis] for axis in axes]
         kind = np.dtype(dtype).kind
-        chunk = [1, 1, *sizes[2:]]
-        if axes[2:3] == ("replicate",):
-            chunk[2] = -(-sizes[2] // -(-sizes[2] // max(_CHUNK_VALUES // prod(sizes[3:]), 1)))
+        chunk = [1 if axis in ("scenario", "algorithm") else size for axis, size in zip(axes, sizes, strict=True)]
+        if "replicate" in axes:
+            at = axes.index("replicate")
+            pieces = -(-sizes[at] // max(_CHUNK_VALUES // prod(sizes[at + 1 :]), 1))
+            chunk[at] = -(-sizes[at] // pieces)
         stored: Any = self._file.createVariable(
             name,
             "i1" if kind == "b" else dtype,

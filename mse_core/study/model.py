@@ -83,6 +83,11 @@ class Scenario:
         return {name: model for name, model in self.observations.items() if model.units is None or unit in model.units}
 
     @cached_property
+    def facts(self) -> dict[str, Any]:
+        """What its components have worked out once, for all algorithms."""
+        return {}
+
+    @cached_property
     def truth_settings(self) -> dict[str, Any]:
         parts = {"operating_model": self.operating_model, "implementation": self.implementation}
         return plain(parts | {"drivers": dict(self.drivers)})

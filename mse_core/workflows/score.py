@@ -11,6 +11,7 @@ import xarray as xr
 
 from mse_core.base.errors import InputError
 from mse_core.contracts.simulated import Simulated
+from mse_core.contracts.variables import PAST
 from mse_core.execution.folder import claimed
 from mse_core.execution.keys import code_of, digest, own_code
 from mse_core.performance.scoring import score_run
@@ -33,7 +34,7 @@ def stored_parts(results: xr.Dataset, run: Run) -> Iterator[Simulated]:
     axes = own_axes(run.scenario)
     own = results.sel(scenario=run.scenario.name, algorithm=run.tuning.name)
     own = own.sel(stock=list(axes["stock"]), unit=list(axes["unit"]))
-    names = [str(name) for name, array in own.items() if array.dims[-1] in ("stock", "unit")]
+    names = [str(name) for name, array in own.items() if array.dims[-1] in ("stock", "unit") and name not in PAST]
     size = max(_VALUES // (len(axes["year"]) * len(axes["stock"])), 1)
     for first in range(0, own.sizes["replicate"], size):
         part = own.isel(replicate=slice(first, first + size))

@@ -77,7 +77,8 @@ class Job:
     def bytes(self) -> int:
         frame, layout = self.run.frame, self.run.scenario.layout
         details = sum(_VARIABLES.get(name, 1) * max(len(layout.details.get(name, ())), 1) for name in frame.detail)
-        return 8 * len(layout.stocks) * (frame.years * (5 + details) + 6) + 26 * len(layout.units) * frame.years
+        by_stock = frame.years * (5 + details) + 4 * layout.history_years + 6
+        return 8 * len(layout.stocks) * by_stock + 26 * len(layout.units) * frame.years
 
     def task(self, replicates: range, folder: Path | None) -> "SimulateTask":
         return SimulateTask(self, replicates, folder)

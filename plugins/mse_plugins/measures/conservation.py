@@ -18,16 +18,23 @@ class _AgainstLimit(Measure):
 
     limit: float | None = setting(None, "The limit of SSB; by default the stock's `ssb_limit`", "biomass", ge=0)
     limit_depletion: float | None = setting(None, "Or the limit as a share of the unfished SSB", ge=0)
+    limit_msy: float | None = setting(None, "Or the limit as a share of the SSB at MSY", ge=0)
 
     def faults(self) -> Faults:
-        if self.limit is not None and self.limit_depletion is not None:
-            yield "limit", "cannot be given with limit_depletion"
+        given = [key for key in ("limit", "limit_depletion", "limit_msy") if getattr(self, key) is not None]
+        if len(given) > 1:
+            yield given[0], f"cannot be given with {given[1]}"
 
     def deficit(self, outcome: Outcome) -> Floats:
         """The limit less SSB, as (replicate, year)."""
         if self.limit is not None:
             return self.limit - outcome.ssb
-        limit = outcome.ssb_limit if self.limit_depletion is None else self.limit_depletion * outcome.ssb0
+        if self.limit_msy is not None:
+            limit = self.limit_msy * outcome.ssb_msy
+        else:
+            limit = outcome.ssb_limit if self.limit_depletion is None else self.limit_depletion * outcome.ssb0
+        if np.isnan(limit).any():
+            raise NotApplicable("some replicates have no such limit")
         return limit[:, None] - outcome.ssb
 
     def below(self, outcome: Outcome) -> Flags:
