@@ -1,7 +1,7 @@
 """The public numerics: array helpers, the decorators that compile a kernel, and the shared kernels."""
 
 from mse_core.base.arrays import Flags, Floats, Ints, added, dense, known_mean, ratio
-from mse_core.numerics.catch import baranov, binned, compact, exposure, grow_older, shared, solve_f, total
+from mse_core.numerics.catch import CAUGHT_OUT, baranov, binned, compact, exposure, grow_older, shared, solve_f, total
 from mse_core.numerics.draws import exponentials
 from mse_core.numerics.elementary import exp, fma, log, scaled_normal_tail
 from mse_core.numerics.jit import inline, kernel, lean
@@ -20,6 +20,7 @@ from mse_core.numerics.stock_recruit import (
 
 __all__ = [
     "BEVERTON_HOLT",
+    "CAUGHT_OUT",
     "F_SEARCH_LIMIT",
     "HOCKEY_STICK",
     "RICKER",

@@ -20,6 +20,12 @@ from .contracts.biology import (
 )
 from .contracts.block import Block as Block, Conditions as Conditions, State as State, kept as kept
 from .contracts.data import Data as Data, DataError as DataError, Need as Need, Series as Series
+from .contracts.draws import (
+    Draws as Draws,
+    OrDraws as OrDraws,
+    alternatives as alternatives,
+    by_replicate as by_replicate,
+)
 from .contracts.drivers import Driver as Driver, first_block as first_block
 from .contracts.estimate import Assessment as Assessment, StockEstimate as StockEstimate
 from .contracts.forecasting import Forecasting as Forecasting, without_rise as without_rise
@@ -35,6 +41,7 @@ from .contracts.operating import (
     Population as Population,
     Truth as Truth,
 )
+from .contracts.parted import ByPart as ByPart, Parted as Parted, ShareByPart as ShareByPart
 from .contracts.settings import Settings as Settings, all_idle as all_idle, walk as walk
 from .contracts.setup import Setup as Setup
 from .contracts.short_term import Forecast as Forecast
@@ -47,12 +54,12 @@ from .contracts.varying import (
     Within as Within,
     all_steady as all_steady,
     any_drawn as any_drawn,
-    vector_lengths as vector_lengths,
+    draw_counts as draw_counts,
 )
 from .discovery.registry import defined_in as defined_in
 from .numerics.production import Production as Production
 from .numerics.random import Random as Random, Typical as Typical
-from .numerics.reference_points import Ages as Ages, PerRecruit as PerRecruit
+from .numerics.reference_points import Ages as Ages, Lifetime as Lifetime, PerRecruit as PerRecruit
 from .numerics.resampling import Resamples as Resamples
 from .results.files import FORMAT_VERSION as FORMAT_VERSION, replacing as replacing
 from .results.tables import write_csv as write_csv

@@ -3,14 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from mse_core.base.arrays import Floats
 from mse_core.base.validation import Faults, setting
 from mse_core.contracts.block import Block
+from mse_core.contracts.draws import Draws, OrDraws, alternatives, by_replicate
 from mse_core.contracts.frame import Frame
 from mse_core.contracts.settings import Component, walk
 from mse_core.contracts.setup import Setup
@@ -75,11 +76,15 @@ class StockRecruit(Component):
     kind: ClassVar[str] = "stock_recruit_function"
 
     lag: int | None = setting(None, "From spawning to recruitment; by default the first age", "years", ge=0, le=100)
-    sigma: float = setting(0.0, "S.d. of the innovations in log recruitment", ge=0, le=5)
-    autocorrelation: float = setting(0.0, "Of the log deviations from one year to the next", gt=-1, lt=1)
+    sigma: Annotated[float | Draws, OrDraws(Annotated[float, Field(ge=0, le=5)])] = setting(
+        0.0, "S.d. of the innovations in log recruitment"
+    )
+    autocorrelation: Annotated[float | Draws, OrDraws(Annotated[float, Field(gt=-1, lt=1)])] = setting(
+        0.0, "Of the log deviations from one year to the next"
+    )
     bias_correct: bool = setting(True, "If true the curve is the mean of recruitment; if false, its median")
-    last_deviation: float | None = setting(
-        None, "`log(recruits / curve)` of the starting recruits; by default drawn as in any year", ge=-20, le=20
+    last_deviation: Annotated[float | Draws, OrDraws(Annotated[float, Field(ge=-20, le=20)])] | None = setting(
+        None, "`log(recruits / curve)` of the starting recruits; by default drawn as in any year"
     )
     covariates: dict[str, float] = setting(
         {}, "Terms `exp(c x)` on recruitment: c by the name of a driver, or of a predator stock whose biomass is x"
@@ -108,10 +113,13 @@ class StockRecruit(Component):
 
     def noise(self, block: Block) -> tuple[float | Floats, float | Floats]:
         """Sigma and autocorrelation, which a subclass may vary by replicate."""
-        return self.sigma, self.autocorrelation
+        sigma, autocorrelation = (
+            by_replicate(own, block) if isinstance(own, Draws) else own for own in (self.sigma, self.autocorrelation)
+        )
+        return sigma, autocorrelation
 
     def is_noisy(self) -> bool:
-        return self.sigma > 0
+        return bool(alternatives(self.sigma).any())
 
     def idle_keys(self, setup: Setup) -> Faults:
         if not self.is_noisy():

@@ -24,6 +24,20 @@ class Unit:
     spawning_time: float = 0.0
     #: What counts against its TAC.
     tac_on: Literal["catch", "landings"] = "catch"
+    #: The unit of its TAC, and of the catches that are reported.
+    tac_in: Literal["weight", "numbers"] = "weight"
+    #: The length of each season, as a share of the year.
+    seasons: tuple[float, ...] = (1.0,)
+    sexes: int = 1
+    #: The areas between which its stock moves. A survey may see just one.
+    stock_areas: tuple[str, ...] = ()
+    #: Whether some fleets' catch does not count against its TAC.
+    outside_quota: bool = False
+
+    @property
+    def tac_differs(self) -> bool:
+        """Whether what counts against the TAC is not simply the weight of the catch."""
+        return self.tac_on == "landings" or self.tac_in == "numbers" or self.outside_quota
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,8 @@ VARIABLES = {
     "catch_at_length": Variable(_LENGTH, "{numbers}", "catch in numbers"),
     "catch_by_season": Variable(_SEASON, "{biomass}", "catch in the season"),
     "f_by_season": Variable(_SEASON, "1/year", "fishing mortality in the season, as a yearly rate"),
+    "biomass_by_area": Variable((*_YEARLY, "area"), "{biomass}", "stock in the area at the start of the year"),
+    "catch_by_area": Variable((*_YEARLY, "area"), "{biomass}", "catch in the area"),
     "effort": Variable(("year", "fleet"), "1", "effort of the fleet"),
     "catch_by_fleet": Variable((*_YEARLY, "fleet"), "{biomass}", "catch of the fleet"),
 }

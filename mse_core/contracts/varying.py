@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo
@@ -16,12 +16,13 @@ from mse_core.base.arrays import Floats
 from mse_core.base.validation import Faults, brief, refusal, setting
 from mse_core.contracts.biology import Link
 from mse_core.contracts.block import Block, kept
+from mse_core.contracts.draws import Draws
 from mse_core.contracts.frame import Frame
 from mse_core.contracts.settings import Settings, parts_of
 from mse_core.contracts.setup import Setup
 
 Location = tuple[str | int, ...]
-BASES = ("value", "uniform", "choice", "resample", "by_year")
+BASES = ("value", "uniform", "choice", "resample", "by_year", "draws")
 
 
 class Trend(Settings):
@@ -76,6 +77,8 @@ class _SteadyValues(dict[str, Floats]):
 class Varying(Settings):
     """A parameter written as a table: one base value, then any multipliers. The result is held within its bounds."""
 
+    bases: ClassVar[tuple[str, ...]] = BASES
+
     value: Any = setting(None, "Base: a number, or a vector by age")
     uniform: list[Any] | None = setting(
         None, "Base: drawn for each replicate between two values", min_length=2, max_length=2
@@ -85,6 +88,10 @@ class Varying(Settings):
         None, "Base: one of these each year. A stock's parameters all take the same position", min_length=1
     )
     by_year: list[Any] | None = setting(None, "Base: one for each year of management; the last stays", min_length=1)
+    start: int | None = setting(None, "The year of the first of `by_year`, if it is a year of the history")
+    draws: list[Any] | None = setting(
+        None, "Base: replicate k takes the kth, so that the draws of all parameters go together", min_length=1
+    )
     factor: float = setting(1.0, "Multiplies the base", ge=0)
     sd: float = setting(0.0, "Normal draw about the base for each replicate, truncated at the bounds", ge=0)
     cv: float = setting(0.0, "Lognormal multiplier with mean 1, drawn for each replicate", ge=0, le=10)
@@ -97,9 +104,30 @@ class Varying(Settings):
     #: Set when it is validated as a parameter.
     _bounds: tuple[float, float] = PrivateAttr((0.0, inf))
 
+    @classmethod
+    def written(cls, raw: Any) -> Iterator[tuple[Location, Any]]:
+        """Each number or vector in a parameter as it was written, with its place."""
+        if not isinstance(raw, dict):
+            yield (), raw
+            return
+        if "value" in raw:
+            yield ("value",), raw["value"]
+        for name in BASES[1:]:
+            if isinstance(raw.get(name), list):
+                yield from (((name, position), row) for position, row in enumerate(raw[name]))
+
+    @classmethod
+    def vector_lengths(cls, raw: Any) -> set[int]:
+        return {len(row) for _, row in cls.written(raw) if isinstance(row, list)}
+
+    def hold_within(self, low: float, high: float) -> None:
+        self._bounds = low, high
+
     def faults(self) -> Faults:
-        if sum(getattr(self, name) is not None for name in BASES) != 1:
-            yield "", f"needs exactly one of {', '.join(BASES)}"
+        if sum(getattr(self, name) is not None for name in self.bases) != 1:
+            yield "", f"needs exactly one of {', '.join(self.bases)}"
+        if self.start is not None and not self.by_year:
+            yield "start", "is for `by_year`"
         if self.cycle and self.cycle.amplitude > 1:
             yield "cycle.amplitude", "must be at most 1, since it is a share of the value"
 
@@ -110,12 +138,13 @@ class Varying(Settings):
     @cached_property
     def rows(self) -> Floats:
         """The base values, as (alternative, age or 1)."""
-        rows = [self.value] if self.value is not None else self.uniform or self.choice or self.resample or self.by_year
+        listed = self.uniform or self.choice or self.resample or self.by_year or self.draws
+        rows = listed if self.value is None else [self.value]
         return np.array(np.broadcast_arrays(*(np.atleast_1d(row) for row in rows or ())), float) * self.factor
 
     @property
     def drawn(self) -> bool:
-        return bool(self.uniform or self.choice or self.sd or self.cv)
+        return bool(self.uniform or self.choice or self.draws or self.sd or self.cv)
 
     @cached_property
     def steady(self) -> bool:
@@ -159,11 +188,15 @@ class Varying(Settings):
             return rows[0] + block.random.uniform(name, None, 1) * (rows[1] - rows[0])
         if self.choice:
             return rows[block.random.pick(name, None, len(rows))]
+        if self.draws:
+            return rows[block.random.turns(len(rows))]
         if self.resample and year is not None:
             return rows[block.random.pick("resample", year, len(rows))]
-        year = block.conditions.year if year is None and block.conditions else year
+        first_year = block.frame.first_year
+        if year is None and block.conditions:  # management's lasting conditions are those of its first year
+            year = first_year if block.conditions.year == first_year - 1 else block.conditions.year
         if self.by_year and year is not None:
-            return rows[None, min(max(year - block.frame.first_year, 0), len(rows) - 1)]
+            return rows[None, min(max(year - (first_year if self.start is None else self.start), 0), len(rows) - 1)]
         return self.nominal()[None]
 
     def planned(self, year: int, frame: Frame) -> float:
@@ -201,23 +234,12 @@ def all_steady(settings: Any) -> bool:
 
 def any_drawn(settings: Any) -> bool:
     """Whether any parameter within these settings differs between replicates."""
-    return any(part.drawn for part in _within(settings))
+    return bool(draw_counts(settings)) or any(part.drawn for part in _within(settings))
 
 
-def _alternatives(raw: Any) -> Iterator[tuple[Location, Any]]:
-    if not isinstance(raw, dict):
-        yield (), raw
-        return
-    if "value" in raw:
-        yield ("value",), raw["value"]
-    for name in BASES[1:]:
-        if isinstance(raw.get(name), list):
-            yield from (((name, position), row) for position, row in enumerate(raw[name]))
-
-
-def vector_lengths(raw: Any) -> set[int]:
-    """The lengths of the vectors in a parameter as it was written."""
-    return {len(row) for _, row in _alternatives(raw) if isinstance(row, list)}
+def draw_counts(settings: Any) -> set[int]:
+    """The sizes of the sets of joint draws within these settings."""
+    return {len(part.draws) for part in parts_of(settings) if isinstance(part, Varying | Draws) and part.draws}
 
 
 @dataclass(frozen=True)
@@ -233,8 +255,8 @@ class Within:
         lower = f"{'>' if self.open_low else '>='} {self.low:g}"
         return lower if self.high == inf else f"{lower} and <= {self.high:g}"
 
-    def _faults(self, raw: Any) -> Iterator[tuple[Location, str]]:
-        for where, row in _alternatives(raw):
+    def _faults(self, kind: type[Varying], raw: Any) -> Iterator[tuple[Location, str]]:
+        for where, row in kind.written(raw):
             vector = isinstance(row, list) and self.by_age
             if vector and not 1 <= len(row) <= limits.AGES:
                 yield where, f"should have 1 to {limits.AGES} values"
@@ -249,22 +271,22 @@ class Within:
                     yield place, f"should be a finite number, not {brief(number)}"
                 elif not self.low <= number <= self.high or (self.open_low and number == self.low):
                     yield place, f"should be {self}, not {number:g}"
-        if self.by_age and len(vector_lengths(raw)) > 1:
+        if self.by_age and len(kind.vector_lengths(raw)) > 1:
             yield (), "its vectors differ in length"
 
-    def _validate(self, raw: Any, info: ValidationInfo) -> Varying:
+    def _validate(self, kind: type[Varying], raw: Any, info: ValidationInfo) -> Varying:
         if isinstance(raw, Varying):
             return raw
-        if found := list(self._faults(raw)):
+        if found := list(self._faults(kind, raw)):
             raise refusal(found)
-        varying = Varying.model_validate(raw if isinstance(raw, dict) else {"value": raw}, context=info.context)
+        varying = kind.model_validate(raw if isinstance(raw, dict) else {"value": raw}, context=info.context)
         if not (varying.rows <= self.high).all() or (self.open_low and not (varying.rows > self.low).all()):
             raise refusal([(("factor",), f"takes the value outside its bounds, {self}")])
-        varying._bounds = self.low + (1e-12 if self.open_low else 0.0), self.high
+        varying.hold_within(self.low + (1e-12 if self.open_low else 0.0), self.high)
         return varying
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return core_schema.with_info_plain_validator_function(self._validate)
+        return core_schema.with_info_plain_validator_function(partial(self._validate, source))
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
         return {"type": ["number", "object", *(["array"] if self.by_age else [])]}

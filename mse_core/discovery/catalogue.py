@@ -10,6 +10,8 @@ from pydantic.fields import FieldInfo
 
 from mse_core.base.text import markdown
 from mse_core.base.validation import unit_of
+from mse_core.contracts.draws import Draws, OrDraws
+from mse_core.contracts.parted import Parted
 from mse_core.contracts.settings import Component, Settings, plain
 from mse_core.contracts.varying import Varying, Within
 
@@ -20,7 +22,10 @@ _SIGNS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
 def _kind(annotation: Any, extras: tuple[Any, ...] = ()) -> str:
     origin, inner = get_origin(annotation), get_args(annotation)
     if within := next((extra for extra in extras if isinstance(extra, Within)), None):
-        return f"varying{' by age' * within.by_age} {within}"
+        return f"{'parted' if annotation is Parted else 'varying'}{' by age' * within.by_age} {within}"
+    if drawn := next((extra for extra in extras if isinstance(extra, OrDraws)), None):
+        return f"{_kind(drawn.each)}, or draws"
+    extras = tuple(part for extra in extras for part in (extra.metadata if isinstance(extra, FieldInfo) else [extra]))
     if origin is Annotated:
         return _kind(inner[0], inner[1:])
     if origin in (Union, types.UnionType):
@@ -42,7 +47,7 @@ def _kind(annotation: Any, extras: tuple[Any, ...] = ()) -> str:
 def _tables(annotation: Any) -> list[type[Settings]]:
     """The plain tables that a field holds."""
     if inspect.isclass(annotation) and issubclass(annotation, Settings):
-        return [] if issubclass(annotation, Component | Varying) else [annotation]
+        return [] if issubclass(annotation, Component | Varying | Draws) else [annotation]
     return [table for inner in get_args(annotation) for table in _tables(inner)]
 
 

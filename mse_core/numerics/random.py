@@ -60,6 +60,10 @@ class Random:
         """One of `count` positions for each replicate."""
         return (self.uniform(name, year) * count).astype(np.int64)
 
+    def turns(self, count: int) -> np.ndarray:
+        """The position of each replicate among `count` values that are taken in turn; one position if there is one."""
+        return np.arange(self.replicates.start, self.replicates.stop) % count if count > 1 else np.zeros(1, np.int64)
+
 
 class Typical(Random):
     """The middle of every distribution, for a plan's one expected future."""

@@ -1,5 +1,6 @@
 """Reference points, on the timing of the operating model."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
@@ -63,7 +64,51 @@ class Equilibrium(NamedTuple):
     recruits: Floats
 
 
-class PerRecruit:
+class Lifetime(ABC):
+    """What one recruit comes to under a lasting F, and so where a stock settles. Results are by replicate."""
+
+    size: int
+
+    @abstractmethod
+    def on_grid(self, f: Floats) -> Floats:
+        """Yield, SSB and biomass for each recruit, stacked, for F of shape (replicate, value)."""
+
+    @abstractmethod
+    def at_start_of_year(self) -> "Lifetime":
+        """The same stock, with SSB counted at the start of the year."""
+
+    def _at(self, f: Any) -> Floats:
+        values = np.asarray(f, float)
+        grid = values if values.ndim == 2 else values.reshape(self.size if values.ndim else 1, -1)
+        out = self.on_grid(dense(grid, self.size, grid.shape[1]))
+        return out if values.ndim == 2 else out.reshape(3, -1)
+
+    def yield_per_recruit(self, f: Any) -> Floats:
+        return self._at(f)[0]
+
+    def ssb_per_recruit(self, f: Any) -> Floats:
+        return self._at(f)[1]
+
+    def equilibrium(self, f: Any, recruits_at: Callable[[Floats], Floats]) -> Equilibrium:
+        """Where the stock settles. `recruits_at` maps SSB per recruit, as (replicate, value), to recruits."""
+        harvest, spr, biomass = self._at(f)
+        recruits = recruits_at(spr.reshape(self.size, -1)).reshape(spr.shape)
+        return Equilibrium(dense(f, *spr.shape), harvest * recruits, spr * recruits, biomass * recruits, recruits)
+
+    def msy(self, recruits_at: Callable[[Floats], Floats]) -> Equilibrium:
+        """The equilibrium of greatest yield. Ever finer grids find it even at a hockey stick's corner."""
+        grid = dense(np.append(0.0, np.geomspace(0.002, F_SEARCH_LIMIT, 60)), self.size, 61)
+        rows = np.arange(self.size)
+        for _ in range(10):
+            best = self.equilibrium(grid, recruits_at).catch.argmax(axis=1)
+            f = grid[rows, best]
+            low = grid[rows, np.maximum(best - 1, 0)]
+            high = grid[rows, np.minimum(best + 1, grid.shape[1] - 1)]
+            grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 13)
+        return self.equilibrium(f, recruits_at)
+
+
+class PerRecruit(Lifetime):
     """Per-recruit calculations. Vectors are by age, or (replicate, age); results are by replicate.
 
     `yield_weight` is the weight landed for each fish caught, and defaults to `weight`.
@@ -95,24 +140,14 @@ class PerRecruit:
         self._oldest = [False, True, "caught_out"].index(ages.plus_group)
         self.size = len(self._schedules)
 
-    def _at(self, f: Any) -> Floats:
-        values = np.asarray(f, float)
-        grid = values if values.ndim == 2 else values.reshape(self.size if values.ndim else 1, -1)
-        out = self._kernels.per_recruit(dense(grid, self.size, grid.shape[1]), self._schedules, self._oldest)
-        return out if values.ndim == 2 else out.reshape(4, -1)
+    def on_grid(self, f: Floats) -> Floats:
+        return self._kernels.per_recruit(f, self._schedules, self._oldest)[[0, 2, 3]]
 
     def at_start_of_year(self) -> "PerRecruit":
-        """The same stock, with SSB counted at the start of the year."""
         twin = copy(self)
         twin._schedules = self._schedules.copy()
         twin._schedules[:, self._kernels.F_BEFORE :] = 0.0
         return twin
-
-    def yield_per_recruit(self, f: Any) -> Floats:
-        return self._at(f)[0]
-
-    def ssb_per_recruit(self, f: Any) -> Floats:
-        return self._at(f)[2]
 
     def _falls_to(self, result: int, share: float) -> Floats:
         return self._kernels.falls_to(result, float(share), self._schedules, self._oldest, F_SEARCH_LIMIT)
@@ -128,21 +163,3 @@ class PerRecruit:
     def f_spr(self, share: float) -> Floats:
         """F that leaves this share of the unfished SSB per recruit; NaN where no F does."""
         return self._falls_to(2, share)
-
-    def equilibrium(self, f: Any, recruits_at: Callable[[Floats], Floats]) -> Equilibrium:
-        """Where the stock settles. `recruits_at` maps SSB per recruit, as (replicate, value), to recruits."""
-        harvest, _, spr, biomass = self._at(f)
-        recruits = recruits_at(spr.reshape(self.size, -1)).reshape(spr.shape)
-        return Equilibrium(dense(f, *spr.shape), harvest * recruits, spr * recruits, biomass * recruits, recruits)
-
-    def msy(self, recruits_at: Callable[[Floats], Floats]) -> Equilibrium:
-        """The equilibrium of greatest yield. Ever finer grids find it even at a hockey stick's corner."""
-        grid = dense(np.append(0.0, np.geomspace(0.002, F_SEARCH_LIMIT, 60)), self.size, 61)
-        rows = np.arange(self.size)
-        for _ in range(10):
-            best = self.equilibrium(grid, recruits_at).catch.argmax(axis=1)
-            f = grid[rows, best]
-            low = grid[rows, np.maximum(best - 1, 0)]
-            high = grid[rows, np.minimum(best + 1, grid.shape[1] - 1)]
-            grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 13)
-        return self.equilibrium(f, recruits_at)

@@ -56,6 +56,7 @@ def swept_coordinates(study: Study) -> dict[str, list[Any]]:
     taken = {*VARIABLES, *LEADING, "family", "weight", "value", "year", "stock", "unit", "measure", "period", "axis"}
     taken |= {
         "past_year",
+        "area",
         "age",
         "length",
         "season",

@@ -86,6 +86,14 @@ def dated(document: dict[str, Any], problems: list[Problem]) -> dict[str, Any]:
     def visit(value: Any, key: str, stock: Mapping[str, Any]) -> Any:
         if isinstance(value, dict):
             own = value if _STOCK.search(key) else stock
+            series = value.get("by_year")
+            if isinstance(series, Labelled) and series.years and "start" in value:
+                if value["start"] not in series.years:
+                    problems.append(Problem(dotted(key, "start"), "is not among the years of the file for by_year"))
+                    return value
+                later = Labelled(series[value["start"] - series.years[0] :])
+                later.ages = series.ages
+                value = value | {"by_year": later}
             return {name: visit(item, dotted(key, name), own) for name, item in value.items()}
         if not isinstance(value, Labelled):
             return [visit(item, key, stock) for item in value] if isinstance(value, list) else value

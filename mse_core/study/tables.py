@@ -6,10 +6,11 @@ from typing import Any
 
 from mse_core.base import limits
 from mse_core.base.errors import InputError, Problem
-from mse_core.contracts.varying import BASES, Varying
+from mse_core.contracts.parted import SEXES, Parted
+from mse_core.contracts.varying import Varying
 
 Keys = tuple[str, ...]
-_BASES = set(BASES)
+_BASES = {*Parted.bases, *SEXES}
 _MODIFIERS = set(Varying.model_fields) - _BASES
 
 
@@ -43,7 +44,9 @@ def _as_table(old: Any, keys: Iterable[str]) -> dict[str, Any]:
         keeps = isinstance(old, int | float | list) and wanted and wanted <= _MODIFIERS
         return {"value": old} if keeps else {}
     if wanted & _BASES and set(old) <= _BASES | _MODIFIERS:
-        return {name: value for name, value in old.items() if name not in _BASES}
+        same_split = set(SEXES) if wanted & set(SEXES) else wanted & {"by_area"}  # its other parts stay
+        dropped = _BASES - same_split | (set() if "by_year" in wanted else {"start"})
+        return {name: value for name, value in old.items() if name not in dropped}
     return {} if "sweep" in old or "sweep" in wanted else dict(old)
 
 

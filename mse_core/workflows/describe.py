@@ -4,7 +4,9 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from mse_core.contracts.draws import Draws
 from mse_core.contracts.drivers import Driver
+from mse_core.contracts.parted import Parted
 from mse_core.contracts.settings import Settings
 from mse_core.contracts.varying import Varying
 from mse_core.discovery.catalogue import base_of, parameters, section
@@ -22,6 +24,8 @@ TABLES: dict[str, type[Settings]] = {
     "reference": Reference,
     "driver": Driver,
     "varying": Varying,
+    "parted": Parted,
+    "draws": Draws,
 }
 
 
@@ -32,7 +36,7 @@ def reference(registry: Registry) -> str:
         "# Components\n\n`make docs` writes this page from the models that validate study files.\n\n## Study file\n"
     ]
     for name, model in TABLES.items():
-        parts += section(name, model, Settings, shown)
+        parts += section(name, model, Varying if model is Parted else Settings, shown)
     for kind in KINDS:
         parts.append(f"## {kind.replace('_', ' ').capitalize()}s\n")
         components = sorted(registry.components[kind].items())

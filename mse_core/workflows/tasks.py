@@ -26,7 +26,7 @@ from mse_core.study.scenarios import Builder
 from mse_core.study.sections import choose_measures
 
 #: The variables that each detail adds.
-_VARIABLES = {"age": 5, "length": 4, "season": 2, "fleet": 1, "unfished": 1, "reference_points": 4}
+_VARIABLES = {"age": 5, "length": 4, "season": 2, "area": 2, "fleet": 1, "unfished": 1, "reference_points": 4}
 
 
 def _components(run: Run) -> dict[str, Any]:

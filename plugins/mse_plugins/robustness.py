@@ -12,6 +12,7 @@ from mse_core.plugin import Scenario, Typical, first_block
 from mse_plugins.operating.age_structured.dynamics import AgeDynamics
 from mse_plugins.operating.age_structured.model import AgeStructured
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
+from mse_plugins.operating.fishery.fleets import fishing_on
 
 Changes = dict[str, Any]
 
@@ -31,11 +32,60 @@ def _streams(base: Scenario, *types: str) -> dict[str, Any]:
     return {name: model for name, model in base.observations.items() if model.type in types}
 
 
+def _doubled(raw: Any) -> Any:
+    """Settings in which each area's values also hold for its remote half."""
+    if isinstance(raw, list):
+        return [_doubled(item) for item in raw]
+    if not isinstance(raw, dict):
+        return raw
+    out = {key: _doubled(value) for key, value in raw.items()}
+    if "by_area" in raw:
+        out["by_area"] |= {f"{area}_remote": own for area, own in out["by_area"].items()}
+    return out
+
+
+def _halves(stock: AgeStock, raw: Changes) -> Changes:
+    """A stock with each area cut in two, which exchange no fish and of which one is fished a third as hard."""
+    areas = raw.get("areas") or {"near": {}}
+    out = _doubled(raw) | {"areas": _doubled(areas)}
+    for name, own in list(out["areas"].items()):
+        fishing = own.get("fishing", 1.0)
+        fishing = fishing if isinstance(fishing, dict) else {"value": fishing}
+        out["areas"][f"{name}_remote"] = own | {
+            "moves_to": {f"{to}_remote": shares for to, shares in own.get("moves_to", {}).items()},
+            "fishing": fishing | {"factor": fishing.get("factor", 1.0) / 3},
+        }
+    if stock.numbers and any(part.area for part in stock.numbers.parts):
+        out["numbers"] = out["numbers"] | {"factor": stock.numbers.factor / 2}
+    if stock.assessed:
+        out["assessed"] = {}
+        for key, rows in stock.assessed.arrays.items():
+            both = (np.concatenate([rows, rows], axis=2) / (2 if key == "numbers" else 1)).tolist()
+            out["assessed"][key] = {"draws": both} if isinstance(raw["assessed"][key], dict) else both[0]
+    return out
+
+
+def _remote_areas(base: Scenario) -> Changes:
+    """Fleets and predators name their stocks, so the halves are made areas of one stock."""
+    raw = base.tables["operating_model"]
+    stocks = {name: _halves(stock, raw["stocks"][name]) for name, stock in _stocks(base)}
+    fleets = _doubled(raw.get("fleets", {}))
+    for fleet in fleets.values():
+        if "areas" in fleet:
+            fleet["areas"] += [f"{area}_remote" for area in fleet["areas"]]
+    text = (
+        "The stock is really two halves that share only recruits, and one is fished three times as hard as the other."
+    )
+    return {"description": text, "operating_model": {"stocks": stocks, "fleets": fleets}}
+
+
 def stock_boundaries(base: Scenario) -> Changes:
     model = _model(base)
     raw = base.tables["operating_model"]["stocks"]
-    if model.fleets or model.areas or any(stock.predation for _, stock in _stocks(base)):
-        raise LookupError("cannot split stocks that have fleets, areas or predators; include the other five by name")
+    if model.areas:
+        raise LookupError("cannot split stocks that have management areas; include the other five by name")
+    if model.fleets or any(stock.predation for _, stock in _stocks(base)):
+        return _remote_areas(base)
     stocks: Changes = {}
     areas: Changes = {name: {"stocks": {name: 1.0}, "unit": name} for name in model.stocks}
     for name, stock in _stocks(base):
@@ -94,7 +144,9 @@ def regime_shift(base: Scenario) -> Changes:
 def recruitment_shape(base: Scenario) -> Changes:
     stocks = {}
     for name, stock in _stocks(base):
-        biology = AgeDynamics(stock, first_block(base.drivers, base.frame, Typical(0, range(1)))).biology
+        block = first_block(base.drivers, base.frame, Typical(0, range(1)))
+        fleets = fishing_on(name, _model(base).fleets, block)
+        biology = AgeDynamics(name, stock, block, fleets, _model(base).season_lengths).biology
         r0 = stock.recruitment.equilibrium(biology.recruiting.spr0[:, None], biology.recruiting).item()
         sigma, autocorrelation = (float(np.mean(value)) for value in stock.recruitment.noise(biology.recruiting))
         shape = "ricker" if stock.recruitment.type == "beverton_holt" else "beverton_holt"

@@ -382,11 +382,20 @@ ANY_STREAM = {
     "natural_mortality": 0.15,
 }
 SCALAR, VECTOR = ({"history": {"first_year": 1990, "values": [row]}} for row in (1, [1.0] * 6))
+PLACED = {
+    "season": needs({f"{MODEL_AT}.seasons": 2}, 2),
+    "area": needs({f"{FISH}.areas": {"a": {}, "b": {}}}, "a"),
+    "selectivity": [1, 1, 0, 0, 0, 0],
+    "weight": needs({"~.selectivity": 1}, 2.0),
+}
 STREAMS = {
-    "biomass_index": SCALAR | {"absolute": False},
-    "cpue": SCALAR | {"when_closed": Key(None, {f"{FISH}.history.f": [0.0] + [0.2] * 11})},
+    "biomass_index": SCALAR | PLACED | {"absolute": False},
+    "cpue": SCALAR
+    | PLACED
+    | {"fleet": Key("fish", {f"{FISH}.landed": 0.5})}
+    | {"when_closed": Key(None, {f"{FISH}.history.f": [0.0] + [0.2] * 11})},
     "sightings_survey": {"history": {"first_year": 1990, "values": [1000]}, "first_year": 1990},
-    "index_at_age": VECTOR,
+    "index_at_age": VECTOR | PLACED,
     "recruitment_forecast": SCALAR,
     "reported_catch": SCALAR | {"of": needs(LANDED)},
     "catch_at_age": VECTOR | {"sample_size": 30},
@@ -447,8 +456,16 @@ QUOTAS = {RULE: {"type": "constant_catch", "catch": 100, "by_unit": {"other": {"
 LABELS = {"biomass_unit": "kt", "numbers_unit": "millions", "stock": "cod"}
 EFFORT_RULE = {RULE: {"type": "constant_effort", "effort": 0.3}}
 SAMPLED = {STREAM: {"type": "length_sample"}, RULE: {"type": "follows_all"}}
+SEASONS = {f"{MODEL_AT}.seasons": 2}
+BAYS = {f"{FISH}.areas": {"a": {"moves_to": {"b": 0.2}}, "b": {"fishing": 0.3}}}
+SIZED = {f"{MODEL_AT}.fleets.a": {"catchability": {"fish": 1}, "minimum_size": {"fish": 35}}}
 NO_NUMBERS = {key: value for key, value in STOCK.items() if key != "numbers"}
-SITES["age_structured"] = Site(MODEL_AT, BASE, LABELS | {"stop": needs(FLEETS | QUOTAS)}, ("stocks", "fleets", "areas"))
+SITES["age_structured"] = Site(
+    MODEL_AT,
+    BASE,
+    LABELS | {"stop": needs(FLEETS | QUOTAS), "seasons": Key(None, {f"{FISH}.catch_equation": "pope"})},
+    ("stocks", "fleets", "areas"),
+)
 SITES["stock"] = within(
     "age_structured",
     "stocks.fish",
@@ -469,9 +486,19 @@ SITES["stock"] = within(
         "same_draws_as": Key("other", TWO),
         "past_ssb": needs({"~.recruitment.lag": 3}, [100, 100]),
         "predation": {"fish": 1e-4},
+        "sexes": Key(None, {"~.sexes": 2, "~.maturity": {"female": 1, "male": 0}}, expected="refused"),
+        "female_share": needs({"~.sexes": 2, "~.maturity": {"female": 1, "male": 0}}),
+        "fecundity": 2.0,
+        "length_power": needs(SIZED),
+        "discard_mortality": needs(LANDED, 0.5),
+        "tac_in": Key(None, {RULE: {"type": "constant_catch", "catch": 100}}),
+        "spawning_season": needs(SEASONS),
+        "recruitment_season": needs(SEASONS),
+        "ssb_limit": 400,
     },
-    ("gear", "recruitment", "history", "assessed"),
+    ("gear", "recruitment", "history", "assessed", "areas"),
 )
+SITES["stock_area"] = within("stock", "areas.a", BAYS, {"moves_to": {"b": 0.5}})
 GEARED = {key: value for key, value in LIVELY.items() if key != "selectivity"}
 MESH = {"~": {"mesh_size": 10, "selection_factor": 3, "selection_range": 8}}
 SITES["gear"] = within(
@@ -482,8 +509,16 @@ SITES["history"] = within(
     "history",
     {f"{FISH}.history.f": 0.3},
     {"catch": Key(None, {"~": {"years": 5, "catch": 100}}), "recruits": [300]},
+    ("by_fleet",),
+)
+SITES["fleet_history"] = within(
+    "history",
+    "by_fleet.a",
+    SIZED | {f"{FISH}.history": {"years": 1, "by_fleet": {"a": {"catch": [100]}}}},
+    {"f": Key([0.2], {"~": {"f": [0.5]}}), "catch": [200]},
 )
 YEAR = {key: [[0.5] * 6] for key in ("numbers", "f", "weight", "catch_weight", "maturity", "natural_mortality")}
+YEAR |= {"landed": [[0.5] * 6], "landings_weight": [[0.05] * 6]}
 ASSESSED_YEAR = {f"{FISH}.assessed": {"numbers": [STOCK["numbers"]], "f": [[0.3] * 6]}}
 SITES["assessed"] = within(
     "stock",
@@ -500,7 +535,19 @@ SITES["fleet"] = within(
         "selectivity": {"fish": 1},
         "target": "other",
         "effort": Key(None, {f"{MODEL_AT}.stop": "first"}),
+        **{key: {"fish": 0.05} for key in ("retention", "catch_weight", "landings_weight")},
+        **{key: {"fish": {"l50": 30, "l95": 40}} for key in ("length_selectivity", "length_retention")},
+        "minimum_size": {"fish": 35},
+        "discard_mortality": needs(LANDED, {"fish": 0.5}),
+        "seasons": needs(SEASONS, [2, 0]),
+        "areas": needs(BAYS, ["a"]),
+        "share": refused({"fish": 0.5}),  # the shares of all fleets must change together
     },
+)
+BY_LENGTH = {f"{MODEL_AT}.fleets.a.length_selectivity.fish": {"l50": 30, "l95": 40}}
+LINES = {"~": {"lengths": [20, 50], "values": [0, 1]}}
+SITES["length_curve"] = within(
+    "fleet", "length_selectivity.fish", BY_LENGTH, {"lengths": Key([30, 50], LINES), "values": Key([0.5, 1], LINES)}
 )
 SITES["area"] = within(
     "age_structured",
@@ -556,7 +603,13 @@ for name, table in CURVES.items():
     SITES[name] = Site(CURVE, {CURVE: table | {"type": name}}, ANY_CURVE | steep | lists | lagless)
 
 VARIED = f"{FISH}.natural_mortality"
-BASES = {base: Key([0.1, 0.4], {"~": {base: [0.2, 0.3]}}) for base in ("uniform", "choice", "resample", "by_year")}
+BASES = {
+    base: Key([0.1, 0.4], {"~": {base: [0.2, 0.3]}}) for base in ("uniform", "choice", "resample", "by_year", "draws")
+}
+BASES["start"] = needs({"~": {"by_year": [0.2, 0.3]}}, 1999)
+BASES |= {sex: Key(0.5, {f"{FISH}.sexes": 2, "~": {"female": 0.2, "male": 0.3}}) for sex in ("female", "male")}
+BASES["by_season"] = Key([0.2, 0.6], SEASONS | {"~": {"by_season": [0.2, 0.3]}})
+BASES["by_area"] = Key({"a": 0.2, "b": 0.6}, BAYS | {"~": {"by_area": {"a": 0.2, "b": 0.3}}})
 SITES["varying"] = Site(VARIED, {VARIED: {"value": 0.3}}, BASES, ("trend", "step", "cycle", "link"))
 SITES["trend"] = within(
     "varying", "trend", {f"{VARIED}.trend.factor": 1.5}, {"start": 2003, "end": 2005, "hold": needs({"~.end": 2005})}

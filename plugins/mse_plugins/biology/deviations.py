@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse_core.kernels import Floats, dense, exponentials
-from mse_core.plugin import Block, StockRecruit
+from mse_core.plugin import Block, StockRecruit, by_replicate
 
 
 class Deviations:
@@ -16,7 +16,8 @@ class Deviations:
         self._correction = variance / 2 if curve.bias_correct else 0.0
         self._noisy = bool(np.any(self._sigma))
         # The series has a mean of 0, and so lies above log(recruits / curve) by the correction.
-        self._last = dense(0.0 if curve.last_deviation is None else curve.last_deviation + self._correction, block.size)
+        stated = 0.0 if curve.last_deviation is None else by_replicate(curve.last_deviation, block) + self._correction
+        self._last = dense(stated, block.size)
         if curve.last_deviation is None and self._noisy and np.any(self._correlation):
             self._last = np.sqrt(variance) * block.random.normal("start", None)
 

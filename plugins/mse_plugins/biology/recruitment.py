@@ -204,13 +204,14 @@ class Bootstrap(Curve):
         return *(self._drawn(v, block) for v in ([SHAPES[model] for model in self.models], self.a, self.b)), 0.0
 
     def noise(self, block: Block) -> tuple[Any, Any]:
+        sigma, autocorrelation = super().noise(block)
         return (
-            self._drawn(self.sigmas, block) if self.sigmas else self.sigma,
-            self._drawn(self.autocorrelations, block) if self.autocorrelations else self.autocorrelation,
+            self._drawn(self.sigmas, block) if self.sigmas else sigma,
+            self._drawn(self.autocorrelations, block) if self.autocorrelations else autocorrelation,
         )
 
     def is_noisy(self) -> bool:
-        return any(self.sigmas or [self.sigma])
+        return any(self.sigmas) if self.sigmas else super().is_noisy()
 
     def idle_keys(self, setup: Setup) -> Faults:
         yield from super().idle_keys(setup)

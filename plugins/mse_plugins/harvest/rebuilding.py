@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mse_core.kernels import STEP, Floats, dense
-from mse_core.plugin import Advice, Data, Faults, Forecast, Frame, Setup, StockRecruit, all_idle, setting
+from mse_core.plugin import Advice, Data, Faults, Forecast, Frame, Setup, StockRecruit, all_idle, alternatives, setting
 from mse_plugins.biology.recruitment import Curve
 from mse_plugins.harvest.assessed import Assessed
 from mse_plugins.planning import beliefs
@@ -120,11 +120,13 @@ class Rebuilding(Assessed, Aims):
         """By replicate. Without a curve, recruitment is taken to vary as its estimates have."""
         estimate, curve = forecast.estimate, self.curves.get(name)
         guessed = np.minimum(data.year - estimate.year + np.isnan(estimate.numbers[:, 0]), estimate.ages.count)
-        sigmas = dense(curve.sigma, data.size) if curve else beliefs.recruitment_sd(forecast)
+        sigmas = dense(alternatives(curve.sigma).mean(), data.size) if curve else beliefs.recruitment_sd(forecast)
         if estimate.production:  # it has no recruits, and a curve's sigma is then that of its biomass
             guessed, sigmas = 0 * guessed, sigmas * bool(curve)
         correlation, is_mean = (
-            (curve.autocorrelation, curve.bias_correct) if curve else (0.0, self.recruitment == "arithmetic")
+            (float(alternatives(curve.autocorrelation).mean()), curve.bias_correct)
+            if curve
+            else (0.0, self.recruitment == "arithmetic")
         )
         cv, persistence = (self._believed(key, data) or 0.0 for key in ("estimate_cv", "estimate_autocorrelation"))
         return [

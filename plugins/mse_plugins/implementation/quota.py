@@ -144,7 +144,7 @@ class SeasonalQuota(_Imperfect):
 
     def faults_in(self, frame: Frame) -> Faults:
         if frame.layout and frame.layout.seasons == 1:
-            yield "type", "needs an operating model with seasons"
+            yield "type", "needs a super_individual stock with seasons; in age_structured, give each fleet's `share`"
         elif frame.layout and self.shares and len(self.shares) != frame.layout.seasons:
             yield "shares", f"has {len(self.shares)} values for {frame.layout.seasons} seasons"
 

@@ -33,7 +33,7 @@ class _Assumed(Noisy):
         return {"ages": unit.ages}
 
     def catch_weights(self, truth: Truth, unit: Unit) -> dict[str, Floats]:
-        names = ("catch_weight", "tac_weight") if unit.tac_on == "landings" else ("catch_weight",)
+        names = ("catch_weight", "tac_weight") if unit.tac_differs else ("catch_weight",)
         return {name: truth.get(name) for name in names}
 
     def known(self, truth: Truth) -> dict[str, Floats]:

@@ -6,8 +6,21 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from mse_core.kernels import Floats, dense, ratio
-from mse_core.plugin import AtAge, Block, Faults, NonNegative, ObservationModel, Setup, Truth, Unit, any_drawn, setting
+from mse_core.kernels import Floats, added, dense, ratio
+from mse_core.plugin import (
+    AtAge,
+    Block,
+    ByPart,
+    Faults,
+    NonNegative,
+    ObservationModel,
+    Setup,
+    Truth,
+    Unit,
+    any_drawn,
+    setting,
+    suggest,
+)
 from mse_plugins.observation.errors import Noisy, was_fished
 
 
@@ -19,13 +32,15 @@ class AreaSurvey(ObservationModel):
     by_area: ClassVar[bool] = True
 
     @abstractmethod
-    def estimate(self, truth: Truth, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
+    def estimate(self, truth: Truth, unit: Unit, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
         """The estimate and the variance reported for its log. `name` sets the area's random streams apart."""
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         if not (unit.areas and self.by_area):
-            return dict(zip(("values", "log_variance"), self.estimate(truth, year, block, "error"), strict=True))
-        estimates, variances = zip(*(self.estimate(truth.area(a), year, block, a) for a in unit.areas), strict=True)
+            return dict(zip(("values", "log_variance"), self.estimate(truth, unit, year, block, "error"), strict=True))
+        estimates, variances = zip(
+            *(self.estimate(truth.area(a), unit, year, block, a) for a in unit.areas), strict=True
+        )
         whole = np.asarray(sum(estimates))
         spread = sum(
             ratio(estimate, whole) ** 2 * np.expm1(v) for estimate, v in zip(estimates, variances, strict=True)
@@ -38,16 +53,36 @@ class _Timed(Noisy):
         0.0, "Share of the year that has passed; above 0 needs a lag. For an index of `ssb`, it may be `spawning`"
     )
 
+    season: int | None = setting(None, "The season that it is made in; `timing` is then a share of that season", ge=1)
+    area: str | None = setting(None, "The one of the stock's areas that it covers; by default all")
+
     def after_fishing(self) -> bool:
-        return self.timing != 0
+        return self.timing != 0 or (self.season or 1) > 1
 
     def share_of_year(self, unit: Unit) -> float:
-        return unit.spawning_time if self.timing == "spawning" else self.timing
+        if self.timing == "spawning":
+            return unit.spawning_time
+        if self.season is None:
+            return self.timing
+        # The end of a season comes before the movement that starts the next.
+        return sum(unit.seasons[: self.season - 1]) + min(self.timing, 1 - 1e-10) * unit.seasons[self.season - 1]
+
+    def covered(self, truth: Truth) -> Truth:
+        return truth.area(self.area) if self.area else truth
+
+    def faults_for(self, unit: Unit) -> Faults:
+        yield from super().faults_for(unit)
+        if self.season and self.season > len(unit.seasons):
+            yield "season", f"should be at most {len(unit.seasons)}, the number of seasons"
+        if self.area and self.area not in unit.stock_areas:
+            yield "area", f"is not one of the stock's own areas; {suggest(self.area, unit.stock_areas)}"
 
     def faults(self) -> Faults:
         yield from super().faults()
         if self.timing != "spawning" and not 0 <= self.timing <= 1:
             yield "timing", f"should be from 0 to 1, not {self.timing:g}"
+        if self.timing == "spawning" and self.season:
+            yield "season", "cannot be given with a timing of `spawning`"
         if self.timing == "spawning" and "ssb_at_spawning" not in self.reads():
             yield "timing", "can be `spawning` only for an index of ssb; give a share of the year"
 
@@ -55,6 +90,35 @@ class _Timed(Noisy):
 class _Index(AreaSurvey, _Timed):
     catchability: NonNegative = setting(1.0, "The index for each unit of the stock")
     reported_cv: float | None = setting(None, "The CV that the manager is told; by default the true one", ge=0, le=10)
+    selectivity: ByPart | None = setting(None, "Its own, by age and sex")
+    weight: ByPart | None = setting(None, "With `selectivity`: the weights that it sees; by default the stock's", "kg")
+
+    def faults(self) -> Faults:
+        yield from super().faults()
+        if self.weight and not self.selectivity:
+            yield "weight", "needs `selectivity`, which may be 1"
+
+    def faults_for(self, unit: Unit) -> Faults:
+        yield from super().faults_for(unit)
+        for key, given in (("selectivity", self.selectivity), ("weight", self.weight)):
+            if given and unit.ages and given.rows.shape[1] not in (1, unit.ages.count):
+                yield key, f"has {given.rows.shape[1]} values for {unit.ages.count} ages"
+            elif given and (given.by_season or given.by_area or any(part[:2] != (None, None) for part in given.parts)):
+                yield key, "can be split only by sex; set the index's `season` or `area`"
+            elif given:
+                yield from ((key, text) for text in given.misfits(unit.sexes, 1, ()))
+
+    def selected(self, truth: Truth, unit: Unit, year: int, block: Block, in_numbers: bool = False) -> Floats:
+        """The numbers or biomass that its own selectivity sees."""
+        timing = self.share_of_year(unit)
+        name = "numbers" if in_numbers or self.weight else "biomass"
+        if f"{name}_by_sex" in unit.quantities:
+            fish = truth.get(f"{name}_by_sex", timing)
+        else:
+            fish = (truth.get("numbers", timing) * (truth.get("weight") if name == "biomass" else 1.0))[:, None]
+        for key, given in (("selectivity", self.selectivity), ("weight", self.weight)):
+            fish = fish * given.by_part(block, key, year) if given else fish
+        return added(fish.reshape(len(fish), -1).T)
 
     def log_variance(self) -> float:
         return float(np.log1p(np.square(self.cv if self.reported_cv is None else self.reported_cv)))
@@ -63,10 +127,11 @@ class _Index(AreaSurvey, _Timed):
         return {"values": values, "log_variance": self.log_variance()}
 
     @abstractmethod
-    def followed(self, truth: Truth) -> Floats: ...
+    def followed(self, truth: Truth, unit: Unit, year: int, block: Block) -> Floats: ...
 
-    def estimate(self, truth: Truth, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
-        expected = self.followed(truth) * self.catchability.at(block, "catchability", year)[:, 0]
+    def estimate(self, truth: Truth, unit: Unit, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
+        followed = self.followed(self.covered(truth), unit, year, block)
+        expected = followed * self.catchability.at(block, "catchability", year)[:, 0]
         return self.seen(expected, year, block, name), np.full(block.size, self.log_variance())
 
 
@@ -75,10 +140,19 @@ class BiomassIndex(_Index):
 
     type: ClassVar[str] = "biomass_index"
 
-    of: Literal["biomass", "ssb", "exploitable_biomass"] = setting("biomass", "What it follows")
+    of: Literal["biomass", "ssb", "exploitable_biomass", "numbers"] = setting("biomass", "What it follows")
     absolute: bool | None = setting(None, "Whether the manager takes it as absolute, if not as said above")
 
+    def faults(self) -> Faults:
+        yield from super().faults()
+        if self.selectivity and self.of not in ("biomass", "numbers"):
+            yield "selectivity", "is for an index of biomass or numbers"
+        if self.weight and self.of == "numbers":
+            yield "weight", "is for an index of biomass"
+
     def reads(self) -> set[str]:
+        if self.selectivity:
+            return {"numbers", "weight"}
         return {"ssb_at_spawning" if (self.of, self.timing) == ("ssb", "spawning") else self.of}
 
     def doubts_in(self, setup: Setup) -> Faults:
@@ -91,10 +165,15 @@ class BiomassIndex(_Index):
 
     def info(self, unit: Unit) -> dict[str, Any]:
         plain = self.catchability.nominal()[0] == 1 and not any_drawn(self.catchability)
+        plain = plain and not (self.selectivity or self.area or self.of == "numbers")
         return {"absolute": bool(plain) if self.absolute is None else self.absolute, "timing": self.share_of_year(unit)}
 
-    def followed(self, truth: Truth) -> Floats:
-        return truth.get("ssb_at_spawning") if self.timing == "spawning" else truth.get(self.of, self.timing)
+    def followed(self, truth: Truth, unit: Unit, year: int, block: Block) -> Floats:
+        if self.selectivity or self.of == "numbers":
+            return self.selected(truth, unit, year, block, self.of == "numbers")
+        return (
+            truth.get("ssb_at_spawning") if self.timing == "spawning" else truth.get(self.of, self.share_of_year(unit))
+        )
 
 
 class Cpue(_Index):
@@ -110,9 +189,20 @@ class Cpue(_Index):
     timing: float = setting(0.5, "Share of the year that has passed; above 0 needs a lag", ge=0, le=1)
     hyperstability: float = setting(1.0, "Below 1, the catch rate falls more slowly than the stock", gt=0, le=10)
     when_closed: bool = setting(False, "Whether it is seen in a closed year too, as by a trial fishery")
+    fleet: str | None = setting(None, "Follow what this fleet could land; by default the whole fishery")
+
+    def faults(self) -> Faults:
+        yield from super().faults()
+        if self.fleet and self.selectivity:
+            yield "selectivity", "cannot be given with fleet"
+
+    def faults_for(self, unit: Unit) -> Faults:
+        yield from super().faults_for(unit)
+        if self.fleet and self.fleet not in unit.fleets:
+            yield "fleet", f"is no fleet of this stock; {suggest(self.fleet, unit.fleets)}"
 
     def after_fishing(self) -> bool:
-        return self.timing > 0 or self.lag > 0
+        return super().after_fishing() or self.lag > 0
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         seen = super().observe(truth, unit, year, block)
@@ -121,13 +211,19 @@ class Cpue(_Index):
         return {**seen, "values": np.where(was_fished(truth, unit), seen["values"], np.nan)}
 
     def reads(self) -> set[str]:
-        return {"exploitable_biomass", "biomass0"}
+        own = {"numbers", "weight"} if self.selectivity else {"fleet_biomass" if self.fleet else "exploitable_biomass"}
+        return own | {"biomass0"}
 
     def info(self, unit: Unit) -> dict[str, Any]:
-        return {"absolute": False, "timing": self.timing, "needs_fishing": not self.when_closed}
+        return {"absolute": False, "timing": self.share_of_year(unit), "needs_fishing": not self.when_closed}
 
-    def followed(self, truth: Truth) -> Floats:
-        biomass = truth.get("exploitable_biomass", self.timing)
+    def followed(self, truth: Truth, unit: Unit, year: int, block: Block) -> Floats:
+        if self.selectivity:
+            biomass = self.selected(truth, unit, year, block)
+        elif self.fleet:
+            biomass = truth.get("fleet_biomass", self.share_of_year(unit))[:, unit.fleets.index(self.fleet)]
+        else:
+            biomass = truth.get("exploitable_biomass", self.share_of_year(unit))
         unfished = truth.get("biomass0")
         scale = np.where(unfished > 0, unfished, 1.0)
         return scale * (biomass / scale) ** self.hyperstability
@@ -150,7 +246,7 @@ class IndexAtAge(_Timed):
         return (unit.ages.count if unit.ages else 0,)
 
     def info(self, unit: Unit) -> dict[str, Any]:
-        return {"ages": unit.ages, "timing": self.timing}
+        return {"ages": unit.ages, "timing": self.share_of_year(unit)}
 
     def faults_for(self, unit: Unit) -> Faults:
         yield from super().faults_for(unit)
@@ -159,7 +255,9 @@ class IndexAtAge(_Timed):
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         q = self.catchability.at(block, "catchability", year)
-        seen = self.seen(truth.get("numbers", self.share_of_year(unit)) * np.where(q > 0, q, np.nan), year, block)
+        seen = self.seen(
+            self.covered(truth).get("numbers", self.share_of_year(unit)) * np.where(q > 0, q, np.nan), year, block
+        )
         return {"values": seen * block.random.lognormal("year", year, self.year_cv, 1) if self.year_cv else seen}
 
 

@@ -67,7 +67,7 @@ class SightingsSurvey(AreaSurvey, Biased):
         theta2 = self.cv**2 / 0.04
         return theta2, 0.02 * theta2 + 0.1 * self.process_error, 0.012 * theta2 + 0.013 * self.process_error
 
-    def estimate(self, truth: Truth, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
+    def estimate(self, truth: Truth, unit: Unit, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
         (theta2, alpha2, beta2), random = self._variances(), block.random
         school = truth.get("biomass0") * beta2
         seen = poisson(ratio(truth.get("biomass"), school), random.uniform(f"{name}/count", year))

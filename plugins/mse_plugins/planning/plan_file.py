@@ -15,6 +15,7 @@ from mse_core.plugin import (
     Order,
     Random,
     Varying,
+    alternatives,
     check_in,
     first_block,
     limits,
@@ -23,13 +24,19 @@ from mse_core.plugin import (
     walk,
 )
 from mse_plugins.biology.recruitment import Curve
+from mse_plugins.operating.age_structured.agreement import Whole
 from mse_plugins.operating.age_structured.dynamics import AgeDynamics
 from mse_plugins.operating.age_structured.model import AgeStructured, AnyStock
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.fleets import Fleets
 from mse_plugins.operating.fishery.population import Fishery
+from mse_plugins.operating.fishery.stock import Stock
+from mse_plugins.operating.surplus_production.stock import ProductionDynamics
 from mse_plugins.planning.aims import LONGEST_PLAN, ONE_AGE, Aims
 from mse_plugins.planning.projection import PRODUCTION, Outlook, outlook
+
+#: The keys of a stock that the plan's projection does not hold.
+_BEYOND_A_PLAN = ("share", "sexes", "areas", "fecundity", "discard_mortality", "catch_equation", "tac_in")
 
 
 class PlanFile(Aims):
@@ -76,6 +83,7 @@ class PlanFile(Aims):
         for name, tac in self.last_tac.items():
             if name not in self.stocks or tac < 0:
                 yield f"last_tac.{name}", "should name a stock, and not be negative"
+        yield from Whole(self.stocks, {}).faults()
         for name, stock in self.stocks.items():
             if stock.history_years:
                 yield f"stocks.{name}.history", "a plan starts from its numbers, and has no history"
@@ -88,8 +96,9 @@ class PlanFile(Aims):
                 for key, part in walk(stock, f"stocks.{name}"):
                     if isinstance(part, Varying) and part.link and part.link.states():
                         yield f"{key}.link", "a plan cannot follow a state of the stock"
-                if stock.share != 1:
-                    yield f"stocks.{name}.share", "does not apply to a plan"
+                for key in _BEYOND_A_PLAN:
+                    if getattr(stock, key) != AgeStock.model_fields[key].default:
+                        yield f"stocks.{name}.{key}", "does not apply to a plan"
                 if not isinstance(stock.recruitment, Curve):
                     yield f"stocks.{name}.recruitment.type", "a plan needs one of the built-in functions"
 
@@ -111,7 +120,7 @@ class PlanFile(Aims):
             numbers, biology, curves = (np.stack(part, axis=1) for part in zip(*rows, strict=True))
             own = self.stocks[name]
             spawned = (
-                np.array([np.nan] * own.lag + (own.past_ssb or []))[-own.lag :][: own.lag]
+                np.append([np.nan] * own.lag, alternatives(own.past_ssb or []).mean(axis=0))[-own.lag :][: own.lag]
                 if isinstance(own, AgeStock)
                 else np.empty(0)
             )
@@ -124,23 +133,26 @@ def _ages_of(stock: AnyStock) -> Ages:
     return stock.ages if isinstance(stock, AgeStock) else ONE_AGE
 
 
-def _year_of(stock: Any, price: Any) -> tuple[Floats, Floats]:
+def _year_of(stock: Stock, price: Any) -> tuple[Floats, Floats]:
     """This year's biology as (replicate, row, age), and its curve."""
     weight: Floats | float
     maturity: Floats | float
     if isinstance(stock, AgeDynamics):
-        recruitment: Any = stock.settings.recruitment
-        curve = recruitment.curves(stock.year, stock.biology.recruiting, stock.size)
-        weight = stock.weight.T
-        maturity = stock.maturity.T
-        before = (stock.ages.f_before_spawning, stock.ages.m_before_spawning)
+        assert isinstance(stock.settings.recruitment, Curve)
+        curve = stock.settings.recruitment.curves(stock.year, stock.biology.recruiting, stock.size)
+        weight, maturity = stock.life.weight[0].T, stock.life.maturity[0].T
+        before = (stock.rows.ages.f_before_spawning, stock.rows.ages.m_before_spawning)
+        first = stock.year == stock.block.frame.first_year
+        deviation = np.ones(stock.size) if first else stock.recruiting.deviation(stock.year)
     else:
+        assert isinstance(stock, ProductionDynamics)
         curve = np.column_stack([np.full(stock.size, PRODUCTION), stock.get("production", 0.0)])
-        weight, maturity, before = 1.0, 1.0, (0.0, 0.0)
-    caught = stock.tac_weight().T
-    sold = (stock.landed_weight().T if isinstance(stock, AgeDynamics) else caught) * price
-    rows = np.broadcast_arrays(stock.selectivity.T, stock.m.T, weight, maturity, caught, sold, *before, stock.duration)
-    return np.stack(rows, axis=1), np.column_stack([curve, stock.deviation])
+        weight, maturity, before, deviation = 1.0, 1.0, (0.0, 0.0), stock.deviation
+    _, duration, m, gears, _ = stock.schedule.seasons[0]
+    caught, sold = gears.tac.per_fish[0].T, gears.landings.per_fish[0].T * price
+    selectivity = dense(gears.dead[0].T, stock.size, len(m))
+    rows = np.broadcast_arrays(selectivity, m.T, weight, maturity, caught, sold, *before, duration)
+    return np.stack(rows, axis=1), np.column_stack([curve, deviation])
 
 
 def read_plan(path: Path, changes: Edits = ()) -> dict[str, PlanFile]:

@@ -1,55 +1,270 @@
-"""An age-structured stock's parameters, year by year."""
+"""A year's parameters of a stock by age, from its settings."""
 
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from mse_core.kernels import Floats, dense, shared
-from mse_core.plugin import Block, Conditions
-from mse_plugins.operating.age_structured.stock_settings import VECTORS, AgeStock
+from mse_core.kernels import CAUGHT_OUT, Floats, added, dense, ratio, total
+from mse_core.plugin import Block, Conditions, Parted, Settings, all_steady, any_drawn
+from mse_plugins.operating.age_structured.gears import Gear, gear_of, gears_by_season
+from mse_plugins.operating.age_structured.rows import Rows, in_season
+from mse_plugins.operating.age_structured.stock_settings import AgeStock
+from mse_plugins.operating.fishery.fleet_settings import BY_AGE, Fishing, stacked
+from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season
+from mse_plugins.operating.fishery.year import survival
 
-_FALLBACK = {"catch_weight": "weight", "landings_weight": "catch_weight"}
+T = TypeVar("T")
+
+
+class Life(NamedTuple):
+    """The parameters that do not concern fishing. Arrays are (season or 1, row, replicate or 1)."""
+
+    weight: Floats
+    maturity: Floats
+    #: What each fish adds to the biomass, and to the SSB. Recruits add nothing until their season.
+    biomass: Floats
+    spawning: Floats
+    #: Each area's and sex's share of the recruits, as (area and sex, replicate or 1).
+    recruit_shares: Floats
+
+
+class Spawning(NamedTuple):
+    """When a stock spawns: in a season, after shares of that season's F and M, which are by row."""
+
+    season: int
+    f_before: Floats
+    m_before: Floats
+
+    @property
+    def at_season_start(self) -> bool:
+        return not (self.f_before.any() or self.m_before.any())
+
+    @property
+    def at_year_start(self) -> bool:
+        return self.season == 0 and self.at_season_start
+
+    @property
+    def after_fishing(self) -> bool:
+        return self.season > 0 or bool(self.f_before.any())
+
+    def ssb(self, numbers: Floats, f: Callable[[], Floats], life: Life, schedule: Schedule) -> Floats:
+        """From the numbers at the start of its season, and the F by row in it."""
+        if not self.at_season_start:
+            numbers = dense(numbers * survival(schedule.seasons[self.season], f(), *self[1:], schedule.pope))
+        return total(numbers, in_season(life.spawning, self.season))
+
+
+class _Kept(Generic[T]):
+    """A value that is built once, if none of the parameters behind it changes over time."""
+
+    def __init__(self, parameters: Sequence[Settings | None]) -> None:
+        self._steady = all(all_steady(own) for own in parameters if own)
+        self._value: T | None = None
+
+    def get(self, build: Callable[[], T], afresh: bool) -> T:
+        if afresh or not self._steady:
+            return build()
+        if self._value is None:
+            self._value = build()
+        return self._value
 
 
 class Biology:
-    """Parameters as (age, replicate). Those that never change are built once."""
+    """With `year=None`, parameters are those of the block's lasting conditions. What never changes is built once."""
 
-    def __init__(self, settings: AgeStock, block: Block) -> None:
-        self.settings, self.block = settings, block
+    def __init__(
+        self, settings: AgeStock, block: Block, fleets: Mapping[str, Fishing], seasons: tuple[float, ...]
+    ) -> None:
+        self.settings, self.block, self.fleets = settings, block, list(fleets.values())
         self.recruiting = block.within("recruitment")
-        self._kept: dict[str, Floats] = {}
-        self._steady = {name: getattr(getattr(settings, name), "steady", True) for name in VECTORS}
-        self._steady["selectivity"] &= self._steady["length"] or not settings.gear
-        for name, other in _FALLBACK.items():
-            self._steady[name] &= getattr(settings, name) is not None or self._steady[other]
-
-    def values(self, name: str, year: int | None) -> Floats:
-        """A parameter as (replicate or 1, age)."""
-        settings, ages = self.settings, self.settings.ages
-        given = getattr(settings, name)
-        if given is not None:
-            values = given.at(self.block, name, year)
-        elif name == "selectivity" and settings.gear:
-            values = settings.gear.selection(self.values("length", year))
-        else:
-            values = self.values(_FALLBACK[name], year) if name in _FALLBACK else np.ones((1, 1))
-        values = np.broadcast_to(values, (len(values), ages.count))
-        return ages.scaled(values) if name == "selectivity" else values
-
-    def rows(self, name: str, year: int | None) -> Floats:
-        if name in self._kept:
-            return self._kept[name]
-        values = self.values(name, year).T
-        rows = shared(dense(values, self.settings.ages.count, values.shape[1]), self.block.size)
-        if self._steady[name]:
-            self._kept[name] = rows
-        return rows
-
-    def multiplier(self, year: int | None) -> Floats:
-        return self.settings.recruitment_multiplier.at(self.block, "recruitment_multiplier", year)
+        self.rows = rows = Rows(settings.ages, settings.sexes, tuple(settings.areas), seasons)
+        before = rows.tiled(settings.ages.f_before_spawning), rows.tiled(settings.ages.m_before_spawning)
+        self.spawning = Spawning(settings.spawning_season - 1, *before)
+        self._durations = self._durations_by_season()
+        self._in_quota = np.array([own.fleet.in_quota for own in self.fleets] or [True])
+        stock = settings
+        gear: list[Settings | None] = [
+            stock.selectivity,
+            stock.length,
+            stock.catch_weight or stock.weight,
+            stock.landed,
+            stock.landings_weight,
+        ]
+        gear += [stock.discard_mortality, *(area.fishing for area in stock.areas.values())]
+        gear += [getattr(own.fleet, key).get(own.stock) for own in self.fleets for key in BY_AGE]
+        life: list[Settings | None] = [stock.weight, stock.maturity, stock.fecundity, stock.female_share]
+        life += [area.recruits for area in stock.areas.values()]
+        efforts = [own.fleet.catchability[own.stock] for own in self.fleets]
+        self._gears, self._life = _Kept[tuple[tuple[Gears, ...], Floats]](gear), _Kept[Life](life)
+        self._schedule = _Kept[Schedule]([*gear, *efforts, stock.natural_mortality, *stock.areas.values()])
+        self.discards = stock.discards or any(own.fleet.discards(own.stock) for own in self.fleets)
+        self.is_drawn = any_drawn(stock) or any(any_drawn(own.fleet) for own in self.fleets)
 
     def under(self, conditions: Conditions | None) -> "Biology":
         """The same stock and curve, whose parameters outside any year are those of these conditions."""
         other = copy(self)
         other.block, other.recruiting = self.block.under(conditions), self.recruiting.under(conditions)
+        other.fleets = [own._replace(block=own.block.under(conditions)) for own in self.fleets]
         return other
+
+    def _durations_by_season(self) -> Floats:
+        durations = dense(np.reshape(self.rows.seasons, (-1, 1)), len(self.rows.seasons), self.rows.count)
+        durations[: self.settings.recruitment_season - 1, self.rows.recruits] = 0.0
+        if self.settings.plus_group == "caught_out":
+            durations[-1, self.rows.ages.count - 1 :: self.rows.ages.count] = CAUGHT_OUT
+        return durations
+
+    def is_assessed(self, year: int | None) -> bool:
+        return year is not None and year < self.block.frame.first_year - self.settings.simulated_years
+
+    def assessed(self, name: str, year: int | None) -> Floats | None:
+        """A row of the assessment as (1, row, replicate or 1), if it has one for this year."""
+        if year is None or self.settings.assessed is None or not self.is_assessed(year):
+            return None
+        arrays = self.settings.assessed.arrays
+        if name not in arrays:
+            return None
+        of_year = arrays[name][:, year - self.block.frame.start_year]
+        return dense(of_year[self.block.random.turns(len(of_year))].T)[None]
+
+    def values(self, name: str, given: Parted, year: int | None) -> Floats:
+        """One of the stock's parameters as (season or 1, row, replicate or 1)."""
+        assessed = self.assessed(name, year)
+        return self.rows.spread(given, self.block, name, year) if assessed is None else assessed
+
+    def _optional(self, name: str, given: Parted | None, year: int | None) -> Floats | None:
+        return self.assessed(name, year) if given is None else self.values(name, given, year)
+
+    def length(self, year: int | None) -> Floats | None:
+        return self._optional("length", self.settings.length, year)
+
+    def recruitment_multiplier(self, year: int | None) -> Floats:
+        return self.settings.recruitment_multiplier.at(self.block, "recruitment_multiplier", year)
+
+    def recruit_shares(self, year: int | None) -> Floats:
+        """As (area, sex, replicate or 1)."""
+        stock, block = self.settings, self.block
+        given = [area.recruits.at(block, f"areas.{name}.recruits", year)[:, 0] for name, area in stock.areas.items()]
+        by_area = np.array(np.broadcast_arrays(*given or [np.ones(1)]))
+        female = stock.female_share.at(block, "female_share", year)[:, 0]
+        by_sex = np.array([female, 1 - female]) if stock.sexes == 2 else np.ones((1, 1))
+        return ratio(by_area, added(by_area), 1 / len(by_area))[:, None] * by_sex
+
+    def starting_numbers(self, year: int) -> Floats:
+        """Those that the settings or the assessment give, as (row, replicate)."""
+        numbers = self.assessed("numbers", year)
+        if numbers is None:
+            assert self.settings.numbers
+            numbers = self.rows.spread(self.settings.numbers, self.block, "numbers", year, self.recruit_shares(year))
+        return dense(self.settings.share * numbers[0], self.rows.count, self.block.size)
+
+    def life(self, year: int | None) -> Life:
+        return self._life.get(lambda: self._life_in(year), self.is_assessed(year))
+
+    def _life_in(self, year: int | None) -> Life:
+        stock = self.settings
+        weight, maturity = self.values("weight", stock.weight, year), self.values("maturity", stock.maturity, year)
+        biomass = weight
+        spawning = maturity * (self.values("fecundity", stock.fecundity, year) if stock.fecundity else weight)
+        if stock.recruitment_season > 1:
+            entered = dense(self._durations > 0)[..., None]
+            biomass, spawning = biomass * entered, spawning * entered
+        shares = self.recruit_shares(year) if self.rows.groups > 1 else np.ones((1, 1, 1))
+        return Life(weight, maturity, biomass, spawning, shares.reshape(self.rows.groups, -1))
+
+    def _selectivity(self, year: int | None) -> Floats:
+        """The stock's own, scaled so that its mean over `fbar_ages` is 1."""
+        stock, rows = self.settings, self.rows
+        if stock.selectivity:
+            values = self.values("selectivity", stock.selectivity, year)
+        elif stock.gear and (length := self.length(year)) is not None:
+            values = stock.gear.selection(length)
+        else:
+            return np.ones((1, rows.count, 1))
+        if stock.fbar_ages is None:
+            return values
+        lengths = rows.seasons if len(values) > 1 else (1.0,)
+        return ratio(values, added(rows.fbar(own) * length for own, length in zip(values, lengths, strict=True)))
+
+    def gears(self, year: int | None) -> list[Gear]:
+        """Those of its fleets, or else its own."""
+        stock = self.settings
+        catch_weight: Floats | None = self._optional("catch_weight", stock.catch_weight, year)
+        if catch_weight is None:
+            catch_weight = self.rows.spread(stock.weight, self.block, "weight", year)
+        usual = Gear(
+            self._selectivity(year),
+            catch_weight,
+            self._optional("landings_weight", stock.landings_weight, year),
+            self._optional("landed", stock.landed, year),
+            self._optional("discard_mortality", stock.discard_mortality, year),
+        )
+        length = self.length(year) if any(own.fleet.by_size(own.stock) for own in self.fleets) else None
+        gears = [gear_of(own, usual, stock, self.rows, length, year) for own in self.fleets] or [usual]
+        names = {"catch_weight": "catch_weight", "landings_weight": "landings_weight", "retention": "landed"}
+        stated = {key: rows for key, name in names.items() if (rows := self.assessed(name, year)) is not None}
+        return [gear._replace(**stated, discard_mortality=None) for gear in gears] if stated else gears
+
+    def _gears_by_season(self, year: int | None) -> tuple[tuple[Gears, ...], Floats]:
+        stock = self.settings
+        fished: list[Floats | None] = [None] * max(len(self.fleets), 1)
+        if stock.areas:
+            given = [
+                area.fishing.at(self.block, f"areas.{name}.fishing", year)[:, 0] for name, area in stock.areas.items()
+            ]
+            open_ = np.array(np.broadcast_arrays(*given))
+            grounds = [own.fleet.areas or stock.areas for own in self.fleets] or [stock.areas]
+            fished = [open_ * [[name in own] for name in stock.areas] for own in grounds]
+        gears, level = gears_by_season(self.gears(year), fished, stock, self.rows)
+        if not (self.fleets or stock.areas or stock.discard_mortality or len(self.rows.seasons) > 1):
+            level = np.ones((1, 1, 1))  # as its selectivity is scaled to give, but for rounding
+        return gears, level
+
+    def _movement(self, year: int | None) -> list[Floats | None]:
+        """By season, the shares that go to each area from each."""
+        rows, areas = self.rows, list(self.settings.areas)
+        flows = {
+            (areas.index(to), areas.index(source)): (
+                given,
+                rows.spread(given, self.block, f"{source}.moves_to.{to}", year),
+            )
+            for source, area in self.settings.areas.items()
+            for to, given in area.moves_to.items()
+        }
+        if not flows:
+            return [None] * len(rows.seasons)
+        size = max(values.shape[-1] for _, values in flows.values())
+        shares = np.zeros((len(rows.seasons), len(areas), len(areas), rows.count // len(areas), size))
+        for (to, source), (_, values) in flows.items():
+            when = slice(None) if len(values) > 1 else slice(-1, None)
+            shares[when, to, source] = values.reshape(len(values), len(areas), -1, values.shape[-1])[:, source]
+        shares[: self.settings.recruitment_season - 1, :, :, rows.recruits] = 0.0
+        leaving = added(shares.swapaxes(0, 1))
+        shares /= np.maximum(leaving, 1.0)[:, None]
+        for area in range(len(areas)):
+            shares[:, area, area] = np.maximum(1 - leaving[:, area], 0.0)
+        return list(shares)
+
+    def schedule(self, year: int | None) -> Schedule:
+        return self._schedule.get(lambda: self._schedule_in(year), self.is_assessed(year))
+
+    def _schedule_in(self, year: int | None) -> Schedule:
+        lengths = self.rows.seasons
+        gears, level = self._gears.get(lambda: self._gears_by_season(year), self.is_assessed(year))
+        m = self.values("natural_mortality", self.settings.natural_mortality, year)
+        each = zip(lengths, self._durations, gears, self._movement(year), strict=True)
+        seasons = tuple(
+            Season(length, duration, in_season(m, at), own, movement)
+            for at, (length, duration, own, movement) in enumerate(each)
+        )
+        usual = stacked([own.usual(year, len(lengths)) for own in self.fleets] or [np.ones((len(lengths), 1))])
+        return Schedule(seasons, usual, level, self._in_quota, self.settings.catch_equation == "pope")
+
+    def preyed_on(self, schedule: Schedule, predators: Mapping[str, Floats], year: int | None) -> Schedule:
+        """The schedule with the M that predators of this biomass add (Gröger et al. 2007, eq. 15)."""
+        for name, rate in self.settings.predation.items() if predators else ():
+            eaten = self.rows.spread(rate, self.block, f"predation.{name}", year) * predators[name]
+            schedule = schedule.with_m([own.m + in_season(eaten, at) for at, own in enumerate(schedule.seasons)])
+        return schedule

@@ -1,90 +1,79 @@
-"""An age-structured stock, year by year."""
+"""An age-structured stock, year by year: grow older, move, recruit, and be fished."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
-from mse_core.kernels import Floats, added, compact, dense, grow_older, ratio, shared, total
-from mse_core.plugin import Block, Conditions, all_steady, any_drawn
-from mse_plugins.biology.deviations import Deviations
-from mse_plugins.operating.age_structured.biology import Biology
-from mse_plugins.operating.age_structured.density_equilibrium import DensityEquilibria
-from mse_plugins.operating.age_structured.equilibrium import Equilibria
+from mse_core.kernels import Floats, added, dense, ratio, total
+from mse_core.plugin import Block, by_replicate
+from mse_plugins.operating.age_structured.biology import Biology, Life
+from mse_plugins.operating.age_structured.census import Census, at_length
+from mse_plugins.operating.age_structured.equilibria import Equilibria
+from mse_plugins.operating.age_structured.recruiting import Recruiting
+from mse_plugins.operating.age_structured.references import Points, equilibria, references
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
-from mse_plugins.operating.density import Settled, settled
-from mse_plugins.operating.fishery.stock import Stock, Wish, by_year
+from mse_plugins.operating.density import UNBOUNDED, Settled, settled
+from mse_plugins.operating.fishery.fleet_settings import Fishing
+from mse_plugins.operating.fishery.history import Past
+from mse_plugins.operating.fishery.schedule import moved
+from mse_plugins.operating.fishery.stock import Stock, Wish, by_season, by_year
+from mse_plugins.operating.fishery.year import Fished, Year
+
+#: The quantities of `Truth.get` that a census gives.
+_COUNTED: dict[str, Callable[[Census], Floats]] = {
+    name: method for name, method in vars(Census).items() if callable(method) and not name.startswith("_")
+}
 
 
 class AgeDynamics(Stock):
-    def __init__(self, settings: AgeStock, block: Block) -> None:
+    """Its state is `numbers`, and what `recruiting` keeps. The year's parameters are `life` and `schedule`."""
+
+    life: Life
+
+    def __init__(
+        self, name: str, settings: AgeStock, block: Block, fleets: Mapping[str, Fishing], seasons: tuple[float, ...]
+    ) -> None:
         #: What its links read this year, for the whole stock.
         self._states: dict[str, Floats] = {}
-        block = replace(block, states=self._states)
-        super().__init__(block, settings.ages.count)
-        self.settings, self.ages, self.duration = settings, settings.ages, settings.ages.duration
-        self.biology = Biology(settings, block)
-        self._deviations = Deviations(settings.recruitment, self.biology.recruiting)
-        self._start = block.frame.first_year - (settings.history.years if settings.history else 0)
-        self._spawned: dict[int, Floats] = {}
-        self._terms: dict[int, Any] = {}
+        super().__init__(replace(block, states=self._states))
+        self.name, self.settings = name, settings
+        self.biology = Biology(settings, self.block, fleets, seasons)
+        self.rows, self.recruiting = self.biology.rows, Recruiting(self.biology)
+        self.past = Past(settings.history, block, tuple(fleets), settings.share) if settings.history else None
+        self._first_simulated = block.frame.first_year - settings.simulated_years
         #: The biomass of each predator, at the start of the simulation and now.
         self._first_predators: dict[str, Floats] = {}
         self._predators: dict[str, Floats] = {}
-        self._believed: dict[str, dict[str, Floats]] = {}
-        self._last_f: Floats = self.zeros + np.nan
-        self._multiplier: Floats = np.ones(block.size)
-        #: This year's recruits over those of the curve.
-        self.deviation = np.ones(block.size)
-        self._start_ssb: Floats | None = None
-        self._spawners: tuple[Any, Any, Any] = None, None, None
-        #: The fleets' joint selectivity, where it differs from the stock's.
-        self.pattern: Floats | None = None
-        self.pattern_under: Callable[[Conditions], Floats] | None = None
-        self._expected = block.expected_in(block.frame.first_year)
-        unchanged = self.equilibria(self._expected._replace(year=None), {})
-        self.biology.recruiting.set_spr0(unchanged.spr0())
+        self._last_year: Fished | None = None
+        self._ssb: Floats | None = None
+        unchanged = block.expected_in(block.frame.first_year)._replace(year=None)
+        self.biology.recruiting.set_spr0(equilibria(self.biology, unchanged, {}).spr0())
 
-    def equilibria(self, conditions: Conditions, predators: Mapping[str, Floats]) -> Equilibria | DensityEquilibria:
-        """`predators` is the biomass of those that count."""
-        fixed = partial(self._fixed_equilibria, predators=predators)
-        return DensityEquilibria(fixed, conditions) if self.settings.states else fixed(conditions)
-
-    def _fixed_equilibria(self, conditions: Conditions, predators: Mapping[str, Floats]) -> Equilibria:
-        settings, biology = self.settings, self.biology.under(conditions)
-        m = biology.values("natural_mortality", None)
-        for name, rate in settings.predation.items() if predators else ():
-            m = m + rate.at(biology.block, f"predation.{name}", None) * predators[name][:, None]
-        levels = {**conditions.drivers, **predators}
-        terms = sum(c * levels.get(name, 0.0) for name, c in settings.recruitment.covariates.items())
-        pattern = self.pattern_under(conditions) if self.pattern_under else biology.values("selectivity", None)
-        alike = not (any_drawn(settings) or settings.recruitment.differs_by_replicate() or self.pattern_under)
-        alike = alike and all(len(level) == 1 for level in levels.values())
-        return Equilibria(biology, pattern, m, np.exp(np.minimum(terms, 100.0)), 1 if alike else self.size)
-
-    def _biomass_of_predators(self, stocks: Mapping[str, Stock]) -> dict[str, Floats]:
-        named = [*self.settings.predation, *self.settings.recruitment.covariates]
-        return {name: stocks[name].get("biomass", 0.0) for name in named if name in stocks}
+    # The start
 
     def _starting_equilibrium(self, predators: Mapping[str, Floats]) -> Floats:
         assert self.settings.initial_f
         f = self.settings.initial_f.at(self.block, "initial_f", None)[:, 0] * (not self.block.never_fished)
-        equilibria = self.equilibria(self.block.expected_in(self.year), predators)
-        if isinstance(equilibria, Equilibria):
-            return equilibria.numbers(f)
-        found = equilibria.starting(f)
-        self._follow(found)
+        found = equilibria(self.biology, self.block.expected_in(self.year), predators)
+        if isinstance(found, Equilibria):
+            return found.numbers(f)
+        states = found.starting(f)
+        self._follow(states)
         self._set_parameters()
-        return dense(found["numbers_at_age"])
+        return dense(states["numbers_at_age"])
+
+    def start_among(self, stocks: Mapping[str, Stock]) -> None:
+        # Half a step at a time, since a stock that eats its own young would otherwise swing for ever.
+        self.numbers = (self.numbers + self._starting_equilibrium(self._biomass_of_predators(stocks))) / 2
 
     def _follow(self, states: Mapping[str, Floats]) -> None:
         self._states.update({name: states[name] / self.settings.share for name in self.settings.states})
 
     def _own_states(self) -> Settled:
-        return {"biomass": total(self.numbers, self.weight), "ssb": self.ssb(), "numbers": added(self.numbers)}
+        numbers = added(self.numbers * (self.schedule.seasons[0].span > 0))
+        return {"biomass": self.biomass(), "ssb": self.ssb(), "numbers": numbers}
 
     def _follow_first_numbers(self) -> None:
         """No year comes before the first, so its links get the states that its own numbers then have, unfished."""
@@ -98,235 +87,195 @@ class AgeDynamics(Stock):
         guess = given(dict.fromkeys(names, np.zeros(self.size)))
         given(settled(given, {name: guess[name] for name in names}))
 
-    def start_among(self, stocks: Mapping[str, Stock]) -> None:
-        # Half a step at a time, since a stock that eats its own young would otherwise swing for ever.
-        self.numbers = (self.numbers + self._starting_equilibrium(self._biomass_of_predators(stocks))) / 2
-
-    def _replayed(self, name: str) -> Floats | None:
-        rows = getattr(self.settings.assessed, name, None) if self.year < self._start else None
-        return rows and dense(np.array(rows[self.year - self._start])[:, None], *self.zeros.shape)
-
-    def _rows(self, name: str) -> Floats:
-        replayed = self._replayed(name)
-        return self.biology.rows(name, self.year) if replayed is None else replayed
+    # Each year
 
     def _set_parameters(self) -> None:
-        settings, year, self._start_ssb = self.settings, self.year, None
-        self.weight, self.maturity, self.m = (
-            self._rows("weight"),
-            self._rows("maturity"),
-            self._rows("natural_mortality"),
-        )
-        self.catch_weight = self._rows("catch_weight") if settings.catch_weight or year < self._start else self.weight
-        self.selectivity = self.biology.rows("selectivity", year)
+        self.life, self.schedule, self._ssb = self.biology.life(self.year), self.biology.schedule(self.year), None
+
+    def _survivors(self) -> Floats:
+        """Last year's, once they have grown older and moved."""
+        return moved(self.rows.grow_older(self.fished.survivors), self.fished.schedule.seasons[-1].movement)
+
+    def _add_recruits(self, numbers: Floats, recruits: Floats) -> Floats:
+        numbers[self.rows.recruits] = recruits * self.life.recruit_shares
+        return numbers
 
     def advance(self, year: int) -> None:
         settings, first = self.settings, year == self.block.frame.start_year
         if not first:
-            self._spawned[year - 1], self._last_f = self.ssb(), self.f
-            self._spawned.pop(year - 2 - settings.lag, None)
+            self._last_year = self.fished
+            self.recruiting.note_spawning(year - 1, self.ssb())
             if settings.states:
                 self._follow(self._own_states())
         self.year, self.awaits_spawning, self.awaits_predators = year, False, False
         if not (first and settings.states):  # those wait for the numbers
             self._set_parameters()
-        if year > self._start:
-            self.numbers = grow_older(self.survivors, settings.plus_group is True)
+        if year > self._first_simulated:
+            self.numbers = self._survivors()
             self._recruit()
-        elif settings.initial_f and year == self._start:
+        elif settings.initial_f and year == self._first_simulated:
             self.numbers = self._starting_equilibrium({})
             eaten_young = set(settings.recruitment.covariates) - set(self.block.drivers)
             self.awaits_predators = bool(settings.predation or eaten_young)
         else:
-            self.numbers = settings.share * self._rows("numbers")
+            self.numbers = self.biology.starting_numbers(year)
             if first and settings.states:
                 self._follow_first_numbers()
             if self.block.never_fished and not first:  # only the recruits are replayed
-                self.numbers[1:] = grow_older(self.survivors, settings.plus_group is True)[1:]
+                recruits, self.numbers = self.numbers[self.rows.recruits], self._survivors()
+                self.numbers[self.rows.recruits] = recruits
 
     def _recruit(self) -> None:
-        settings, year = self.settings, self.year
-        known = settings.history.recruits or [] if settings.history else []
-        if year - self._start <= len(known):
-            self.numbers[0] = settings.share * known[year - self._start - 1]
+        if self.past and (known := self.past.recruits(self.year)) is not None:
+            self._add_recruits(self.numbers, known)
             return
-        self._multiplier = self._deviations.next(year)
-        self.awaits_spawning = settings.lag == 0
-        if settings.lag:
-            first, spawned = self.block.frame.start_year, year - settings.lag
-            ssb = self._spawned.get(spawned)
-            if ssb is None:
-                ssb = (
-                    dense(settings.share * settings.past_ssb[spawned - first], self.size)
-                    if settings.past_ssb
-                    else self._spawned[first]
-                )
-            self._add_recruits(ssb, self._terms.get(max(spawned, first), 1.0))
+        self.recruiting.draw(self.year)
+        self.awaits_spawning = self.settings.lag == 0
+        if self.settings.lag:
+            self._add_recruits(self.numbers, self.recruiting.lagged(self.year))
 
-    def _add_recruits(self, ssb: Floats, factor: Any) -> None:
-        share = self.settings.share
-        expected = self.settings.recruitment.recruits(ssb[:, None] / share, self.year, self.biology.recruiting)[:, 0]
-        self.deviation = self._multiplier * (share * factor * self.biology.multiplier(self.year)[:, 0])
-        self.numbers[0] = expected * self.deviation
+    def _biomass_of_predators(self, stocks: Mapping[str, Stock]) -> dict[str, Floats]:
+        named = [*self.settings.predation, *self.settings.recruitment.covariates]
+        return {name: stocks[name].biomass() for name in named if name in stocks}
 
     def interact(self, stocks: Mapping[str, Stock]) -> None:
-        settings = self.settings
-        if settings.predation or settings.recruitment.covariates:
+        if self.settings.predation or self.settings.recruitment.covariates:
             self._predators = self._biomass_of_predators(stocks)
             self._first_predators = self._first_predators or self._predators
-        if settings.predation:
-            eaten = sum(
-                rate.at(self.block, f"predation.{name}", self.year).T * self._predators[name]
-                for name, rate in settings.predation.items()
-            )
-            self.m = self.m + eaten * (self.year >= self._start)
-        if terms := settings.recruitment.covariates:
-            young = sum(c * self._predators[name] for name, c in terms.items() if name in stocks)
-            weather = sum(c * self.block.driver(name, self.year) for name, c in terms.items() if name not in stocks)
-            self._terms[self.year] = np.exp(np.minimum(young + weather, 100.0))
+            self.recruiting.note_covariates(self.year, self._predators)
+            if self.year >= self._first_simulated:
+                self.schedule = self.biology.preyed_on(self.schedule, self._predators, self.year)
         if self.awaits_spawning:
-            self.respawn()  # on last year's F, until this year's is known
-            self.awaits_spawning = bool(np.any(self.ages.f_before_spawning))
+            self.numbers = self.respawned(self.fished)  # on last year's F, until this year's is known
+            self.awaits_spawning = self.biology.spawning.after_fishing
 
-    def respawn(self) -> None:
-        self._add_recruits(self.ssb(), self._terms.get(self.year, 1.0))
+    def respawned(self, fished: Fished) -> Floats:
+        ssb = Census(self.biology, self.life, self.at_start(), fished).ssb_at_spawning()
+        return self._add_recruits(self.numbers.copy(), self.recruiting.from_ssb(self.year, ssb))
 
-    def _mature_weight(self) -> Floats:
-        if self._spawners[0] is not self.weight or self._spawners[1] is not self.maturity:
-            self._spawners = (
-                self.weight,
-                self.maturity,
-                shared(compact(self.weight) * compact(self.maturity), self.size),
-            )
-        return self._spawners[2]
+    def take(self, fished: Fished) -> None:
+        super().take(fished)
+        self._ssb = self._ssb if self.biology.spawning.at_year_start else None
 
-    def ssb(self) -> Floats:
-        if self.ages.spawns_at_start:
-            return self.start_ssb()
-        return total(dense(self.numbers * self.ages.to_spawning(self.f.T, self.m.T).T), self._mature_weight())
+    def past_wish(self) -> Wish:
+        f = self.biology.assessed("f", self.year)
+        return super().past_wish() if f is None else Wish("f", dense(self.rows.fbar(f[0]), self.size))
 
-    def start_ssb(self) -> Floats:
-        if self._start_ssb is None:
-            self._start_ssb = total(self.numbers, self._mature_weight())
-        return self._start_ssb
-
-    def past(self) -> Wish:
-        if self.year >= self._start and self.settings.history:
-            kind, value, _ = self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
-            return Wish(kind, value * self.settings.share if kind == "tac" else value)
-        return Wish("f", self.ages.fbar(self._rows("f").T))
-
-    def take(self, f: Floats, level: Floats) -> None:
-        super().take(self._rows("f") if self.year < self._start and level.any() else f, level)
+    def replayed(self, year: Year) -> Fished | None:
+        """The assessment's F by row, spread over fleets and seasons as their usual efforts would spread it."""
+        if (f := self.biology.assessed("f", self.year)) is None:
+            return None
+        usual, level = year.schedule, dense(self.rows.fbar(f[0]), self.size)
+        scale = np.where(level > 0, level, 1.0)
+        wanted = f[0] / scale
+        in_time = ratio(wanted, added(season.span for season in usual.seasons))
+        seasons = []
+        for season, gear_f in zip(usual.seasons, usual.usual, strict=True):
+            even = ratio(in_time * usual.usual_level, added(gear_f))  # where no gear selects the row
+            dead = ratio(season.gears.dead * wanted, usual.pattern, even)
+            seasons.append(season._replace(gears=season.gears.with_dead(dense(dead))))
+        fished = Year(year.numbers, replace(usual, seasons=tuple(seasons))).fish(
+            usual.usual * ratio(scale, usual.usual_level)
+        )
+        fished.level = level
+        return fished
 
     def catchability(self) -> Floats:
         return self.settings.catchability.at(self.block, "catchability", self.year)[:, 0]
 
-    def level_of(self, selectivity: Floats) -> Floats | float:
-        return 1.0 if self.ages.fbar_ages is None else self.ages.fbar(selectivity.T)
+    # What is seen and recorded
+
+    def census(self, timing: float = 0.0, area: str | None = None) -> Census:
+        return Census(self.biology, self.life, self.at_start(), self.fished, timing, area)
+
+    def biomass(self) -> Floats:
+        return total(self.numbers, self.life.biomass[0])
+
+    def ssb(self) -> Floats:
+        if self._ssb is None:
+            self._ssb = self.census().ssb_at_spawning()
+        return self._ssb
 
     @cached_property
-    def references(self) -> dict[str, Floats]:
-        settings, equilibria = self.settings, self.equilibria(self._expected, self._first_predators)
-        alike = isinstance(equilibria, Equilibria) and equilibria.size == 1 < self.size
-        fixed = alike and all_steady(settings) and not settings.recruitment.covariates
-        if fixed and "_references" in settings.__dict__:
-            return {name: np.full(self.size, value) for name, value in settings.__dict__["_references"].items()}
-        points = equilibria.references()
-        if fixed:
-            settings.__dict__["_references"] = {name: values[0] for name, values in points.items()}
-        return points
+    def references(self) -> Points:
+        return references(self.name, self.biology, self._first_predators)
 
-    def believed_references(self, natural_mortality: Any) -> dict[str, Floats]:
-        if (key := str(natural_mortality)) not in self._believed:
-            equilibria = self.equilibria(self._expected, self._first_predators)
-            self._believed[key] = equilibria.believing(natural_mortality).references()
-        return self._believed[key]
+    def believed_references(self, natural_mortality: float | list[float]) -> Points:
+        return references(self.name, self.biology, self._first_predators, natural_mortality)
 
-    def at_length(self, numbers: Floats) -> Floats:
-        """Numbers by length class, as (replicate, class), with normal lengths at each age."""
-        middles = np.array(self.settings.lengths)
-        mean = self.biology.values("length", self.year)[..., None]
-        below = ndtr(ratio((middles[:-1] + middles[1:]) / 2 - mean, mean * self.settings.length_cv, np.inf))
-        shares = np.diff(below, prepend=0.0, append=1.0)
-        return added(numbers[age][:, None] * shares[:, age] for age in range(self.ages.count))
+    def by_age(self, rows: Floats) -> Floats:
+        return self.rows.by_age(rows)
 
-    def landed_weight(self) -> Floats:
-        if not self.settings.discards:
-            return self.catch_weight
-        each = self.biology.rows("landings_weight", self.year) if self.settings.landings_weight else self.catch_weight
-        return self.biology.rows("landed", self.year) * each
+    def at_length(self, closed: bool = False) -> Floats:
+        seasons = zip(self.schedule.seasons, self.schedule.usual, strict=True)
+        would_catch = [own.gears.dead * f[:, None] * own.span * self.numbers for own, f in seasons if closed]
+        return at_length(self.biology, self.year, would_catch or self.fished.by_gear_and_row())
 
-    def tac_weight(self) -> Floats:
-        return self.landed_weight() if self.settings.tac_on == "landings" else self.catch_weight
+    def _recruitment_level(self) -> Floats:
+        ssb, biology = self.references["ssb0"][:, None] / self.settings.share, self.biology
+        now, usual = (
+            self.settings.recruitment.recruits(ssb, year, biology.recruiting) * biology.recruitment_multiplier(year)
+            for year in (self.year, None)
+        )
+        return ratio(now, usual)[:, 0]
 
-    def get(self, name: str, timing: float) -> Floats:
-        numbers = self.numbers * np.exp(-(self.f + self.m) * timing) if timing else self.numbers
-        match name:
-            case "biomass":
-                return total(numbers, self.weight)
-            case "ssb":
-                return total(numbers, self._mature_weight()) if timing else self.start_ssb()
-            case "ssb_at_spawning":
-                return self.ssb()
-            case "tac_weight":
-                return dense(self.tac_weight().T)
-            case "exploitable_biomass":
-                return total(numbers, self.catch_weight * (self.selectivity if self.pattern is None else self.pattern))
-            case "recruitment":
-                return numbers[0].copy()
-            case "recruitment_level":
-                ssb, curve = self.references["ssb0"][:, None] / self.settings.share, self.settings.recruitment
-                at = (
-                    curve.recruits(ssb, y, self.biology.recruiting) * self.biology.multiplier(y)
-                    for y in (self.year, None)
-                )
-                return ratio(*at)[:, 0]
-            case "condition_level":
-                return ratio(
-                    total(numbers, self.weight),
-                    total(numbers, dense(self.biology.values("weight", None).T, *numbers.shape)),
-                    1.0,
-                )
-        by_age = {
-            "numbers": numbers,
-            "weight": self.weight,
-            "catch_weight": self.catch_weight,
-            "maturity": self.maturity,
-            "natural_mortality": self.m,
-            "selectivity": self.selectivity if self.pattern is None else self.pattern,
-            "last_f": self._last_f,
-        }
-        return dense(by_age[name].T) if name in by_age else self.references[name]
+    def _last_f(self) -> Floats:
+        if self._last_year is None:
+            return np.full((self.size, self.rows.ages.count), np.nan)
+        return self.rows.mean_by_age(self._last_year.f_by_row, self._last_year.starts[0])
+
+    def get(self, name: str, timing: float, area: str | None = None) -> Floats:
+        if name == "ssb" and not (timing or area) and self.biology.spawning.at_year_start:
+            return self.ssb()
+        if name in _COUNTED:
+            return _COUNTED[name](self.census(timing, area))
+        if name == "last_f":
+            return self._last_f()
+        if name == "recruitment_level":
+            return self._recruitment_level()
+        if name == "condition_level":
+            census = self.census(timing)
+            return ratio(census.biomass(), replace(census, life=self.biology.life(None)).biomass(), 1.0)
+        return self.references[name]
 
     def outcome(self) -> dict[str, Floats]:
-        out = {
+        recruits = self.numbers[0] if self.rows.groups == 1 else added(self.numbers[self.rows.recruits])
+        return {
             "ssb": self.ssb(),
-            "biomass": total(self.numbers, self.weight),
-            "recruitment": self.numbers[0],
-            "catch": self.catch,
-            "fishing_mortality": self.level,
+            "biomass": self.biomass(),
+            "recruitment": recruits,
+            "catch": self.fished.catch,
+            "fishing_mortality": self.fished.level,
         }
-        if "reference_points" in self.block.frame.detail:
-            out |= by_year(self.equilibria(self.block.conditions_in(self.year), self._predators).references())
-        if self.settings.discards:
-            out["landings"] = total(self.caught, self.landed_weight())
-        if "age" in self.block.frame.detail:
-            by_age = {
-                "numbers": self.numbers,
-                "f": self.f,
-                "catch": self.caught,
-                "weight": self.weight,
-                "maturity": self.maturity,
-            }
-            out |= {f"{name}_at_age": rows.T for name, rows in by_age.items()}
+
+    def details(self) -> dict[str, Floats]:
+        wanted, fished, rows, out = self.block.frame.detail, self.fished, self.rows, {}
+        if self.biology.discards:
+            out["landings"] = fished.total(lambda gears: gears.landings)
+        if "reference_points" in wanted:
+            out |= by_year(equilibria(self.biology, self.block.conditions_in(self.year), self._predators).references())
+        if "age" in wanted:
+            census = self.census()
+            out |= {"numbers_at_age": census.numbers(), "f_at_age": rows.mean_by_age(fished.f_by_row, self.numbers)}
+            out |= {"catch_at_age": rows.by_age(fished.caught), "weight_at_age": census.weight()}
+            out["maturity_at_age"] = rows.mean_by_age(self.life.maturity[0], self.numbers)
+        if "season" in wanted:
+            out |= by_season(fished)
+        if "area" in wanted and rows.areas:
+            out["biomass_by_area"] = rows.by_area(self.numbers * self.life.biomass[0])
+            out["catch_by_area"] = rows.by_area(added(added(fished.by_gear_and_row(lambda gears: gears.catch))))
         return out
+
+    def coordinates(self) -> Mapping[str, tuple[object, ...]]:
+        return {"age": tuple(self.rows.ages.values.tolist()), "area": self.rows.areas}
+
+    def cautions(self) -> list[str]:
+        return [UNBOUNDED] if self.settings.states and np.isnan(self.references["ssb0"]).any() else []
 
     def summary(self) -> dict[str, Floats]:
         points = {name: values for name, values in self.references.items() if name != "biomass0"}
-        limit = (
-            {}
-            if self.settings.ssb_limit is None
-            else {"ssb_limit": np.full(self.size, self.settings.ssb_limit * self.settings.share)}
-        )
-        return points | limit | {"ssb_end": self.get("ssb", 0.0)}
+        if self.settings.ssb_limit is not None:
+            points["ssb_limit"] = dense(
+                by_replicate(self.settings.ssb_limit, self.block) * self.settings.share, self.size
+            )
+        return points | {"ssb_end": self.census().ssb()}

@@ -1,13 +1,16 @@
 """The age-structured operating model."""
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import Field, PlainValidator, ValidationInfo
 
-from mse_core.plugin import Block, Faults, Frame, Layout, OperatingModel, Setup, limits, setting, suggest
+from mse_core.plugin import Block, Faults, Frame, Layout, OperatingModel, Setup, Unit, limits, setting, suggest
+from mse_plugins.operating.age_structured.agreement import Whole
 from mse_plugins.operating.age_structured.dynamics import AgeDynamics
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
-from mse_plugins.operating.fishery.fleets import Fleet, Fleets, Stop
+from mse_plugins.operating.fishery.fleet_settings import Fleet
+from mse_plugins.operating.fishery.fleets import Fleets, Stop, fishing_on
 from mse_plugins.operating.fishery.mixing import Area, Areas, area_faults, area_units, idle_in_areas
 from mse_plugins.operating.fishery.population import Fishery
 from mse_plugins.operating.fishery.stock import Stock
@@ -15,24 +18,25 @@ from mse_plugins.operating.surplus_production.stock import ProductionDynamics, P
 
 
 def _stock(raw: Any, info: ValidationInfo) -> AgeStock | ProductionStock:
-    model = (
-        ProductionStock if isinstance(raw, ProductionStock) or (isinstance(raw, dict) and "type" in raw) else AgeStock
-    )
-    return model.model_validate(raw, context=info.context)
+    by_biomass = isinstance(raw, ProductionStock) or (isinstance(raw, dict) and "type" in raw)
+    return (ProductionStock if by_biomass else AgeStock).model_validate(raw, context=info.context)
 
 
 AnyStock = Annotated[
     AgeStock | ProductionStock, PlainValidator(_stock, json_schema_input_type=AgeStock | ProductionStock)
 ]
+_Count = Annotated[int, Field(ge=1, le=limits.SEASONS)]
+_Lengths = Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=1, max_length=limits.SEASONS)]
 
 
 class AgeStructured(OperatingModel):
-    """Stocks by age with Baranov catches, fished by any number of fleets or in any number of areas."""
+    """Stocks by age, with any sexes, seasons and areas, fished by any number of fleets."""
 
     type: ClassVar[str] = "age_structured"
     cost: ClassVar[float] = 0.25
 
     stocks: dict[str, AnyStock] = setting(..., "The stocks, by name", min_length=1, max_length=limits.STOCKS)
+    seasons: _Count | _Lengths = setting(1, "The number of equal seasons, or the share of the year that each takes")
     fleets: dict[str, Fleet] = setting(
         {}, "Fleets, by name; without them each stock has one of its own", max_length=limits.STOCKS
     )
@@ -46,86 +50,87 @@ class AgeStructured(OperatingModel):
     biomass_unit: str = setting("t", "The unit of numbers times weight, for labels")
     numbers_unit: str = setting("thousands", "The unit of numbers, for labels")
 
+    @property
+    def season_lengths(self) -> tuple[float, ...]:
+        if isinstance(self.seasons, int):
+            return (1 / self.seasons,) * self.seasons
+        return tuple(length / sum(self.seasons) for length in self.seasons)
+
+    def _whole(self) -> Whole:
+        return Whole(self.stocks, self.fleets, len(self.season_lengths), bool(self.areas))
+
     def faults(self) -> Faults:
+        if isinstance(self.seasons, list) and abs(sum(self.seasons) - 1) > 1e-4:
+            yield "seasons", f"add up to {sum(self.seasons):g}, not 1"
         yield from area_faults(self.areas, self.stocks)
-        if self.areas and self.fleets:
-            yield "areas", "cannot be combined with fleets; give each stock their joint selectivity"
-        if len({stock.history_years for stock in self.stocks.values()}) > 1:
-            lengths = ", ".join(f"{name} has {stock.history_years}" for name, stock in self.stocks.items())
-            yield "stocks", f"must have histories of the same length, but {lengths} years"
-        named = [(f"fleets.{name}.catchability", fleet.catchability) for name, fleet in self.fleets.items()]
-        named += [
-            (f"stocks.{name}.predation", s.predation) for name, s in self.stocks.items() if isinstance(s, AgeStock)
-        ]
-        for name, own in self.stocks.items():
-            if (other := getattr(own, "same_draws_as", None)) and other not in self.stocks:
-                yield f"stocks.{name}.same_draws_as", f"unknown stock; {suggest(other, self.stocks)}"
-        for key, table in named:
-            for stock in set(table) - set(self.stocks):
-                yield f"{key}.{stock}", f"unknown stock; {suggest(stock, self.stocks)}"
-        for name, fleet in self.fleets.items():
-            for stock, selectivity in fleet.selectivity.items():
-                count = getattr(getattr(self.stocks.get(stock), "ages", None), "count", 1)
-                if stock in self.stocks and selectivity.rows.shape[1] not in (1, count):
-                    yield (
-                        f"fleets.{name}.selectivity.{stock}",
-                        f"has {selectivity.rows.shape[1]} values for {count} ages",
-                    )
+        yield from self._whole().faults()
 
     def faults_in(self, frame: Frame) -> Faults:
         valid = [*frame.drivers, *self.stocks]
         for name, stock in self.stocks.items():
             for term in stock.recruitment.covariates if isinstance(stock, AgeStock) else ():
                 if valid.count(term) != 1:
-                    text = (
-                        "is both a driver and a stock"
-                        if term in valid
-                        else f"unknown driver or stock; {suggest(term, valid)}"
+                    unknown = f"unknown driver or stock; {suggest(term, valid)}"
+                    yield (
+                        f"stocks.{name}.recruitment.covariates.{term}",
+                        "is both a driver and a stock" if term in valid else unknown,
                     )
-                    yield f"stocks.{name}.recruitment.covariates.{term}", text
 
     def idle_keys(self, setup: Setup) -> Faults:
         yield from idle_in_areas(self.areas)
-        if not any(len(fleet.catchability) > 1 for fleet in self.fleets.values()):
-            yield "stop", "no fleet catches several stocks"
-        by_effort = any(own.advises == "effort" for _, own in setup.algorithms)
-        seen = any("effort" in model.reads() for model in setup.observations.values())
-        for name in self.stocks:
-            if self.areas or any(name in fleet.catchability for fleet in self.fleets.values()):
-                yield f"stocks.{name}.catchability", "the stock is fished by fleets or in areas"
-            elif not (by_effort or seen):
-                yield f"stocks.{name}.catchability", "effort is neither advised nor observed"
+        yield from self._whole().idle_keys(setup)
+
+    def _unit(self, name: str) -> Unit:
+        stock, fleets = self.stocks[name], self._whole().fleets_on(name)
+        if isinstance(stock, ProductionStock):
+            return replace(stock.unit(tuple(fleets) or (name,)), seasons=self.season_lengths)
+        discards = any(fleet.discards(name) for fleet in fleets.values())
+        unit = stock.unit(tuple(fleets) or (name,), self.season_lengths, discards)
+        return replace(unit, outside_quota=not all(fleet.in_quota for fleet in fleets.values()))
 
     def layout(self) -> Layout:
-        units = {
-            name: stock.unit(tuple(f for f, fleet in self.fleets.items() if name in fleet.catchability) or (name,))
-            for name, stock in self.stocks.items()
+        units = {name: self._unit(name) for name in self.stocks}
+        axes = {
+            "age": sorted({age for unit in units.values() if unit.ages for age in unit.ages.values.tolist()}),
+            "area": list(dict.fromkeys(area for unit in units.values() for area in unit.stock_areas)),
+            "season": list(range(1, len(self.season_lengths) + 1)) if len(self.season_lengths) > 1 else [],
+            "fleet": [] if self.areas else list(self.fleets),
         }
-        ages = sorted({age for unit in units.values() if unit.ages for age in unit.ages.values.tolist()})
-        details = {name: tuple(values) for name, values in (("age", ages), ("fleet", self.fleets)) if values}
-        details["reference_points"] = ()
+        details = {name: tuple(values) for name, values in axes.items() if values} | {"reference_points": ()}
         units, ranges = area_units(self.areas, units) if self.areas else (units, {})
         years = next(iter(self.stocks.values())).history_years
         return Layout(
             tuple(self.stocks), units, years, self.biomass_unit, self.numbers_unit, details=details, ranges=ranges
         )
 
+    def _extent(self) -> int:
+        """The work of its stocks, counting one for a plain one."""
+        aged = [(name, stock) for name, stock in self.stocks.items() if isinstance(stock, AgeStock)]
+        each = [
+            stock.sexes * max(len(stock.areas), 1) * (1 + len(self._whole().fleets_on(name)) // 4)
+            for name, stock in aged
+        ]
+        return (sum(each) + len(self.stocks) - len(aged)) * len(self.season_lengths)
+
     def work(self) -> float:
         coupled = self.areas or any(len(fleet.catchability) > 1 for fleet in self.fleets.values())
-        return self.cost * len(self.stocks) * (10 if coupled else 1)
+        return self.cost * self._extent() * (10 if coupled else 1)
+
+    def block_size(self) -> int:
+        return max(super().block_size() * len(self.stocks) // self._extent(), 256)
 
     def dynamics(self, block: Block) -> dict[str, Stock]:
-        return {
-            name: AgeDynamics(s, block.within(s.same_draws_as or name))
-            if isinstance(s, AgeStock)
-            else ProductionDynamics(s, block.within(name))
-            for name, s in self.stocks.items()
-        }
+        stocks: dict[str, Stock] = {}
+        for name, stock in self.stocks.items():
+            fleets = fishing_on(name, self.fleets, block)
+            if isinstance(stock, AgeStock):
+                own = block.within(stock.same_draws_as or name)
+                stocks[name] = AgeDynamics(name, stock, own, fleets, self.season_lengths)
+            else:
+                stocks[name] = ProductionDynamics(stock, block.within(name), fleets, self.season_lengths)
+        return stocks
 
     def start(self, block: Block) -> Fishery:
         stocks = self.dynamics(block)
-        return Fishery(
-            stocks,
-            Areas(self.areas, stocks, block) if self.areas else Fleets(self.fleets, self.stop, stocks, block),
-            block,
-        )
+        fishers = Areas(self.areas, stocks, block) if self.areas else Fleets(self.fleets, self.stop, stocks, block)
+        return Fishery(stocks, fishers, block)

@@ -1,133 +1,116 @@
 """The settings of an age-structured stock."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from scipy.special import expit
+from pydantic import Field
 
-from mse_core.kernels import Floats
 from mse_core.plugin import (
     Ages,
-    AtAge,
+    ByPart,
+    Draws,
     Faults,
     NonNegative,
+    OrDraws,
+    Parted,
     Positive,
     Settings,
     Setup,
-    ShareAtAge,
+    ShareByPart,
     StockRecruit,
     Unit,
-    all_idle,
+    Varying,
+    Within,
+    alternatives,
     limits,
     offer_states,
     setting,
     states_read,
-    vector_lengths,
+    suggest,
 )
-from mse_plugins.operating.fishery.stock import AT_AGE, History, fixed_at_start
+from mse_plugins.operating.age_structured.tables import Assessed, Gear, StockArea
+from mse_plugins.operating.fishery.history import History
+from mse_plugins.operating.fishery.stock import AT_AGE, fixed_at_start
 
 VECTORS = (
     *("numbers", "weight", "maturity", "natural_mortality", "selectivity", "catch_weight", "landed", "landings_weight"),
-    *("f_before_spawning", "m_before_spawning", "length"),
+    *("f_before_spawning", "m_before_spawning", "length", "fecundity", "discard_mortality"),
 )
 
 
-class Gear(Settings):
-    """Selectivity `1 / (1 + exp(s1 - s2 length))` (Gröger et al. 2007, eq. 2), given directly or by mesh size."""
-
-    s1: float | None = setting(None, "Intercept")
-    s2: float | None = setting(None, "Slope", "1/length", gt=0)
-    mesh_size: float | None = setting(None, "Mesh size", "length", gt=0)
-    selection_factor: float | None = setting(None, "Length at half selection, over the mesh size", gt=0)
-    selection_range: float | None = setting(None, "Lengths between 25% and 75% selection", "length", gt=0)
-
-    def faults(self) -> Faults:
-        given = {name for name in self.keys() if getattr(self, name) is not None}
-        if given not in ({"s1", "s2"}, {"mesh_size", "selection_factor", "selection_range"}):
-            yield "", "needs either s1 and s2, or mesh_size, selection_factor and selection_range"
-
-    def selection(self, length: Floats) -> Floats:
-        if self.mesh_size and self.selection_factor and self.selection_range:
-            return expit(2 * np.log(3) / self.selection_range * (length - self.selection_factor * self.mesh_size))
-        return expit((self.s2 or 0.0) * length - (self.s1 or 0.0))
-
-
-class Assessed(Settings):
-    """An assessment's years, one row by age for each. They are replayed before the simulated years."""
-
-    numbers: list[list[float]] = setting(
-        ..., "Numbers at the start of each year", "numbers", min_length=1, max_length=limits.YEARS
-    )
-    f: list[list[float]] = setting(..., "Fishing mortality", "1/year")
-    weight: list[list[float]] | None = setting(None, "Stock weights; by default the stock's own", "kg")
-    catch_weight: list[list[float]] | None = setting(None, "Catch weights", "kg")
-    maturity: list[list[float]] | None = setting(None, "Share mature")
-    natural_mortality: list[list[float]] | None = setting(None, "Natural mortality", "1/year")
-
-    def faults(self) -> Faults:
-        for name in self.keys():
-            rows = getattr(self, name)
-            if rows is not None and (
-                len(rows) != len(self.numbers) or {len(r) for r in rows} != {len(self.numbers[0])}
-            ):
-                yield name, f"should have {len(self.numbers)} rows of {len(self.numbers[0])} ages"
-            elif rows is not None and np.any(np.less(rows, 0)):
-                yield name, "should not be negative"
+NO_SELECTIVITY = "is required, or else gear, but not both"
 
 
 class AgeStock(Settings):
-    """A stock by age. Any vector may also be one number for all ages."""
+    """A stock by age. Any vector may also be one number for all ages, and may be split by sex, season or area."""
 
     first_age: int = setting(0, "The age at recruitment", "years", ge=0, le=100)
     plus_group: bool | Literal["caught_out"] = setting(
         True, "Whether the oldest age accumulates; `caught_out` if it is fished until none is left"
     )
-    numbers: AtAge | None = setting(
-        None, "At the start of the first simulated year, which is that of any history", "numbers"
+    sexes: Literal[1, 2] = setting(1, "With 2, females and males are followed apart")
+    female_share: Annotated[Varying, Within(high=1.0)] = setting(0.5, "Of the recruits, where there are two sexes")
+    areas: dict[str, StockArea] = setting({}, "Areas between which it moves, by name", max_length=limits.AREAS)
+    numbers: ByPart | None = setting(
+        None,
+        "At the start of the first simulated year, which is that of any history. Totals are split as recruits are",
+        "numbers",
     )
     initial_f: NonNegative | None = setting(None, "In place of `numbers`: start in equilibrium under this F", "1/year")
-    weight: AtAge = setting(..., "Weight in the stock", "kg")
-    catch_weight: AtAge | None = setting(None, "Weight in the catch; by default that in the stock", "kg")
-    maturity: ShareAtAge = setting(..., "Share mature")
-    natural_mortality: AtAge = setting(..., "Natural mortality, apart from `predation`", "1/year")
-    selectivity: AtAge | None = setting(None, "F at age is F times this")
+    weight: ByPart = setting(..., "Weight in the stock", "kg")
+    catch_weight: ByPart | None = setting(None, "Weight in the catch; by default that in the stock", "kg")
+    maturity: ShareByPart = setting(..., "Share mature")
+    fecundity: ByPart | None = setting(None, "What a mature fish adds to the SSB, such as eggs; by default its weight")
+    natural_mortality: ByPart = setting(..., "Natural mortality, apart from `predation`", "1/year")
+    selectivity: ByPart | None = setting(None, "F at age is F times this")
     gear: Gear | None = setting(None, "In place of `selectivity`: selection by `length`")
-    length: AtAge | None = setting(None, "Mean length, for `gear` and for length samples", "length")
+    length: ByPart | None = setting(None, "Mean length, for selection by length and for length samples", "length")
     length_cv: float = setting(0.1, "CV of length at age", gt=0, le=1)
+    length_power: float = setting(3.0, "Among fish of an age, weight rises as length to this power", gt=0, le=5)
+    catch_equation: Literal["baranov", "pope"] = setting(
+        "baranov", "With `pope`, the catch is taken in the middle of each season, and F is a harvest rate"
+    )
     fbar_ages: list[int] | None = setting(
         None, "F is the mean over these first and last ages", min_length=2, max_length=2
     )
     catchability: Positive = setting(1.0, "F for each unit of effort, where no fleet is named")
-    landed: ShareAtAge | None = setting(None, "Share of the catch in numbers that is landed; the rest is discarded")
-    landings_weight: AtAge | None = setting(None, "Weight in the landings; by default that in the catch", "kg")
+    landed: ShareByPart | None = setting(None, "Share of the catch in numbers that is landed; the rest is discarded")
+    landings_weight: ByPart | None = setting(None, "Weight in the landings; by default that in the catch", "kg")
+    discard_mortality: ShareByPart | None = setting(None, "Share of the discards that die; by default all")
+    tac_in: Literal["weight", "numbers"] = setting("weight", "The unit of its TACs and reported catches")
     tac_on: Literal["catch", "landings"] = setting("catch", "Whether the TAC covers the discards too, or not")
-    spawning_time: float = setting(0.0, "Share of the year, and of its F and M, before spawning", ge=0, le=1)
+    spawning_season: int = setting(1, "The season in which it spawns", ge=1)
+    spawning_time: float = setting(0.0, "Share of that season, and of its F and M, before spawning", ge=0, le=1)
     f_before_spawning: float | list[float] | None = setting(None, "Share of F before spawning, if it differs")
     m_before_spawning: float | list[float] | None = setting(None, "Share of M before spawning, if it differs")
     recruitment: StockRecruit = setting(..., "A stock-recruit function")
+    recruitment_season: int = setting(1, "The season at whose start the recruits enter", ge=1)
     recruitment_multiplier: NonNegative = setting(
         1.0, "Multiplies the recruits of any function, for regime shifts and links"
     )
     share: float = setting(1.0, "Simulate only this share of the stock as described, as a stock of its own", gt=0, le=1)
     same_draws_as: str | None = setting(None, "Take another stock's random numbers, and so its good and bad years")
-    past_ssb: list[float] | None = setting(
+    past_ssb: Annotated[list[float] | Draws, OrDraws(list[float])] | None = setting(
         None,
         "SSB in the years before the first, oldest first, for lagged recruitment; by default the first year's",
         "biomass",
     )
-    predation: dict[str, AtAge] = setting({}, "By predator stock: added M for each unit of its biomass (eq. 15)")
-    ssb_limit: float | None = setting(None, "The limit for risk measures", "biomass", ge=0)
+    predation: dict[str, ByPart] = setting({}, "By predator stock: added M for each unit of its biomass (eq. 15)")
+    ssb_limit: Annotated[float | Draws, OrDraws(Annotated[float, Field(ge=0)])] | None = setting(
+        None, "The limit for risk measures", "biomass"
+    )
     history: History | None = setting(None, "Simulated fishing before management")
     assessed: Assessed | None = setting(None, "Estimated years before the simulated ones")
 
     @classmethod
     def raw_faults(cls, raw: Mapping[str, Any]) -> Faults:
-        lengths = {name: size for name in VECTORS for size in vector_lengths(raw.get(name))}
+        lengths = {name: size for name in VECTORS for size in Parted.vector_lengths(raw.get(name))}
         if isinstance(raw.get("predation"), dict):
             lengths |= {
-                f"predation.{name}": n for name, value in raw["predation"].items() for n in vector_lengths(value)
+                f"predation.{name}": n for name, value in raw["predation"].items() for n in Parted.vector_lengths(value)
             }
         sizes = list(lengths.values())
         usual = max(sizes, key=sizes.count, default=0)
@@ -163,11 +146,17 @@ class AgeStock(Settings):
 
     @property
     def discards(self) -> bool:
-        return bool(self.landed or self.landings_weight)
+        assessed = self.assessed and (self.assessed.landed or self.assessed.landings_weight)
+        return bool(self.landed or self.landings_weight or assessed)
+
+    @property
+    def simulated_years(self) -> int:
+        """Those of its history that no assessment gives."""
+        return self.history.years if self.history else 0
 
     @property
     def history_years(self) -> int:
-        return (self.history.years if self.history else 0) + (len(self.assessed.numbers) if self.assessed else 0)
+        return self.simulated_years + (self.assessed.years if self.assessed else 0)
 
     @cached_property
     def lengths(self) -> tuple[float, ...]:
@@ -178,23 +167,42 @@ class AgeStock(Settings):
         width = next(w for w in 10 ** np.floor(np.log10(top / 100)) * np.array([1, 2, 5, 10]) if top / w <= 100)
         return tuple(np.arange(width / 2, top + width, width).tolist())
 
-    def unit(self, fleets: tuple[str, ...]) -> Unit:
-        quantities = AT_AGE | {"tac_weight"} | ({"catch_at_length", "mean_length"} if self.lengths else set())
-        quantities |= {"discards"} if self.discards else set()
-        spawning = float(np.mean([np.mean(self.ages.f_before_spawning), np.mean(self.ages.m_before_spawning)]))
-        return Unit(quantities, self.ages, fleets, self.lengths, spawning_time=spawning, tac_on=self.tac_on)
+    def unit(self, fleets: tuple[str, ...], seasons: tuple[float, ...] = (1.0,), discards: bool = False) -> Unit:
+        """`discards` is whether any fleet has its own."""
+        quantities = AT_AGE | {"tac_weight", "numbers_by_sex", "biomass_by_sex", "fleet_biomass"}
+        quantities |= {"catch_at_length", "mean_length"} if self.lengths else set()
+        quantities |= {"discards"} if self.discards or discards else set()
+        ages = self.ages
+        if len(seasons) > 1:  # the manager counts in years
+            start, length = sum(seasons[: self.spawning_season - 1]), seasons[self.spawning_season - 1]
+            shares = (
+                start + length * np.broadcast_to(own, ages.count)
+                for own in (ages.f_before_spawning, ages.m_before_spawning)
+            )
+            f_before, m_before = (tuple(own.tolist()) for own in shares)
+            ages = replace(ages, f_before_spawning=f_before, m_before_spawning=m_before)
+        spawning = float(np.mean([np.mean(ages.f_before_spawning), np.mean(ages.m_before_spawning)]))
+        return Unit(
+            quantities,
+            ages,
+            fleets,
+            self.lengths,
+            spawning_time=spawning,
+            tac_on=self.tac_on,
+            tac_in=self.tac_in,
+            seasons=seasons,
+            sexes=self.sexes,
+            stock_areas=tuple(self.areas),
+        )
 
     def idle_keys(self, setup: Setup) -> Faults:
         yield from fixed_at_start(self, "numbers")
         yield from fixed_at_start(self, "initial_f")
-        sampled = any({"catch_at_length", "mean_length"} & model.reads() for model in setup.observations.values())
-        if not sampled:
-            yield from all_idle("no lengths are sampled", "length_cv", *([] if self.gear else ["length"]))
-        if not self.discards:
-            yield "tac_on", "nothing is discarded"
+        if self.sexes == 1:
+            yield "female_share", "the stock has one sex"
         if self.f_before_spawning is not None and self.m_before_spawning is not None:
             yield "spawning_time", "f_before_spawning and m_before_spawning are given"
-        assessed = len(self.assessed.numbers) if self.assessed else 0
+        assessed = self.assessed.years if self.assessed else 0
         if self.lag < assessed + 2:
             yield "past_ssb", "no recruits come from the years before the first"
 
@@ -208,7 +216,7 @@ class AgeStock(Settings):
         if "unfished" in setup.frame.detail and self.numbers and not self.assessed:
             yield "numbers", "the unfished twin starts from them too, so it bears any fishing that shaped them"
         at_once = any(model.gives == "stock_estimate" and not model.lag for model in setup.observations.values())
-        if self.lag == 0 and np.any(self.ages.f_before_spawning) and at_once:
+        if self.lag == 0 and (np.any(self.ages.f_before_spawning) or self.spawning_season > 1) and at_once:
             text = "recruits depend on the advice; an estimate without a lag has those that last year's F would give"
             yield "recruitment.lag", f"is 0 and the stock spawns after fishing, so {text}"
 
@@ -217,9 +225,11 @@ class AgeStock(Settings):
         if ages.count < 2:
             yield "weight", "should list at least two ages"
             return
-        for first, second in (("numbers", "initial_f"), ("selectivity", "gear")):
-            if (getattr(self, first) is None) == (getattr(self, second) is None):
-                yield first, f"is required, or else {second}, but not both"
+        if (self.numbers is None) == (self.initial_f is None):
+            yield "numbers", "is required, or else initial_f, but not both"
+        if self.selectivity and self.gear:
+            yield "selectivity", NO_SELECTIVITY
+        yield from self._faults_of_parts()
         for name in ("numbers", "initial_f"):
             if states_read(getattr(self, name)):
                 yield f"{name}.link", "cannot follow a state, since this is where the stock starts"
@@ -227,10 +237,7 @@ class AgeStock(Settings):
             yield "length", "is required with gear"
         if self.fbar_ages and not ages.first <= self.fbar_ages[0] <= self.fbar_ages[1] <= ages.values[-1]:
             yield "fbar_ages", f"should run forward within ages {ages.first} to {ages.values[-1]}"
-        elif (
-            self.selectivity
-            and not ages.fbar(np.broadcast_to(self.selectivity.rows, (len(self.selectivity.rows), ages.count))).all()
-        ):
+        elif self.selectivity and not self._selects(self.selectivity):
             yield "selectivity", "is zero at all the ages that define F"
         for name in ("f_before_spawning", "m_before_spawning"):
             if not np.all(np.abs(np.subtract(getattr(ages, name), 0.5)) <= 0.5):
@@ -247,7 +254,37 @@ class AgeStock(Settings):
                 "maturity",
                 "must be 0 at the first age when recruitment has no lag, or recruits would spawn themselves",
             )
-        if self.past_ssb is not None and (len(self.past_ssb) < self.lag - 1 or min(self.past_ssb, default=0) < 0):
+        past = alternatives(self.past_ssb or [])
+        if self.past_ssb is not None and (past.shape[1] < self.lag - 1 or (past < 0).any()):
             yield "past_ssb", f"should be {self.lag - 1} or more values, none negative"
-        if self.assessed and len(self.assessed.numbers[0]) != ages.count:
-            yield "assessed.numbers", f"has {len(self.assessed.numbers[0])} ages, but the stock has {ages.count}"
+        rows = ages.count * self.sexes * max(len(self.areas), 1)
+        if self.assessed and (given := self.assessed.arrays["numbers"].shape[2]) != rows:
+            counted = "" if rows == ages.count else ", counting those of each sex and area"
+            yield "assessed.numbers", f"has {given} ages, but the stock has {rows}{counted}"
+
+    def _selects(self, selectivity: Parted) -> bool:
+        """Whether it gives some F, in each of its draws; or if it is split, in some part."""
+        f = self.ages.fbar(np.broadcast_to(selectivity.rows, (len(selectivity.rows), self.ages.count)))
+        return bool(f.any() if len(selectivity.parts) > 1 else f.all())
+
+    def _faults_of_parts(self) -> Faults:
+        if self.ages.count * self.sexes * max(len(self.areas), 1) > limits.ROWS:
+            yield "areas", f"times sexes times ages may be at most {limits.ROWS:,}"
+        if self.areas and not any(area.recruits.nominal().any() for area in self.areas.values()):
+            yield "areas", "none gets any recruits"
+        for name, area in self.areas.items():
+            others = [other for other in self.areas if other != name]
+            for to, shares in area.moves_to.items():
+                if to not in others:
+                    yield f"areas.{name}.moves_to.{to}", f"is not another of the stock's areas; {suggest(to, others)}"
+                elif shares.rows.shape[1] not in (1, self.ages.count):
+                    yield f"areas.{name}.moves_to.{to}", f"has {shares.rows.shape[1]} values for {self.ages.count} ages"
+                    return
+            if np.any(sum(shares.nominal() for shares in area.moves_to.values()) > 1 + 1e-9):
+                yield f"areas.{name}.moves_to", "adds up to more than 1"
+        if self.numbers and any(part.season is not None for part in self.numbers.parts):
+            yield "numbers", "are those at the start of a year, and cannot be by season"
+        if self.lag == 0 and self.recruitment_season < self.spawning_season:
+            yield "recruitment_season", "comes before spawning, so recruitment needs a lag"
+        if self.plus_group == "caught_out" and self.catch_equation == "pope":
+            yield "plus_group", "can be caught out only by Baranov's equation"

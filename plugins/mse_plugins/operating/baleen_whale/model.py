@@ -25,7 +25,7 @@ from mse_plugins.operating.baleen_whale import biology as biology
 from mse_plugins.operating.fishery.fleets import Fleets
 from mse_plugins.operating.fishery.mixing import Area, Areas, area_faults, area_units, idle_in_areas
 from mse_plugins.operating.fishery.population import Fishery
-from mse_plugins.operating.fishery.stock import BULK, Stock, Wish
+from mse_plugins.operating.fishery.stock import BULK, Stock, Wish, one_row
 
 _biology = lru_cache(maxsize=256)(biology.WhaleBiology)
 _capacity = lru_cache(maxsize=256)(biology.WhaleBiology.mature_capacity)
@@ -120,8 +120,8 @@ class Whales(Stock):
     """The fishery sees one row: the recruited animals."""
 
     def __init__(self, model: BaleenWhale, stock: WhaleStock, block: Block) -> None:
-        super().__init__(block, 1)
-        self.as_one_row()
+        super().__init__(block)
+        self.schedule = one_row()
         self._model = model
         self._stock = stock
         self._biology = model.biology_of(stock)
@@ -145,7 +145,7 @@ class Whales(Stock):
                 schedule = self._managed
             by_replicate = dense(capacity, self.size), dense(resilience, self.size)
             self._whales = biology.next_year(
-                self._whales, -np.expm1(-self.level), schedule, *by_replicate, z, life.fecundity
+                self._whales, -np.expm1(-self.fished.level), schedule, *by_replicate, z, life.fecundity
             )
             if year > frame.first_year and model.die_off_chance:
                 self._whales *= 1 - model.die_off_share * (
@@ -154,7 +154,7 @@ class Whales(Stock):
         self.year, self._at_age = year, self._whales[0] + self._whales[1]
         self.numbers = total(self._whales[1], self._weights["biomass"])[None]
 
-    def past(self) -> Wish:
+    def past_wish(self) -> Wish:
         hunted = self.year < self.block.frame.first_year - self._model.protected_years
         return Wish("tac", np.full(self.size, hunted * self._stock.history_catch / self._model.reported_catch_fraction))
 
@@ -176,8 +176,11 @@ class Whales(Stock):
             "msy": at_msy * life.msy_rate,
         }
 
-    def get(self, name: str, timing: float) -> Floats:
-        taken = -np.expm1(-self.level) if timing else 0.0  # the hunt comes first in the year
+    def biomass(self) -> Floats:
+        return total(self._at_age, self._weights["biomass"])
+
+    def get(self, name: str, timing: float, area: str | None = None) -> Floats:
+        taken = -np.expm1(-self.fished.level) if timing else 0.0  # the hunt comes first in the year
         name = "ssb" if name == "ssb_at_spawning" else name
         if name in self._weights:
             return total(self._at_age - taken * self._whales[1] if timing else self._at_age, self._weights[name])
@@ -189,10 +192,16 @@ class Whales(Stock):
 
     def outcome(self) -> dict[str, Floats]:
         out = {name: self.get(name, 0.0) for name in self._weights}
-        out |= {"recruitment": self._at_age[0], "catch": self.catch, "fishing_mortality": self.level}
-        if "age" in self.block.frame.detail:
-            out |= {"numbers_at_age": self._at_age.T, "catch_at_age": (self._whales[1] * -np.expm1(-self.level)).T}
-        return out
+        return out | {
+            "recruitment": self._at_age[0],
+            "catch": self.fished.catch,
+            "fishing_mortality": self.fished.level,
+        }
+
+    def details(self) -> dict[str, Floats]:
+        if "age" not in self.block.frame.detail:
+            return {}
+        return {"numbers_at_age": self._at_age.T, "catch_at_age": (self._whales[1] * -np.expm1(-self.fished.level)).T}
 
     def summary(self) -> dict[str, Floats]:
         return {name: self.get(name, 0.0) for name in self._references if name != "biomass0"} | {

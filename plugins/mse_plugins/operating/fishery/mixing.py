@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from mse_core.kernels import Floats, dense, ratio, solve_f, total
+from mse_core.kernels import Floats, added, dense, ratio, solve_f
 from mse_core.plugin import EXACT_MAX_F, Block, Faults, Order, Settings, Unit, setting, suggest
-from mse_plugins.operating.fishery.fleets import settle
-from mse_plugins.operating.fishery.stock import BULK, Stock, Wish
+from mse_plugins.operating.fishery.settling import settle
+from mse_plugins.operating.fishery.stock import BULK, Harvest, Stock, Wish
+from mse_plugins.operating.fishery.year import Year, rising_to
 
 Shares = dict[str, Annotated[float, Field(ge=0, le=1)]]
 
@@ -72,22 +73,35 @@ def area_units(
     for unit, members in grouped(areas).items():
         present = list(dict.fromkeys(stock for name in members for stock in areas[name].holds()))
         first = alone[present[0]]
-        alike = all((alone[s].ages, alone[s].lengths) == (first.ages, first.lengths) for s in present)
+        shapes = {(own.ages, own.lengths, own.sexes, own.stock_areas) for own in map(alone.__getitem__, present)}
+        alike = len(shapes) == 1
         shared = first.quantities.intersection(*(alone[s].quantities for s in present)) if alike else BULK
-        own = Unit(shared) if not alike else replace(first, quantities=shared)
+        own = Unit(shared) if not alike else replace(first, quantities=shared - {"fleet_biomass"})
         units[unit] = replace(own, fleets=(unit,), areas=tuple(members) if len(members) > 1 else ())
         ranges |= {stock: (*ranges[stock], unit) for stock in present}
     return units, ranges
 
 
+class Ground(NamedTuple):
+    """Where a quota applies: a whole unit, or one of its areas if quotas are cascaded."""
+
+    unit: str
+    #: Of each stock.
+    shares: dict[str, float]
+    wish: Wish
+
+
+#: By unit and stock, the F that the stock bears there.
+Exposure = dict[str, dict[str, Floats]]
+
+
 class Areas:
-    """Each area has its own F, and a stock's F is the mean over its range."""
+    """Each area has its own F, and a stock's F is the mean over its range. Its fleets keep their usual proportions."""
 
     def __init__(self, areas: Mapping[str, Area], stocks: Mapping[str, Stock], block: Block) -> None:
         self._areas, self._stocks, self._frame, self._size = areas, stocks, block.frame, block.size
         self._units = grouped(areas)
         self._mixing: dict[str, dict[str, float]] = {}
-        self._exposure: dict[str, dict[str, Any]] = {}
 
     def begin_year(self, year: int) -> None:
         shift = min(max(year - self._frame.first_year, 0) / max(self._frame.years - 1, 1), 1)
@@ -106,86 +120,97 @@ class Areas:
                 shares[stock] = shares.get(stock, 0.0) + share * (self._areas[name].fishing / top if fished else 1.0)
         return shares
 
-    def _grounds(self, wishes: Sequence[Wish], order: Order) -> list[tuple[str, dict[str, float], Wish]]:
-        """Where quotas apply: whole units, or their areas if cascaded. Each has a unit and a share of each stock."""
+    def _grounds(self, wishes: Sequence[Wish], order: Order) -> list[Ground]:
         grounds = []
         for (unit, members), wish in zip(self._units.items(), wishes, strict=True):
             if (shares := (order.area_shares or {}).get(unit)) is None:
-                grounds.append((unit, self._pooled(members, True), wish))
+                grounds.append(Ground(unit, self._pooled(members, True), wish))
             else:
                 grounds += [
-                    (unit, self._mixing[a], Wish("tac", wish.value * shares[:, at])) for at, a in enumerate(members)
+                    Ground(unit, self._mixing[a], Wish("tac", wish.value * shares[:, at]))
+                    for at, a in enumerate(members)
                 ]
         return grounds
 
-    def _solve(self, grounds: Sequence[tuple[str, dict[str, float], Wish]], max_f: float) -> Floats:
+    def _taking(
+        self,
+        years: Mapping[str, Year],
+        shares: Mapping[str, float],
+        elsewhere: Mapping[str, Floats],
+        quota: Floats,
+        max_f: float,
+    ) -> Floats:
+        """The F that takes a quota on one ground, from stocks that also bear the F `elsewhere`."""
+        most = np.full(self._size, max_f)
+        if all(years[name].schedule.is_simple for name in shares):
+            parts = []
+            for name, share in shares.items():
+                pattern, season = years[name].schedule.pattern, years[name].schedule.seasons[0]
+                m = season.m + pattern * elsewhere[name]
+                parts.append((years[name].quota_biomass(), dense(pattern * share, *m.shape), m, season.duration))
+            biomass, selectivity, m, duration = map(np.concatenate, zip(*parts, strict=True))
+            return solve_f(quota, biomass, selectivity, np.zeros((len(m), 1)), m, duration, most)
+
+        def catch_at(f: Floats) -> Floats:
+            levels = {name: share * f + elsewhere[name] for name, share in shares.items()}
+            return added(
+                years[name].counted(years[name].schedule.scale_for(level)) * ratio(shares[name] * f, level)
+                for name, level in levels.items()
+            )
+
+        return rising_to(quota, catch_at, most)
+
+    def _solve(self, years: Mapping[str, Year], grounds: Sequence[Ground], max_f: float) -> Floats:
         def update(f: Floats) -> None:
             for g, (_, shares, wish) in enumerate(grounds):
-                parts = []
-                for name, share in shares.items():
-                    stock = self._stocks[name]
-                    elsewhere = sum(other[1].get(name, 0.0) * f[h] for h, other in enumerate(grounds) if h != g)
-                    rows = stock.numbers * stock.tac_weight(), stock.selectivity * share, stock.zeros
-                    parts.append((*rows, stock.m + stock.selectivity * elsewhere, stock.duration))
-                biomass, selectivity, fixed_f, m, duration = map(np.concatenate, zip(*parts, strict=True))
-                quota = wish.kind == "tac" if wish.by_quota is None else wish.by_quota
-                most = np.full(self._size, max_f)
-                solved = solve_f(wish.value * quota, biomass, selectivity, fixed_f, m, duration, most)
-                f[g] = np.where(quota, solved, np.minimum(wish.value, max_f))
+                others = [(other.shares, f[h]) for h, other in enumerate(grounds) if h != g]
+                elsewhere = {
+                    s: dense(sum(own.get(s, 0.0) * level for own, level in others), self._size) for s in shares
+                }
+                solved = self._taking(years, shares, elsewhere, wish.value * wish.is_quota(), max_f)
+                f[g] = np.where(wish.is_quota(), solved, np.minimum(wish.value, max_f))
 
         f = np.zeros((len(grounds), self._size))
-        if sum(len(shares) for _, shares, _ in grounds) > len(self._stocks):
+        if sum(len(ground.shares) for ground in grounds) > len(self._stocks):
             return settle(f, update)
         update(f)
         return f
 
-    def _by_history(self, wishes: Sequence[Wish]) -> None:
+    def _by_history(self, years: Mapping[str, Year], wishes: Sequence[Wish]) -> Exposure:
         """Each stock has its own past, which falls on the units where it is fished."""
         exposed = {unit: self._pooled(members, True) for unit, members in self._units.items()}
         present = {unit: self._pooled(members, False) for unit, members in self._units.items()}
-        self._exposure = {unit: {} for unit in self._units}
-        for (name, stock), (kind, value, _) in zip(self._stocks.items(), wishes, strict=True):
-            level = (
-                stock.solve(value, stock.selectivity, stock.zeros, np.full(self._size, EXACT_MAX_F))
-                if kind == "tac"
-                else value
-            )
+        exposure: Exposure = {unit: {} for unit in self._units}
+        for (name, year), (kind, level, _) in zip(years.items(), wishes, strict=True):
+            if kind == "tac":
+                level = year.solve(level, year.schedule.scale_for(np.ones(1)), None, np.full(self._size, EXACT_MAX_F))
             shares = exposed if any(own.get(name) for own in exposed.values()) else present
             for unit, own in shares.items():
                 if name in own:
-                    self._exposure[unit][name] = (
-                        level * own[name] / sum(other.get(name, 0.0) for other in shares.values())
-                    )
+                    exposure[unit][name] = level * own[name] / sum(other.get(name, 0.0) for other in shares.values())
+        return exposure
 
-    def fish(self, wishes: Sequence[Wish], order: Order | None) -> Floats:
-        if order is None:
-            self._by_history(wishes)
-        else:
-            grounds = self._grounds(wishes, order)
-            f = (
-                self._solve(grounds, order.max_f)
-                if np.any(order.is_quota())
-                else np.minimum(order.value.T, order.max_f)
-            )
-            self._exposure = {unit: {} for unit in self._units}
-            for (unit, shares, _), level in zip(grounds, f, strict=True):
-                for name, share in shares.items():
-                    self._exposure[unit][name] = self._exposure[unit].get(name, 0.0) + share * level
-        for name, stock in self._stocks.items():
-            level = dense(sum(own.get(name, 0.0) for own in self._exposure.values()), self._size)
-            stock.take(stock.selectivity * level, level)
-        catches = [
-            sum(total(rows, self._stocks[s].tac_weight()) for s, rows in self.caught(u).items()) for u in self._units
-        ]
-        return np.stack(catches, axis=1)
+    def _by_order(self, years: Mapping[str, Year], wishes: Sequence[Wish], order: Order) -> Exposure:
+        grounds = self._grounds(wishes, order)
+        by_quota = np.any(order.is_quota())
+        f = self._solve(years, grounds, order.max_f) if by_quota else np.minimum(order.value.T, order.max_f)
+        exposure: Exposure = {unit: {} for unit in self._units}
+        for (unit, shares, _), level in zip(grounds, f, strict=True):
+            for name, share in shares.items():
+                exposure[unit][name] = exposure[unit].get(name, 0.0) + share * level
+        return exposure
 
-    def presence(self, unit: str, area: str | None) -> dict[str, Any]:
+    def fish(self, years: Mapping[str, Year], wishes: Sequence[Wish], order: Order | None) -> Harvest:
+        exposure = self._by_order(years, wishes, order) if order else self._by_history(years, wishes)
+        levels = {name: dense(sum(own.get(name, 0.0) for own in exposure.values()), self._size) for name in years}
+        fished = {name: year.at_effort(year.schedule.scale_for(levels[name])) for name, year in years.items()}
+        return Harvest(
+            fished, {unit: {s: ratio(f, levels[s]) for s, f in own.items()} for unit, own in exposure.items()}
+        )
+
+    def presence(self, unit: str, area: str | None) -> dict[str, float]:
         return self._pooled([area] if area else self._units[unit], False)
 
-    def caught(self, unit: str) -> dict[str, Floats]:
-        stocks = self._stocks
-        return {name: stocks[name].caught * ratio(f, stocks[name].level) for name, f in self._exposure[unit].items()}
-
-    def by_fleet(self, unit: str) -> tuple[Floats, list[Any]]:
-        effort = ratio(sum(self._exposure[unit].values()), sum(self.presence(unit, None).values()))
-        return effort[:, None], [1.0]
+    def effort(self, unit: str, harvest: Harvest) -> Floats:
+        exposure = added(share * harvest.fished[name].level for name, share in harvest.shares[unit].items())
+        return ratio(exposure, sum(self.presence(unit, None).values()))[:, None]

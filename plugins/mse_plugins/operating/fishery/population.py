@@ -1,106 +1,32 @@
 """Stocks and those who fish them: the population of the age-structured, production and whale models."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from mse_core.kernels import Floats, added, dense, ratio, total
+from mse_core.kernels import Floats, added
 from mse_core.plugin import Block, Order, Population, figure
-from mse_plugins.operating.age_structured.dynamics import AgeDynamics
-from mse_plugins.operating.density import UNBOUNDED
 from mse_plugins.operating.fishery.fleets import Fleets
 from mse_plugins.operating.fishery.mixing import Areas
-from mse_plugins.operating.fishery.stock import Stock, Wish, wishes_of
+from mse_plugins.operating.fishery.stock import Harvest, Stock, Wish, wishes_of
+from mse_plugins.operating.fishery.view import View
+from mse_plugins.operating.fishery.year import Fished, Year
 
-_ADDITIVE = {
-    "biomass",
-    "ssb",
-    "exploitable_biomass",
-    "numbers",
-    "recruitment",
-    "biomass0",
-    "ssb0",
-    "ssb_msy",
-    "ssb_at_spawning",
-}
-_OF_THE_CATCH = {"catch", "declared_catch", "landings", "catch_at_age", "fleet_catch_at_age", "catch_at_length"}
-#: Rounds in which recruits without a lag and the F that takes the quota are brought into agreement.
-_SPAWNING_ROUNDS = 8
+#: The most rounds in which recruits without a lag and the F that takes the quota are brought into agreement.
+_SPAWNING_ROUNDS = 50
 #: Rounds in which the starting equilibria of predators and prey are.
 _PREDATION_ROUNDS = 60
-
-
-class View:
-    """What can be seen in one management unit, or in one of its areas."""
-
-    def __init__(
-        self, stocks: Mapping[str, Stock], fishers: Fleets | Areas, unit: str, area: str | None = None
-    ) -> None:
-        self._stocks, self._fishers, self._unit, self._area = stocks, fishers, unit, area
-
-    def area(self, name: str) -> "View":
-        return View(self._stocks, self._fishers, self._unit, name)
-
-    def _of_catch(self, name: str, stock: Any, caught: Floats) -> Floats:
-        if name == "catch_at_age":
-            return dense(caught.T)
-        if name == "fleet_catch_at_age":
-            return dense(np.stack([(caught * share).T for share in self._fishers.by_fleet(self._unit)[1]], axis=1))
-        if name == "catch_at_length":
-            return stock.at_length(caught)
-        landed = name == "landings" and isinstance(stock, AgeDynamics)
-        weight = total(caught, stock.landed_weight() if landed else stock.catch_weight)
-        return weight * stock.declared() if name == "declared_catch" else weight
-
-    def get(self, name: str, timing: float = 0.0) -> Floats:
-        if name == "effort":
-            return self._fishers.by_fleet(self._unit)[0]
-        if name in _OF_THE_CATCH:
-            parts = [
-                self._of_catch(name, self._stocks[s], rows) for s, rows in self._fishers.caught(self._unit).items()
-            ]
-            return sum(parts[1:], parts[0])
-        if name == "mean_length":
-            stock: Any = self._stocks[next(iter(self._fishers.caught(self._unit)))]
-            numbers = self.get("catch_at_length")
-            if (closed := numbers.sum(axis=1) == 0).any():  # the fish that the gear would have caught
-                numbers = np.where(closed[:, None], stock.at_length(stock.numbers * stock.selectivity), numbers)
-            return ratio((numbers * stock.settings.lengths).sum(axis=1), numbers.sum(axis=1), np.nan)
-        present = [(self._stocks[s], share) for s, share in self._fishers.presence(self._unit, self._area).items()]
-        if len(present) == 1 and present[0][1] == 1:
-            return present[0][0].get(name, timing)
-        if name in _ADDITIVE:
-            return np.asarray(sum(share * stock.get(name, timing) for stock, share in present))
-        return self._mean(name, present)
-
-    def under_mortality(self, name: str, natural_mortality: Any) -> Floats:
-        """A reference point as a manager who assumes this M would work it out."""
-        present = self._fishers.presence(self._unit, self._area)
-        stocks: list[Any] = [self._stocks[stock] for stock in present]
-        weights = np.array(list(present.values()))
-        weights = weights if name in _ADDITIVE else weights / weights.sum()
-        return added(w * s.believed_references(natural_mortality)[name] for w, s in zip(weights, stocks, strict=True))
-
-    @staticmethod
-    def _mean(name: str, present: list[tuple[Stock, float]]) -> Floats:
-        values = [stock.get(name, 0.0) for stock, _ in present]
-        by_age = values[0].ndim == 2 and name != "production"
-        weights = [
-            share * (stock.numbers.T if by_age else stock.get("biomass", 0.0)) + 1e-300 for stock, share in present
-        ]
-        weights = [w[:, None] if w.ndim < values[0].ndim else w for w in weights]
-        mean = np.asarray(sum(value * (weight / sum(weights)) for value, weight in zip(values, weights, strict=True)))
-        if name == "production":  # capacities add up, while rates average
-            mean[:, 1] = sum(share * value[:, 1] for (_, share), value in zip(present, values, strict=True))
-        return dense(mean)
 
 
 class Fishery(Population):
     heeds_by_quota: ClassVar[bool] = True
 
     def __init__(self, stocks: Mapping[str, Stock], fishers: Fleets | Areas, block: Block) -> None:
-        self._stocks, self._fishers, self._frame = stocks, fishers, block.frame
+        assert block.frame.layout
+        self._stocks, self._fishers, self._frame, self._layout = stocks, fishers, block.frame, block.frame.layout
+        self._size = block.size
+        self._harvest: Harvest | None = None
         self._cautions: dict[str, float] = {}
         self._missed = {name: np.zeros(block.size, bool) for name in stocks}
 
@@ -114,64 +40,111 @@ class Fishery(Population):
             stock.interact(self._stocks)
         self._fishers.begin_year(year)
 
+    def _as_recorded(self, years: Mapping[str, Year]) -> Harvest:
+        """A year of the history. What an assessment or each fleet's own record says overrules the fishers."""
+        recorded: dict[str, Fished] = {}
+        wishes = [stock.past_wish() for stock in self._stocks.values()]
+        for at, (name, stock) in enumerate(self._stocks.items()):
+            if replayed := stock.replayed(years[name]):
+                recorded[name] = replayed
+            elif stock.past and (by_fleet := stock.past.by_fleet(stock.year, years[name])):
+                recorded[name], met = by_fleet
+                wishes[at] = Wish("f", recorded[name].level)
+                if (met < 1 - 1e-4).any():
+                    text = f"in the history of '{name}', a fleet could take only the share {{least}} of its catch"
+                    self._cautions[text] = min(float(met.min()), self._cautions.get(text, 1.0))
+        if len(recorded) == len(years) and isinstance(self._fishers, Fleets):
+            return Harvest(recorded, {name: {name: 1.0} for name in recorded})
+        harvest = self._fishers.fish(years, wishes, None)
+        return harvest._replace(fished=harvest.fished | recorded)
+
+    def _trial(self, order: Order | None) -> Harvest:
+        """The year's fishing, which changes nothing until the stocks take it."""
+        years = {name: stock.at_start() for name, stock in self._stocks.items()}
+        waiting = {name: stock for name, stock in self._stocks.items() if stock.awaits_spawning}
+        for _ in range(_SPAWNING_ROUNDS):
+            harvest = self._fishers.fish(years, wishes_of(order), order) if order else self._as_recorded(years)
+            settled = True
+            for name, stock in waiting.items():
+                old, new = years[name].numbers, stock.respawned(harvest.fished[name])
+                if (changed := (np.abs(new - old) > 1e-12 * new).any(axis=0)).any():
+                    years[name], settled = years[name]._replace(numbers=np.where(changed, new, old)), False
+            if settled:
+                break
+        return harvest
+
+    def _counted(self, harvest: Harvest) -> Floats:
+        if isinstance(self._fishers, Fleets):
+            by_unit = [harvest.fished[name].counted for name in self._stocks]
+        else:
+            by_unit = [
+                added(share * harvest.fished[s].counted for s, share in own.items()) for own in harvest.shares.values()
+            ]
+        return by_unit[0][:, None] if len(by_unit) == 1 else np.stack(by_unit, axis=1)
+
     def fish(self, order: Order | None) -> Floats:
-        stocks = self._stocks.values()
-        wishes = wishes_of(order) if order else [s.past() for s in stocks]
-        waiting = [stock for stock in stocks if stock.awaits_spawning]
-        for _ in range(_SPAWNING_ROUNDS if waiting else 0):
-            self._fishers.fish(wishes, order)
-            for stock in waiting:
-                stock.respawn()
-        counted = self._fishers.fish(wishes, order)
-        if order is None:
-            self._check_history(wishes)
-        return counted
-
-    def _check_history(self, wishes: list[Wish]) -> None:
-        """Note the first year in which each replicate's stock does not give the catch that its history states."""
-        for (name, stock), wish in zip(self._stocks.items(), wishes, strict=True):
-            if wish.kind != "tac" or not (np.abs(stock.catch - wish.value) > 1e-4 * wish.value).any():
-                continue
-            stated = f"the history of '{name}' has a catch of {figure(wish.value[0])} in {stock.year}"
-            for missed, text in (
-                (stock.catch < wish.value * (1 - 1e-4), "as little as {least} could be taken"),
-                (stock.catch > wish.value * (1 + 1e-4), "other fleets' bycatch alone took {least} or more"),
-            ):
-                if (first := missed & ~self._missed[name]).any():
-                    self._cautions[f"{stated}, but {text}"] = float(stock.catch[first].min())
-                self._missed[name] |= missed
-
-    def cautions(self) -> Mapping[str, float]:
-        dependent = [own for own in self._stocks.values() if isinstance(own, AgeDynamics) and own.settings.states]
-        unbounded = any(np.isnan(stock.references["ssb0"]).any() for stock in dependent)
-        return self._cautions | ({UNBOUNDED: 0.0} if unbounded else {})
+        self._harvest = self._trial(order)
+        for name, stock in self._stocks.items():
+            stock.take(self._harvest.fished[name])
+            if order is None:
+                self._check_history(name, stock)
+        return self._counted(self._harvest)
 
     def catch_under(self, order: Order) -> Floats:
-        return self.fish(order)  # fishing again replaces it
+        return self._counted(self._trial(order))
+
+    def _check_history(self, name: str, stock: Stock) -> None:
+        """Note the first year in which each replicate's stock does not give the catch that its history states."""
+        kind, wanted, _ = stock.past_wish()
+        if kind != "tac":
+            return
+        catch = stock.fished.total(lambda gears: gears.reported_catch)
+        amount = f"a catch of {figure(wanted[0])}" if not (stock.past and stock.past.is_drawn) else "its drawn catches"
+        for missed, text in (
+            (catch < wanted * (1 - 1e-4), "as little as {least} could be taken"),
+            (catch > wanted * (1 + 1e-4), "other fleets' bycatch alone took {least} or more"),
+        ):
+            if (first := missed & ~self._missed[name]).any():
+                self._cautions[f"the history of '{name}' has {amount} in {stock.year}, but {text}"] = float(
+                    catch[first].min()
+                )
+            self._missed[name] |= missed
+
+    def cautions(self) -> Mapping[str, float]:
+        return self._cautions | {text: 0.0 for stock in self._stocks.values() for text in stock.cautions()}
+
+    def _last_harvest(self) -> Harvest:
+        return self._harvest or self._trial(Order("f", np.zeros((self._size, len(self._layout.units)))))
 
     def truth(self, unit: str) -> View:
-        return View(self._stocks, self._fishers, unit)
+        return View(self._stocks, self._fishers, self._last_harvest, unit, self._layout.units[unit])
 
     def _stacked(self, results: list[dict[str, Floats]], stand_in: Mapping[str, str]) -> dict[str, Floats]:
+        """The stocks' results side by side. Where a stock lacks one, an age or an area, it is NaN."""
         if len(results) == 1:
             return {name: values[:, None] for name, values in results[0].items()}
-        assert self._frame.layout
-        ages, out = self._frame.layout.details.get("age", ()), {}
-        for at, (stock, own) in enumerate(zip(self._stocks.values(), results, strict=True)):
-            for name in dict.fromkeys(name for result in results for name in result):
-                by_age = name.endswith("_at_age")
-                if name not in out:
-                    out[name] = np.full((stock.size, len(results), *([len(ages)] if by_age else [])), np.nan)
-                if by_age and isinstance(stock, AgeDynamics):
-                    out[name][:, at, np.searchsorted(ages, stock.ages.values)] = own[name]
-                elif not by_age:
+        out = {}
+        for name in dict.fromkeys(name for result in results for name in result):
+            axis = next((axis for axis in ("age", "area", "season") if name.endswith(f"_{axis}")), None)
+            shared = self._layout.details[axis] if axis else ()
+            out[name] = np.full((self._size, len(results), *([len(shared)] if axis else [])), np.nan)
+            for at, (stock, own) in enumerate(zip(self._stocks.values(), results, strict=True)):
+                if axis and name in own:
+                    out[name][:, at, [shared.index(v) for v in stock.coordinates().get(axis, shared)]] = own[name]
+                elif not axis:
                     out[name][:, at] = own.get(name, own.get(stand_in.get(name, ""), np.nan))
         return out
 
+    def past_outcome(self) -> dict[str, Floats]:
+        return self._stacked([stock.outcome() for stock in self._stocks.values()], {})
+
     def outcome(self) -> dict[str, Floats]:
-        out = self._stacked([stock.outcome() for stock in self._stocks.values()], {"landings": "catch"})
-        wanted = "fleet" in self._frame.detail and self._frame.layout and "fleet" in self._frame.layout.details
-        return out | self._fishers.details() if wanted and isinstance(self._fishers, Fleets) else out
+        out = self._stacked(
+            [stock.outcome() | stock.details() for stock in self._stocks.values()], {"landings": "catch"}
+        )
+        if "fleet" in self._frame.detail and "fleet" in self._layout.details and isinstance(self._fishers, Fleets):
+            out |= self._fishers.details(self._last_harvest())
+        return out
 
     def summary(self) -> dict[str, Floats]:
         return self._stacked(

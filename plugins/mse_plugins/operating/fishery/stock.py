@@ -1,13 +1,17 @@
 """What a fishery needs to know of a stock, whatever its biology."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, baranov, dense, shared, solve_f, total
-from mse_core.plugin import AdviceKind, Block, Faults, Order, Settings, all_idle, limits, setting
+from mse_core.kernels import Flags, Floats, added, dense
+from mse_core.plugin import AdviceKind, Block, Faults, Order, Settings, all_idle
+from mse_plugins.operating.fishery.fleet_settings import Fishing, stacked
+from mse_plugins.operating.fishery.history import Past
+from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season, Yield
+from mse_plugins.operating.fishery.year import Fished, Year
 
 #: Quantities that every built-in operating model gives.
 BULK = frozenset(
@@ -28,12 +32,23 @@ class Wish(NamedTuple):
     #: Where `value` is a TAC, though the kind is another.
     by_quota: Flags | None = None
 
+    def is_quota(self) -> Flags:
+        return np.full(len(self.value), self.kind == "tac") if self.by_quota is None else self.by_quota
+
     def met_by(self, level_of: Callable[["Wish"], Floats]) -> Floats:
         """The fishing that meets it, from that which meets a wish of one kind."""
         if self.by_quota is None or not self.by_quota.any():
             return level_of(self)
         quota = Wish("tac", np.where(self.by_quota, self.value, 0.0))
         return np.where(self.by_quota, level_of(quota), level_of(Wish(self.kind, self.value)))
+
+
+class Harvest(NamedTuple):
+    """A year's fishing on all stocks."""
+
+    fished: dict[str, Fished]
+    #: By unit and stock, the share of the stock's catch that is taken in the unit.
+    shares: Mapping[str, Mapping[str, Floats | float]]
 
 
 def wishes_of(order: Order) -> list[Wish]:
@@ -47,6 +62,13 @@ def by_year(points: Mapping[str, Floats]) -> dict[str, Floats]:
     return {f"{name}_by_year": points[name] for name in ("ssb0", "ssb_msy", "f_msy", "msy")}
 
 
+def by_season(fished: Fished) -> dict[str, Floats]:
+    """A year's catch and F in each season, under their names in the results."""
+    lengths = [season.length for season in fished.schedule.seasons]
+    catch, f = fished.by_gear(lambda gears: gears.catch), fished.f * fished.schedule.level
+    return {"catch_by_season": added(catch.swapaxes(0, 1)).T, "f_by_season": added(f.swapaxes(0, 1)).T / lengths}
+
+
 def fixed_at_start(settings: Settings, name: str) -> Faults:
     """For `idle_keys`: the keys that would change a starting value over time."""
     given = getattr(settings, name)
@@ -54,64 +76,49 @@ def fixed_at_start(settings: Settings, name: str) -> Faults:
     return all_idle("this is only where the stock starts", *(f"{name}.{key}" for key in changes))
 
 
-class History(Settings):
-    """Years of fishing before management, from which algorithms get their first data."""
-
-    years: int = setting(..., "Its length", "years", ge=1, le=limits.YEARS)
-    f: float | list[float] | None = setting(None, "Fishing mortality: one value, or one a year", "1/year")
-    catch: float | list[float] | None = setting(None, "Or the catch: one value, or one a year", "biomass")
-    f_multiplier: float = setting(1.0, "Scales the F or catch of every year", ge=0)
-    recruits: list[float] | None = setting(
-        None, "Known recruits for the years after the first simulated one; later ones are drawn", "numbers"
+def one_row(fleets: Sequence[Fishing] = (), seasons: tuple[float, ...] = (1.0,), year: int | None = None) -> Schedule:
+    """The schedule of a stock that is fished as a whole: the share `1 - exp(-F)` of it is taken."""
+    lengths = np.reshape(seasons, (-1, 1, 1))
+    usual: Floats = np.ones_like(lengths)
+    dead: Floats = np.ones((1, 1, 1))
+    if fleets:
+        usual = stacked([own.usual(year, len(seasons)) for own in fleets])
+        given = [(own, own.fleet.selectivity.get(own.stock)) for own in fleets]
+        each = [at.at(own.block, f"selectivity.{own.stock}", year).T if at else np.ones((1, 1)) for own, at in given]
+        dead = dense(np.broadcast_arrays(*each))
+    gears = Gears(dead, *[Yield(np.ones((1, 1, 1)), dead)] * 5)
+    in_quota = np.array([own.fleet.in_quota for own in fleets] or [True])
+    return Schedule(
+        tuple(Season(own, np.full(1, own), np.zeros((1, 1)), gears) for own in seasons), usual, lengths, in_quota
     )
-
-    def faults(self) -> Faults:
-        if (self.f is None) == (self.catch is None):
-            yield "", "needs either f or catch"
-        for name in ("f", "catch", "recruits"):
-            values = getattr(self, name)
-            if values is not None and np.any(np.less(values, 0)):
-                yield name, "should not be negative"
-            if isinstance(values, list) and (
-                len(values) > self.years or (len(values) < self.years and name != "recruits")
-            ):
-                yield name, f"has {len(values)} values for {self.years} years"
-
-    def wish(self, years_left: int, size: int) -> Wish:
-        values = self.catch if self.f is None else self.f
-        value = values[-years_left] if isinstance(values, list) else values or 0.0
-        return Wish("tac" if self.f is None else "f", np.full(size, value * self.f_multiplier))
 
 
 class Stock(ABC):
-    """One stock in a block of replicates. The fishery sees its rows; the rest of its biology is its own."""
+    """One stock in a block of replicates. The fishery sees its numbers and schedule; its biology is its own."""
 
     numbers: Floats
-    m: Floats
-    selectivity: Floats
-    catch_weight: Floats
-    duration: Floats
-    #: The year's fishing: by row, then as one F and one catch in weight.
-    f: Floats
-    caught: Floats
-    survivors: Floats
-    level: Floats
-    catch: Floats
+    schedule: Schedule
+    past: Past | None = None
     #: Whether this year's recruits depend on this year's fishing.
     awaits_spawning = False
     #: Whether its starting numbers depend on those of other stocks.
     awaits_predators = False
 
-    def __init__(self, block: Block, rows: int) -> None:
+    def __init__(self, block: Block) -> None:
         self.block, self.size, self.year = block, block.size, block.frame.start_year
-        self.zeros = shared(np.zeros((rows, 1)), block.size)
-        self.f = self.caught = self.survivors = self.zeros
-        self.level = self.catch = np.zeros(block.size)
+        self._fished: Fished | None = None
 
-    def as_one_row(self) -> None:
-        """For a stock that is fished in one pulse: the share `1 - exp(-F)` of it is taken."""
-        self.m, self.selectivity, self.catch_weight = self.zeros, self.zeros + 1, self.zeros + 1
-        self.duration = np.ones(1)
+    @property
+    def fished(self) -> Fished:
+        """This year's fishing, or until that is done, last year's."""
+        return self._fished or self.at_start().fish(np.zeros(1))
+
+    def at_start(self) -> Year:
+        return Year(self.numbers, self.schedule, self.year < self.block.frame.first_year)
+
+    def take(self, fished: Fished) -> None:
+        """Make this the year's fishing."""
+        self.numbers, self._fished = fished.starts[0], fished
 
     @abstractmethod
     def advance(self, year: int) -> None:
@@ -123,52 +130,61 @@ class Stock(ABC):
     def start_among(self, stocks: Mapping[str, "Stock"]) -> None:  # noqa: B027
         """Find its starting equilibrium again, under the others as they now stand."""
 
-    def respawn(self) -> None:  # noqa: B027
-        """Update the recruits from the fishing just applied."""
+    def respawned(self, fished: Fished) -> Floats:
+        """Its numbers at the start of the year, with the recruits that this fishing would leave it."""
+        return self.numbers
 
-    @abstractmethod
-    def past(self) -> Wish:
+    def past_wish(self) -> Wish:
         """This year's fishing, in a year of the history."""
+        assert self.past
+        return Wish(self.past.kind, self.past.value(self.year))
+
+    def replayed(self, year: Year) -> Fished | None:
+        """This year's fishing, where an assessment gives it."""
+        return None
 
     @abstractmethod
-    def get(self, name: str, timing: float) -> Floats:
-        """A quantity for observation, with the replicate first."""
+    def biomass(self) -> Floats:
+        """At the start of the year."""
+
+    @abstractmethod
+    def get(self, name: str, timing: float, area: str | None = None) -> Floats:
+        """A quantity for `Truth.get`, in one of its areas or in all."""
 
     @abstractmethod
     def outcome(self) -> dict[str, Floats]:
-        """The year's results, with the replicate first."""
+        """The year's SSB, biomass, recruits, catch and F."""
+
+    @abstractmethod
+    def details(self) -> dict[str, Floats]:
+        """Its other results of the year, with the replicate first."""
 
     @abstractmethod
     def summary(self) -> dict[str, Floats]: ...
 
+    def cautions(self) -> list[str]:
+        return []
+
+    def believed_references(self, natural_mortality: float | list[float]) -> Mapping[str, Floats]:
+        """Its reference points, as a manager who assumes this M would work them out."""
+        return self.summary()
+
     def catchability(self) -> Floats | float:
+        """F for each unit of effort, where no fleet is named."""
         return 1.0
 
     def declared(self) -> float:
         """The share of this year's catch that enters the records."""
         return 1.0
 
-    def level_of(self, selectivity: Floats) -> Floats | float:
-        """The stock's F under this selectivity."""
-        return 1.0
+    def by_age(self, rows: Floats) -> Floats:
+        """Sums over its areas and sexes, as (replicate, age)."""
+        return dense(rows.T)
 
-    def tac_weight(self) -> Floats:
-        """The weight that counts against the TAC for each fish caught."""
-        return self.catch_weight
+    def at_length(self, closed: bool = False) -> Floats:
+        """The catch by length class; or if `closed`, that which the gears would take."""
+        raise NotImplementedError
 
-    def counted(self) -> Floats:
-        """What the year's catch counts against the TAC."""
-        weight = self.tac_weight()
-        return self.catch if weight is self.catch_weight else total(self.caught, weight)
-
-    def solve(self, catch: Floats, selectivity: Floats, fixed_f: Floats, most: Floats) -> Floats:
-        """The F that takes a TAC, or a catch of the history."""
-        weight = self.catch_weight if self.year < self.block.frame.first_year else self.tac_weight()
-        return solve_f(catch, self.numbers * weight, selectivity, fixed_f, self.m, self.duration, most)
-
-    def take(self, f: Floats, level: Floats) -> None:
-        """Fish for the year at this F by row. It may be called again, with another F."""
-        self.f, self.level = f, level
-        self.caught, self.survivors = np.empty_like(f), np.empty_like(f)
-        baranov(self.numbers, f, self.m, self.duration, self.caught, self.survivors)
-        self.catch = total(self.caught, self.catch_weight)
+    def coordinates(self) -> Mapping[str, tuple[object, ...]]:
+        """Its own values along the axes `age` and `area`, where other stocks may have others."""
+        return {}

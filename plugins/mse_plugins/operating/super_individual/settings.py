@@ -143,6 +143,7 @@ class IndividualStock(OperatingModel):
             (self.stock,),
             lengths,
             spawning_time=(self.spawning_season - 1) / self.seasons,
+            seasons=(1 / self.seasons,) * self.seasons,
         )
         details = {"age": tuple(ages.values.tolist()), "length": lengths, "season": tuple(range(1, self.seasons + 1))}
         labels = self.biomass_unit, self.numbers_unit

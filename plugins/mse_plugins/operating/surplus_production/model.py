@@ -31,5 +31,5 @@ class SurplusProduction(OperatingModel, ProductionParameters):
         )
 
     def start(self, block: Block) -> Fishery:
-        stocks = {self.stock: ProductionDynamics(self, block.within(self.stock))}
+        stocks = {self.stock: ProductionDynamics(self, block.within(self.stock), {}, (1.0,))}
         return Fishery(stocks, Fleets({}, "first", stocks, block), block)

@@ -1,12 +1,16 @@
 """A stock described by its biomass alone."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 
 from mse_core.kernels import Floats, autoregress, dense
 from mse_core.plugin import Block, Conditions, Faults, NonNegative, Positive, Production, Settings, Setup, Unit, setting
-from mse_plugins.operating.fishery.stock import BULK, History, Stock, Wish, by_year, fixed_at_start
+from mse_plugins.operating.fishery.fleet_settings import Fishing
+from mse_plugins.operating.fishery.history import History, Past
+from mse_plugins.operating.fishery.stock import BULK, Stock, by_season, by_year, fixed_at_start, one_row
+from mse_plugins.operating.fishery.year import Fished
 
 
 class ProductionParameters(Settings):
@@ -28,6 +32,8 @@ class ProductionParameters(Settings):
         return Unit(BULK | {"production", "last_f"}, None, fleets)
 
     def faults(self) -> Faults:
+        if self.history and self.history.by_fleet and not isinstance(self, ProductionStock):
+            yield "history.by_fleet", "the model has no named fleets"
         if self.history and self.history.recruits:
             yield "history.recruits", "a production model has no recruits"
 
@@ -52,11 +58,14 @@ def _references(curve: Production) -> dict[str, Floats]:
 
 
 class ProductionDynamics(Stock):
-    def __init__(self, settings: ProductionParameters, block: Block) -> None:
-        super().__init__(block, 1)
-        self.as_one_row()
-        self.settings = settings
-        self._last_f: Floats = self.zeros + np.nan
+    def __init__(
+        self, settings: ProductionParameters, block: Block, fleets: Mapping[str, Fishing], seasons: tuple[float, ...]
+    ) -> None:
+        super().__init__(block)
+        self.settings, self._fleets, self._seasons = settings, list(fleets.values()), seasons
+        self.schedule = one_row((), seasons)
+        self.past = Past(settings.history, block, tuple(fleets)) if settings.history else None
+        self._last: Fished | None = None
         self._noise: Floats | None = None
         self.deviation = np.ones(block.size)
         self._base = self._production(None, block.expected_in(block.frame.first_year))
@@ -71,35 +80,41 @@ class ProductionDynamics(Stock):
 
     def advance(self, year: int) -> None:
         if year > self.year:
-            biomass = self._curve.next_biomass(self.numbers[0], self.catch)
+            biomass = self._curve.next_biomass(self.numbers[0], self.fished.catch)
             sigma = self.settings.sigma
             if sigma:
                 self._noise = autoregress(
                     self._noise, self.block.random.normal("noise", year), self.settings.autocorrelation
                 )
                 self.deviation = np.exp(sigma * self._noise - sigma**2 / 2)
-            self.numbers, self._last_f = (biomass * self.deviation)[None], self.f
+            self.numbers, self._last = (biomass * self.deviation)[None], self.fished
         self.year, self._curve = year, self._production(year)
-
-    def past(self) -> Wish:
-        assert self.settings.history
-        return self.settings.history.wish(self.block.frame.first_year - self.year, self.size)
+        if self._fleets:
+            self.schedule = one_row(self._fleets, self._seasons, year)
 
     def catchability(self) -> Floats:
         return self.settings.catchability.at(self.block, "catchability", self.year)[:, 0]
 
-    def get(self, name: str, timing: float) -> Floats:
-        biomass = self.numbers[0]
+    def biomass(self) -> Floats:
+        return self.numbers[0]
+
+    def get(self, name: str, timing: float, area: str | None = None) -> Floats:
+        now = self.biomass()
         if name in ("biomass", "ssb", "ssb_at_spawning", "exploitable_biomass"):
-            return biomass + timing * (self._curve.next_biomass(biomass, self.catch) - biomass) if timing else biomass
-        if name in ("production", "last_f"):
-            return np.stack(self._curve, axis=1) if name == "production" else self._last_f.T
+            return now + timing * (self._curve.next_biomass(now, self.fished.catch) - now) if timing else now
+        if name == "production":
+            return np.stack(self._curve, axis=1)
+        if name == "last_f":
+            return self._last.f_by_row.T if self._last else np.full((self.size, 1), np.nan)
         return self.summary()["ssb0" if name == "biomass0" else name]
 
     def outcome(self) -> dict[str, Floats]:
         biomass = self.numbers[0]
-        results = biomass, biomass, np.maximum(self._curve.growth(biomass), 0.0), self.catch, self.level
-        out = dict(zip(("ssb", "biomass", "recruitment", "catch", "fishing_mortality"), results, strict=True))
+        results = biomass, biomass, np.maximum(self._curve.growth(biomass), 0.0), self.fished.catch, self.fished.level
+        return dict(zip(("ssb", "biomass", "recruitment", "catch", "fishing_mortality"), results, strict=True))
+
+    def details(self) -> dict[str, Floats]:
+        out = by_season(self.fished) if "season" in self.block.frame.detail else {}
         if "reference_points" in self.block.frame.detail:
             out |= by_year(_references(self._production(None, self.block.conditions_in(self.year))))
         return out

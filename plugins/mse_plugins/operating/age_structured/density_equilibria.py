@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mse_core.kernels import F_SEARCH_LIMIT, Floats, added, dense
 from mse_core.plugin import Conditions
-from mse_plugins.operating.age_structured.equilibrium import Equilibria
+from mse_plugins.operating.age_structured.equilibria import Equilibria
 from mse_plugins.operating.density import Settled, greatest_yield, settled
 
 
@@ -53,23 +52,23 @@ class DensityEquilibria:
         def unfished(own: Equilibria) -> Settled:
             no_f = np.zeros(own.size)
             spr = own.per_recruit().ssb_per_recruit(no_f)
-            curve, block = own.biology.settings.recruitment, replace(own.biology.recruiting, memory={"spr0": spr})
+            curve, block = own.biology.settings.recruitment, replace(own.biology.recruiting, memory={})
+            block.set_spr0(spr)
             recruits = own.biology.settings.share * curve.equilibrium(dense(spr[:, None], block.size, 1), block)
             return _comes_to(own, no_f, recruits=recruits[: own.size]) | {"spr": spr}
 
         return self._settled(unfished, unfished(self._unlinked))["spr"]
 
-    def believing(self, natural_mortality: Any) -> "DensityEquilibria":
+    def believing(self, natural_mortality: float | list[float]) -> "DensityEquilibria":
         """The same under another M, which follows no state."""
-        m = dense(natural_mortality, 1, self._unlinked.biology.settings.ages.count)
-        memory: dict[str, Any] = {}
+        curve = replace(self._unlinked.biology.recruiting, memory={})
 
         def believed(conditions: Conditions) -> Equilibria:
-            own = replace(self.fixed(conditions), natural_mortality=m)
-            own.biology.recruiting = replace(own.biology.recruiting, memory=memory)
+            own = self.fixed(conditions).with_m(natural_mortality)
+            own.biology.recruiting = replace(own.biology.recruiting, memory=curve.memory)
             return own
 
-        memory["spr0"] = DensityEquilibria(believed, self.conditions._replace(year=None)).spr0()
+        curve.set_spr0(DensityEquilibria(believed, self.conditions._replace(year=None)).spr0())
         return DensityEquilibria(believed, self.conditions)
 
     def _msy(self, landed: bool) -> Settled:
@@ -86,10 +85,10 @@ class DensityEquilibria:
         unfished, best = self._at(np.zeros(self._unlinked.size)), self._msy(landed=True)
         points = {"ssb0": unfished["ssb"], "biomass0": unfished["biomass"]}
         points |= {"ssb_msy": best["ssb"], "f_msy": best["f"], "msy": best["catch"]}
-        if biology.settings.discards:
+        if biology.discards:
             caught = self._msy(landed=False)
             points |= {"msy_catch": caught["catch"], "f_msy_catch": caught["f"]}
-        if not biology.settings.ages.spawns_at_start:
+        if not biology.spawning.at_year_start:
             points["ssb0_end"] = unfished["ssb_at_start"]
         return {name: dense(values, biology.block.size) for name, values in points.items()}
 
@@ -98,12 +97,13 @@ def _comes_to(stock: Equilibria, f: Floats, landed: bool = True, recruits: Float
     """The equilibrium under fixed parameters. `recruits` is (replicate, 1), and by default that of the curve."""
     per_recruit = stock.per_recruit(landed)
     found = per_recruit.equilibrium(f, stock.recruits_at if recruits is None else lambda _: recruits)
-    numbers = found.recruits * dense(stock.survivorship(f), len(f), stock.biology.settings.ages.count).T
+    numbers = found.recruits * stock.survivorship(f)
+    waiting = added(numbers[stock.biology.rows.recruits]) * (stock.biology.settings.recruitment_season > 1)
     return {
         "catch": found.catch,
         "ssb": found.ssb,
         "biomass": found.biomass,
-        "numbers": added(numbers),
+        "numbers": added(numbers) - waiting,
         "numbers_at_age": numbers,
         "ssb_at_start": found.recruits * per_recruit.at_start_of_year().ssb_per_recruit(f),
     }

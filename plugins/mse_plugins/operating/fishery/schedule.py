@@ -1,0 +1,151 @@
+"""A year's parameters, as the fishery meets them.
+
+A row is an area, a sex and an age. A gear is one fleet on one stock. Each array ends in an axis with one value for all
+replicates, or one for each.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mse_core.kernels import Flags, Floats, added, dense, ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Yield:
+    """One way to count a catch, such as the weight that is landed."""
+
+    #: For each fish that dies, as (gear, row, replicate); one gear if all are alike.
+    per_fish: Floats
+    dead: Floats
+
+    @cached_property
+    def per_f(self) -> Floats:
+        return dense(self.dead * self.per_fish)
+
+
+class Gears(NamedTuple):
+    """What the gears do in one season."""
+
+    #: The F by row for each unit of a gear's F, without the discards that survive: (gear, row, replicate).
+    dead: Floats
+    catch: Yield
+    landings: Yield
+    #: The same in the unit of the TAC, and the one of them that counts against it.
+    reported_catch: Yield
+    reported_landings: Yield
+    tac: Yield
+
+    def with_dead(self, dead: Floats) -> "Gears":
+        yields = {id(own): Yield(own.per_fish, dead) for own in self[1:] if isinstance(own, Yield)}
+        return Gears(dead, *(yields[id(own)] for own in self[1:]))
+
+    def by_row(self, f: Floats) -> Floats:
+        """The F by row, as a yearly rate, from that by gear."""
+        return added(dead * own for dead, own in zip(self.dead, f, strict=True))
+
+
+class Season(NamedTuple):
+    length: float
+    #: By row, in years: none for recruits that have yet to enter, and endless for an age that is caught out.
+    duration: Floats
+    m: Floats
+    gears: Gears
+    #: The shares that move at its end, as (to, from, sex and age, replicate). In the last, fish first grow older.
+    movement: Floats | None = None
+
+    @property
+    def span(self) -> Floats:
+        """The time that passes, as (row, 1)."""
+        return np.minimum(self.duration, self.length)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    seasons: tuple[Season, ...]
+    #: Each gear's F at its usual effort, and the stock's F for each unit of that: (season, gear, replicate).
+    usual: Floats
+    level: Floats
+    #: By gear, whether its catch counts against the TAC.
+    in_quota: Flags
+    pope: bool = False
+
+    @cached_property
+    def is_simple(self) -> bool:
+        """Whether a catch is one sum by Baranov's equation, whose F `solve_f` finds."""
+        first = self.seasons[0].gears
+        alike = len(first.tac.per_fish) == len(first.reported_catch.per_fish) == 1
+        return len(self.seasons) == 1 and alike and not self.pope and bool(self.in_quota.all())
+
+    def with_m(self, by_season: list[Floats]) -> "Schedule":
+        return replace(self, seasons=tuple(own._replace(m=m) for own, m in zip(self.seasons, by_season, strict=True)))
+
+    def level_of(self, f: Floats) -> Floats:
+        """The stock's F, from that by season and gear."""
+        return added(added(f * self.level))
+
+    @cached_property
+    def levels(self) -> Floats:
+        """What each gear adds to the stock's F at its usual effort, as (gear, replicate)."""
+        return added(self.usual * self.level)
+
+    @cached_property
+    def usual_level(self) -> Floats:
+        return added(self.levels)
+
+    def level_at(self, scale: Floats) -> Floats:
+        """The stock's F when each gear's effort is `scale` times its usual one."""
+        return added(self.levels * scale)
+
+    @cached_property
+    def _usual_rates(self) -> Floats:
+        return self.seasons[0].gears.dead * self.usual[0][:, None]
+
+    def rate_at(self, scale: Floats) -> Floats:
+        """The first season's F by row, at these efforts."""
+        return added(rows * own for rows, own in zip(self._usual_rates, scale, strict=True))
+
+    def scale_for(self, level: Floats) -> Floats:
+        """The efforts, by gear, that give the stock this F. Gears outside the quota stop at their usual effort."""
+        inside = self.in_quota[:, None]
+        if inside.all():
+            return inside * ratio(level, self.usual_level)
+        fixed = self.level_at(~inside * 1.0)
+        left = ratio(np.maximum(level - fixed, 0.0), self.level_at(inside * 1.0))
+        return np.where(inside, left, np.minimum(ratio(level, fixed, level > 0), 1.0))
+
+    def _over_the_year(self, by_season: list[Floats]) -> Floats:
+        return added(
+            added(rows * f for rows, f in zip(own, usual, strict=True)) * season.span
+            for own, usual, season in zip(by_season, self.usual, self.seasons, strict=True)
+        )
+
+    @cached_property
+    def pattern(self) -> Floats:
+        """The joint selectivity: the year's F by row for each unit of the stock's F, at the usual efforts."""
+        return ratio(self._over_the_year([season.gears.dead for season in self.seasons]), self.usual_level)
+
+    def mean_per_fish(self, yields: list[Yield]) -> Floats:
+        """By row, the mean over seasons and gears of a yield for each dead fish, at the usual efforts."""
+        if len(yields) == len(yields[0].per_fish) == 1:
+            return yields[0].per_fish[0]
+        plain = added(added(own.per_fish) / len(own.per_fish) for own in yields) / len(yields)
+        caught = self._over_the_year([own.dead for own in yields])
+        return ratio(self._over_the_year([own.per_f for own in yields]), caught, plain)
+
+    def tac_per_fish(self) -> Floats:
+        """By row, what each fish that dies counts against the TAC, at the usual efforts."""
+        yields = [season.gears.tac for season in self.seasons]
+        if not self.in_quota.all():
+            yields = [Yield(own.per_fish * self.in_quota[:, None, None], own.dead) for own in yields]
+        return self.mean_per_fish(yields)
+
+
+def moved(numbers: Floats, movement: Floats | None) -> Floats:
+    """The numbers by row after a season's movement."""
+    if movement is None:
+        return numbers
+    by_area = numbers.reshape(len(movement), -1, numbers.shape[1])
+    return dense(added(movement[:, source] * own for source, own in enumerate(by_area)).reshape(numbers.shape))

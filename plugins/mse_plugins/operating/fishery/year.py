@@ -1,0 +1,204 @@
+"""Fish a stock for a year. Nothing here changes the stock, so a trial catch costs no undoing."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mse_core.kernels import Flags, Floats, added, baranov, dense, ratio, solve_f, total
+from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season, Yield, moved
+from mse_plugins.operating.fishery.steps import MOST_HARVESTED, allocate, catch_per_f, fish_season
+
+#: Picks one of the ways to count a catch.
+Counting = Callable[[Gears], Yield]
+
+
+def survival(season: Season, f: Floats, f_share: Floats | float, m_share: Floats | float, pope: bool) -> Floats:
+    """By row, once these shares of a season's fishing and natural mortality have passed. `f` is by row."""
+    if pope:
+        return (1 - np.minimum(f * season.span, MOST_HARVESTED) * f_share) * np.exp(-season.m * season.span * m_share)
+    return np.exp(-f * (season.span * f_share) - season.m * (season.span * m_share))
+
+
+class Fished:
+    """The record of a year's fishing. Lists are by season."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        f: Floats,
+        level: Floats,
+        starts: list[Floats],
+        survivors: Floats,
+        exposed: list[Floats],
+    ) -> None:
+        self.schedule, self.starts = schedule, starts
+        #: By season, gear and replicate; and as the stock's one F.
+        self.f, self.level = f, level
+        #: At the end of the year, before they grow older and move.
+        self.survivors = survivors
+        self._exposed = exposed
+        self._per_f: dict[Yield, Floats] = {}
+
+    @property
+    def exposed(self) -> list[Floats]:
+        """By row, the fish that each unit of F kills."""
+        return self._exposed
+
+    def per_f(self, counting: Counting) -> Floats:
+        """The catch for each unit of F, as (season, gear, replicate)."""
+        yields = [counting(season.gears) for season in self.schedule.seasons]
+        if yields[0] not in self._per_f:
+            each = [catch_per_f(exposed, own.per_f) for exposed, own in zip(self.exposed, yields, strict=True)]
+            self._per_f[yields[0]] = each[0][None] if len(each) == 1 else np.array(each)
+        return self._per_f[yields[0]]
+
+    def by_gear(self, counting: Counting) -> Floats:
+        """The catch, as (season, gear, replicate)."""
+        return self.f * self.per_f(counting)
+
+    def total(self, counting: Counting) -> Floats:
+        return added(added(self.by_gear(counting)))
+
+    @cached_property
+    def catch(self) -> Floats:
+        return self.total(lambda gears: gears.catch)
+
+    @cached_property
+    def counted(self) -> Floats:
+        """What counts against the TAC."""
+        first, in_quota = self.schedule.seasons[0].gears, self.schedule.in_quota
+        if not in_quota.all():
+            return added(added(self.by_gear(lambda gears: gears.tac))[in_quota])
+        return self.catch if first.tac is first.catch else self.total(lambda gears: gears.tac)
+
+    @cached_property
+    def rates(self) -> list[Floats]:
+        """The F by row, as a yearly rate."""
+        return [season.gears.by_row(f) for season, f in zip(self.schedule.seasons, self.f, strict=True)]
+
+    @cached_property
+    def f_by_row(self) -> Floats:
+        """The year's instantaneous F."""
+        each = [rate * season.span for rate, season in zip(self.rates, self.schedule.seasons, strict=True)]
+        return added(-np.log1p(-np.minimum(own, MOST_HARVESTED)) if self.schedule.pope else own for own in each)
+
+    @cached_property
+    def caught(self) -> Floats:
+        """The year's catch in numbers, by row."""
+        return added(rate * exposed for rate, exposed in zip(self.rates, self.exposed, strict=True))
+
+    def by_gear_and_row(self, counting: Counting | None = None) -> list[Floats]:
+        """The catch as (gear, row, replicate); by default in numbers."""
+        each = zip(self.schedule.seasons, self.f, self.exposed, strict=True)
+        return [
+            (counting(season.gears).per_f if counting else season.gears.dead) * f[:, None] * exposed
+            for season, f, exposed in each
+        ]
+
+
+class SimplyFished(Fished):
+    """A year of one season, in which the gears need not be told apart unless someone asks."""
+
+    def __init__(self, numbers: Floats, schedule: Schedule, scale: Floats) -> None:
+        _, duration, m, _, _ = schedule.seasons[0]
+        self.rates, self.caught, survivors = [schedule.rate_at(scale)], np.empty_like(numbers), np.empty_like(numbers)
+        baranov(numbers, self.rates[0], m, duration, self.caught, survivors)
+        super().__init__(schedule, schedule.usual * scale, schedule.level_at(scale), [numbers], survivors, [])
+
+    @property
+    def exposed(self) -> list[Floats]:
+        if not self._exposed:
+            _, duration, m, gears, _ = self.schedule.seasons[0]
+            self._exposed = [fish_season(self.starts[0], self.f[0], gears.dead, m, duration, False)[0]]
+        return self._exposed
+
+    def total(self, counting: Counting) -> Floats:
+        per_fish = counting(self.schedule.seasons[0].gears).per_fish
+        return total(self.caught, per_fish[0]) if len(per_fish) == 1 else super().total(counting)
+
+
+class Quotas(NamedTuple):
+    """The catches that single gears seek, and the most F that each can exert: (season, gear, replicate)."""
+
+    catch: Floats
+    most: Floats
+    #: By gear, whether it has a quota. The others keep their F.
+    free: Flags
+    #: By season, the yield for each unit of F that counts against them, as (gear, row, replicate).
+    yields: Sequence[Floats]
+
+
+def rising_to(target: Floats, catch_at: Callable[[Floats], Floats], most: Floats) -> Floats:
+    """The least x in [0, most] whose catch is the target, or `most` where that falls short.
+
+    Catch rises ever more slowly, so secants close in from below. Each replicate stops on its own.
+    """
+    before, x = np.zeros_like(target), most * 1e-6
+    short_before = target - catch_at(before)
+    searching = (short_before > 0) & (most > 0)
+    x = x * searching
+    for _ in range(100):
+        if not searching.any():
+            break
+        short = target - catch_at(x)
+        slope = ratio(short_before - short, x - before)
+        trial = np.clip(np.where(slope > 0, x + ratio(short, slope), np.where(short > 0, most, x / 2)), 0.0, most)
+        searching &= (np.abs(short) > 1e-12 * target) & (trial != x)
+        before, short_before, x = x, short, np.where(searching, trial, x)
+    return x
+
+
+class Year(NamedTuple):
+    """A stock at the start of a year."""
+
+    numbers: Floats
+    schedule: Schedule
+    #: In the history, a stated catch is all that dies, by any gear.
+    is_history: bool = False
+
+    def fish(self, f: Floats, quotas: Quotas | None = None) -> Fished:
+        """Fish at this F by season and gear. With quotas, the gears that have one find their F, season by season."""
+        schedule, numbers = self.schedule, self.numbers
+        f = dense(f, *schedule.usual.shape[:2], numbers.shape[1])
+        starts, exposed = [], []
+        for at, (_, duration, m, gears, movement) in enumerate(schedule.seasons):
+            if quotas:
+                sought = quotas.catch[at], quotas.free, quotas.most[at]
+                allocate(f[at], *sought, numbers, gears.dead, quotas.yields[at], m, duration, schedule.pope)
+            starts.append(numbers)
+            own, numbers = fish_season(numbers, f[at], gears.dead, m, duration, schedule.pope)
+            exposed.append(own)
+            if at < len(schedule.seasons) - 1:
+                numbers = moved(numbers, movement)
+        return Fished(schedule, f, schedule.level_of(f), starts, numbers, exposed)
+
+    def at_effort(self, scale: Floats) -> Fished:
+        """Fish with each gear at `scale` times its usual effort, which is (gear, replicate)."""
+        if self.schedule.is_simple:
+            return SimplyFished(self.numbers, self.schedule, scale)
+        return self.fish(self.schedule.usual * scale)
+
+    def counted(self, scale: Floats) -> Floats:
+        fished = self.at_effort(scale)
+        return fished.total(lambda gears: gears.reported_catch) if self.is_history else fished.counted
+
+    def quota_biomass(self) -> Floats:
+        """By row, what the whole stock would count as, where the schedule is simple."""
+        gears = self.schedule.seasons[0].gears
+        return self.numbers * (gears.reported_catch if self.is_history else gears.tac).per_fish[0]
+
+    def solve(self, catch: Floats, moving: Floats, fixed: Floats | None, most: Floats) -> Floats:
+        """The x in [0, most] at which the efforts `fixed + x * moving` take this catch."""
+        most = dense(most, len(catch))
+        if not self.schedule.is_simple:
+            return rising_to(catch, lambda x: self.counted(x * moving + (0.0 if fixed is None else fixed)), most)
+        _, duration, m, _, _ = self.schedule.seasons[0]
+        others = np.zeros((len(m), 1)) if fixed is None else self.schedule.rate_at(fixed)
+        return solve_f(catch, self.quota_biomass(), self.schedule.rate_at(moving), others, m, duration, most)
+
+    def most_by_gear(self, max_f: float) -> Floats:
+        """The F at which a gear alone, in one season, puts `max_f` on the row that it selects most."""
+        tops = np.broadcast_arrays(*(season.gears.dead.max(axis=1) * season.length for season in self.schedule.seasons))
+        return dense(ratio(max_f, np.array(tops)), len(tops), len(tops[0]), self.numbers.shape[1])
