@@ -1,12 +1,12 @@
 """The read-only data that an algorithm is given, whether simulated or real."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse_core.base.arrays import Floats, Ints
+from mse_core.base.arrays import Flags, Floats, Ints
 from mse_core.base.errors import suggest
 from mse_core.numerics.random import Random
 
@@ -145,6 +145,17 @@ class Need:
         return fitting
 
 
+class Belief(NamedTuple):
+    """What an assessment holds true: a stock at the start of `year`, and its F in the year before."""
+
+    year: int
+    #: `ssb`, or `biomass` for a production model.
+    of: str
+    stock: Floats
+    f: Floats
+    converged: Flags
+
+
 @dataclass(frozen=True)
 class Data(Mapping[str, Series]):
     """The streams of one management unit, by name, as known when advice is given for `year`.
@@ -164,6 +175,8 @@ class Data(Mapping[str, Series]):
     #: The year of the advice before this one.
     last_advised: int | None = None
     management_lag: int = 0
+    #: Each forecast from these data leaves its belief here, to be worked out if the results record its error.
+    beliefs: list[Callable[[], Belief]] = field(default_factory=list, init=False, compare=False, repr=False)
 
     def __getitem__(self, name: str) -> Series:
         if name not in self.streams:

@@ -107,6 +107,7 @@ class Forecasting(Settings):
             return np.where(np.isnan(forecast), draw(estimate, mean, year, random), np.maximum(forecast, 0.0))
 
         forecast = Forecast(estimate, self.f_years, recruits(estimate.year))
+        data.beliefs.append(forecast.belief)
         while forecast.year < data.year:
             f = self._intermediate_f(data, forecast)
             forecast = forecast.after(f, recruits(forecast.year + 1))

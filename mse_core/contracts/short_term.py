@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse_core.base.arrays import Floats, dense, known_mean, ratio
+from mse_core.contracts.data import Belief
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.contracts.operating import EXACT_MAX_F
 from mse_core.numerics.catch import baranov, grow_older, solve_f, total
@@ -57,6 +58,13 @@ class Forecast:
         self.first_numbers = self.numbers
         #: Where the estimated stock could not have given the TAC of a year since.
         self.overdrawn = np.zeros(self.size, bool)
+
+    def belief(self) -> Belief:
+        estimate = self.estimate
+        mature = estimate.maturity * estimate.weight
+        ssb = total(self.first_numbers, dense(mature.T, *self.first_numbers.shape))
+        f = estimate.ages.fbar(known_mean(estimate.past_f[:, -1:]))
+        return Belief(estimate.year, "biomass" if estimate.production else "ssb", ssb, f, estimate.converged)
 
     def _fished(self, f: Any) -> tuple[Floats, Floats]:
         caught = np.empty_like(self.numbers)

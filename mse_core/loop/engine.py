@@ -16,6 +16,7 @@ from mse_core.contracts.harvest import Advice
 from mse_core.contracts.operating import Order, Population
 from mse_core.contracts.simulated import Simulated
 from mse_core.contracts.variables import PAST
+from mse_core.loop.assessment_error import AssessmentError
 from mse_core.loop.fishing import Fishing, shortfall
 from mse_core.loop.manager import Manager
 from mse_core.loop.observer import Observer
@@ -68,12 +69,15 @@ class _Observers:
         return self.units[unit].known_in(year)
 
 
-def _live_history(frame: Frame, population: Population, observers: _Observers) -> tuple[list[Floats], _Record]:
+def _live_history(
+    frame: Frame, population: Population, observers: _Observers, errors: AssessmentError
+) -> tuple[list[Floats], _Record]:
     """Run the years before management. Returns each year's catches by unit, and the record of the stocks."""
     catches, record = [], _Record(frame.first_year - frame.start_year)
     for year in range(frame.start_year, frame.first_year):
         population.begin_year(year)
         observers.observe(year)
+        errors.see(year)
         observers.observe(year, after_advice=True)
         catches.append(population.fish(None))
         observers.observe(year, after_advice=True, after_fishing=True)
@@ -105,7 +109,8 @@ def simulate(
     years = range(frame.start_year, frame.last_year + 1)
     manager = managed_by(run.algorithms, years, frame.first_year, block.random.within("algorithm"))
     fishing = Fishing(scenario.implementation, population, block.within("implementation"))
-    past_catches, past = _live_history(frame, population, observers)
+    errors = AssessmentError(run, population, block.size)
+    past_catches, past = _live_history(frame, population, observers, errors)
     _take_past_tacs(run, manager, observers, past_catches)
     record = _Record(frame.years)
 
@@ -113,6 +118,7 @@ def simulate(
         # Observe
         population.begin_year(year)
         observers.observe(year)
+        errors.see(year)
 
         # Advise
         decision = manager.decide(year, observers.known, fishing.catch_under)
@@ -133,6 +139,7 @@ def simulate(
             "shortfall": shortfall(order, catch),
             "unconverged": manager.unconverged(),
             "surveys": observers.surveys,
+            **errors.outcome(manager),
         }
         record.add(year - frame.first_year, outcome)
         if trace:

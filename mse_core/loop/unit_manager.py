@@ -1,13 +1,13 @@
 """Apply a harvest algorithm to one management unit: its interval, its lag, failed fits, and the limits on its TAC."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mse_core.base.arrays import Flags, Floats, dense, ratio
-from mse_core.contracts.data import Data, Series
+from mse_core.contracts.data import Belief, Data, Series
 from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm, NoDataYet
 from mse_core.loop.observer import read_only
@@ -59,6 +59,7 @@ class UnitManager:
         self.advice = Advice(np.nan)
         self.wanted: Floats = np.full(self._size, np.nan)
         self.area_shares: Floats | None = None
+        self.beliefs: list[Callable[[], Belief]] = []
         #: The year and reason of each replicate's first failure, by position in the block.
         self.failures: dict[int, tuple[int, str]] = {}
         self._warnings: dict[str, None] = {}
@@ -132,7 +133,7 @@ class UnitManager:
         if stands is not False:
             value = np.where(stands, np.nan if self.algorithm.ordered_as() == "tac" else self.wanted, value)
             advice = replace(advice, below_trigger=np.where(stands, self.advice.below_trigger, advice.below_trigger))
-        self.advice, self.wanted = advice, value
+        self.advice, self.wanted, self.beliefs = advice, value, data.beliefs
         self._warnings |= {text: None for text, where in advice.warnings.items() if np.any(where)}
         if advice.survey is not False:
             self._asked_for_survey |= np.asarray(advice.survey, bool)

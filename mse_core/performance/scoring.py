@@ -58,6 +58,7 @@ def _of_stock(
             continue
         if axes[-1] == "unit":
             own[name] = array[rows, :, units[0]] if len(units) == 1 else array[rows][:, :, units].sum(axis=-1)
+            own[name] = own[name] / len(units) if name in ("ssb_error", "f_error") else own[name]
         elif axes[-1] == "stock" and not np.isnan(array[rows, ..., layout.stocks.index(stock)][:1]).all():
             own[name] = array[rows, ..., layout.stocks.index(stock)]
     return {name: np.ascontiguousarray(array) for name, array in own.items()}

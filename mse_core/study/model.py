@@ -47,7 +47,7 @@ class Header(Settings):
     plugins: list[str] = setting([], "Python files with your own components, and any data files that they read")
     include: list[str] = setting([], "Ready scenarios to add, by set or as `set.scenario`")
     detail: list[str] = setting(
-        [], "Optional results: `age`, `length`, `season`, `area`, `fleet`, `unfished`, `reference_points`"
+        [], "Optional results: `age`, `length`, `season`, `area`, `fleet`, `unfished`, `assessment`, `reference_points`"
     )
 
 

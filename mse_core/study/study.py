@@ -75,7 +75,7 @@ def build_study(document: Mapping[str, Any], path: Path, plugins: Plugins) -> St
     detail = {*header.detail, *(name for measure in measures.values() for name in measure.details)}
     builder = Builder(Frame(header.first_year, header.years, detail=tuple(sorted(detail))), plugins.registry)
     scenarios = scenarios_of(document, header, builder, plugins.registry, problems)
-    offered = {"unfished", *(name for scenario in scenarios.values() for name in scenario.layout.details)}
+    offered = {"unfished", "assessment", *(name for scenario in scenarios.values() for name in scenario.layout.details)}
     for name in sorted(set(header.detail) - offered) if scenarios else ():
         problems.append(
             Problem("detail", f"the operating model cannot record '{name}'; {suggest(name, sorted(offered))}")

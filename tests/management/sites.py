@@ -655,5 +655,10 @@ for name, kind in installed().components["measure"].items():
             | LANDED
             | {"measures": {"m": {"type": name}}, "periods.late": [2003, 2007], f"{FISH}.ssb_limit": 1}
         )
+        base |= (
+            {STREAM: ESTIMATE, RULE: {"type": "constant_f", "f": 0.3, "as_tac": {}}}
+            if kind.details == ("assessment",)
+            else {}
+        )
         keys = {"periods": ["late"], "limit": 5000, "limit_depletion": 0.9, "limit_msy": 3.0}
         SITES[f"measure_{name}"] = Site("measures.m", base, keys, scored=True)
