@@ -14,3 +14,5 @@ FILE_BYTES = 50 * 2**20
 TABLE_CELLS = 2_000_000
 NESTING = 30
 MAGNITUDE = 1e50  # products of a few such numbers stay finite
+R_BYTES = 2**30  # an R data file, once it is unpacked
+R_NESTING = 100

@@ -5,5 +5,8 @@ from .lowestoft import (
     read_lowestoft as read_lowestoft,
     read_tuning as read_tuning,
 )
+from .r_binary import read_r as read_r
+from .r_objects import RObject as RObject
+from .r_text import read_r_text as read_r_text
 from .sheets import read_sheet as read_sheet
 from .tables import read_flstock as read_flstock, read_table as read_table, slots_of as slots_of

@@ -660,5 +660,7 @@ for name, kind in installed().components["measure"].items():
             if kind.details == ("assessment",)
             else {}
         )
+        # The shortcut divides F by the error of its numbers, so only errors by age set the two apart.
+        base |= {f"{STREAM}.age_cv": 0.3} if kind.details == ("assessment",) else {}
         keys = {"periods": ["late"], "limit": 5000, "limit_depletion": 0.9, "limit_msy": 3.0}
         SITES[f"measure_{name}"] = Site("measures.m", base, keys, scored=True)
