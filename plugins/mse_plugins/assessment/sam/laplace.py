@@ -7,7 +7,6 @@ import numpy as np
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import DataError
 from mse_plugins.assessment.sam import layout, records
-from mse_plugins.assessment.sam.config import SamConfig
 from mse_plugins.assessment.sam.correlation import add_correlation_gradient, correlate
 from mse_plugins.assessment.sam.gradient import laplace_gradient
 from mse_plugins.assessment.sam.joint import joint, set_quantities
@@ -78,8 +77,8 @@ def _likelihood(data: SamData, keys: Keys) -> Likelihood:
 class Laplace:
     """The likelihood of one stock. It keeps its last mode and factor, from which the next are found quickly."""
 
-    def __init__(self, data: SamData, config: SamConfig, parameters: Parameters) -> None:
-        self.keys = parameters.keys(config, data)
+    def __init__(self, data: SamData, parameters: Parameters) -> None:
+        self.keys = parameters.keys(data.years)
         self.model = _likelihood(data, self.keys)
         self.shape = len(data.years), len(data.ages) + len(self.keys.f_sd)
         self.evaluations = 0
