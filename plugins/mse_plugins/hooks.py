@@ -38,7 +38,9 @@ def mse_harvest_algorithms() -> list[Any]:
 
 @hookimpl
 def mse_assessments() -> list[Any]:
-    return _offered("assessment", "assessment")
+    from mse_plugins.assessment.sam.assessment import Sam
+
+    return [*_offered("assessment", "assessment"), Sam]
 
 
 @hookimpl
@@ -71,9 +73,11 @@ def mse_library() -> Path:
 
 @hookimpl
 def mse_commands(app: Any) -> None:
+    from mse_plugins.assessment.sam.command import assess
     from mse_plugins.commands import add_to
 
     add_to(app)
+    app.command("assess")(assess)
 
 
 @hookimpl

@@ -9,6 +9,7 @@ from mse_core.contracts.observation import ObservationModel
 from mse_core.contracts.operating import Truth, Unit
 from mse_core.contracts.setup import Setup
 from mse_core.settings import Faults, setting
+from mse_plugins.observation.age_errors import NoisyByAge
 from mse_plugins.observation.errors import Noisy, sampled
 
 LARGEST_SAMPLE = 20_000
@@ -42,7 +43,7 @@ class ReportedCatch(_AfterFishing, Noisy):
         return {"values": self.seen(truth.get(self.reads().pop()), year, block)}
 
 
-class CatchAtAge(_AfterFishing, Noisy):
+class CatchAtAge(_AfterFishing, NoisyByAge):
     """The catch in numbers by age. With `by_fleet`, it is the sum of the extra of that name, which is (fleet, age)."""
 
     type: ClassVar[str] = "catch_at_age"

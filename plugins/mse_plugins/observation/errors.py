@@ -51,11 +51,15 @@ class Noisy(Biased):
         if isinstance(self.cv, list) and (len(self.cv),) != self.shape(unit)[-1:]:
             yield "cv", f"has {len(self.cv)} values; it should have {(self.shape(unit) or (1,))[-1]}, or be a number"
 
+    def deviates(self, name: str, year: int, block: Block, *shape: int) -> Floats:
+        """The standard normal draws behind a year's errors."""
+        return block.random.normal(name, year, *shape)
+
     def error(self, name: str, year: int, block: Block, *shape: int) -> Any:
         """Multipliers with shape (replicate, *shape), or 1 if there is no noise."""
         if not self.cv:
             return 1.0
-        draws = block.random.normal(name, year, *shape)
+        draws = self.deviates(name, year, block, *shape)
         if self.autocorrelation:
             draws = block.memory[name] = autoregress(block.memory.get(name), draws, self.autocorrelation)
         cv = np.asarray(self.cv)

@@ -13,6 +13,7 @@ from mse_core.contracts.operating import Truth, Unit
 from mse_core.contracts.setup import Setup
 from mse_core.settings import Faults, setting
 from mse_core.varying import AtAge, NonNegative, any_drawn
+from mse_plugins.observation.age_errors import NoisyByAge
 from mse_plugins.observation.errors import Noisy, was_fished
 
 
@@ -138,7 +139,7 @@ class Cpue(_Index):
         return scale * (biomass / scale) ** self.hyperstability
 
 
-class IndexAtAge(_Timed):
+class IndexAtAge(_Timed, NoisyByAge):
     """A survey of numbers at age. Ages with a catchability of 0 are not observed, and are NaN."""
 
     type: ClassVar[str] = "index_at_age"

@@ -126,5 +126,7 @@ def read_folder(path: str | PathLike[str]) -> SamInputs:
         others = [file.name for file in folder.files if file.suffix.lower() == ".cfg" or ".cfg." in file.name.lower()]
         unread = f"; {', '.join(others)} was not read" if others else ""
         first, last = config.fbarRange
-        notes.insert(0, f"there is no model.cfg, so SAM's defaults are used, with Fbar over ages {first}-{last}{unread}")
+        notes.insert(
+            0, f"there is no model.cfg, so SAM's defaults are used, with Fbar over ages {first}-{last}{unread}"
+        )
     return SamInputs(data, config, tuple(notes))

@@ -134,7 +134,9 @@ def laplace_gradient(model: Likelihood, theta: Floats, step: Floats, gradient: F
         term, mean = terms[t], 0.0
         for s in range(term.first, term.stop):
             mean += terms[s].share * terms[s].by_share
-        add_along(by_state, term, term.sign * term.share * (residuals[term.residual].by_quantity + term.by_share - mean))
+        add_along(
+            by_state, term, term.sign * term.share * (residuals[term.residual].by_quantity + term.by_share - mean)
+        )
     lacking = 0.0
     for i in range(size):
         lacking += by_state[i] * step[i]

@@ -7,6 +7,7 @@ import numpy as np
 from mse_core.arrays import Floats, dense
 from mse_core.contracts.data import DataError
 from mse_plugins.assessment.sam import layout, records
+from mse_plugins.assessment.sam.banded import solve
 from mse_plugins.assessment.sam.correlation import add_correlation_gradient, correlate
 from mse_plugins.assessment.sam.gradient import laplace_gradient
 from mse_plugins.assessment.sam.joint import joint, set_quantities
@@ -37,7 +38,7 @@ def _known(data: SamData, keys: Keys) -> layout.Known:
         log_catch_weight=dense(log_catch_weight),
         n_state=starts + np.arange(ages),
         f_state=np.where(keys.f_state < 0, -1, starts + ages + keys.f_state),
-        fished=np.ones(years) if data.closed is None else 1.0 - data.closed,
+        fished=data.fished(),
     )
 
 
@@ -121,3 +122,12 @@ class Laplace:
         within = np.arange(count)
         rows = count * np.arange(years)[:, None, None] + within[:, None]
         return self.model.inverse[rows, self.model.inverse.shape[1] // 2 + within - within[:, None]]
+
+    def last_covariance(self, years: int) -> Floats:
+        """The block of the inverse Hessian for the last years together, some of which lies outside the band."""
+        size, count = len(self._states), years * self.shape[1]
+        columns = np.eye(count, len(self._step), size - count)
+        for column in columns:
+            solve(self.model.band, size, column)
+        block = columns[:, size - count : size]
+        return (block + block.T) / 2

@@ -121,6 +121,10 @@ class Parameters:
         breaks = config.constRecBreaks if config.stockRecruitmentModelCode == records.CONSTANT else np.zeros(0)
         return self._keys._replace(catch_scale=scale, recruits=self._first["rec_pars"] + breaks.searchsorted(years))
 
+    def held(self) -> dict[str, float]:
+        """The fixed parameters, by name."""
+        return {name: float(own) for name, own in zip(self.names, self.fixed, strict=True) if not np.isnan(own)}
+
     def with_fixed(self, values: Floats) -> Floats:
         return np.where(np.isnan(self.fixed), values, self.fixed)
 

@@ -40,7 +40,9 @@ def _record(whole: str, real: str = "") -> np.dtype[np.record]:
 #: `f_state` is the position of log F, or -1. The terms from `first` to before `stop` are summed, and the log of the sum
 #: enters the residual's quantity with `sign`. `share` is the term's part of that sum, and `d1` to `d3` are its
 #: derivatives in log F. `by_share` is the derivative of the log determinant's half in the share.
-TERM = _record("state f_state residual first stop is_catch", "sign share d1 d2 d3 value by_share constant f_power exposure m")
+TERM = _record(
+    "state f_state residual first stop is_catch", "sign share d1 d2 d3 value by_share constant f_power exposure m"
+)
 
 #: `offset`, `power`, `sd` and `shape` are keys; `shape` is that of a link or of a stock-recruit curve. `position` is
 #: its row in the correlation matrix. `root_weight` divides the s.d., and is 0 for a missing observation.

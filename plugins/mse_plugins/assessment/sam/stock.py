@@ -74,6 +74,19 @@ class SamData:
             row[self.columns(fleet)] = (fleet.values > 0).any(axis=0)
         return observed
 
+    def fished(self) -> Floats:
+        """By year: 0 where the fishery was closed, otherwise 1."""
+        return np.ones(len(self.years)) if self.closed is None else 1.0 - self.closed
+
+    def has_seen_recruits_of(self, year: int) -> bool:
+        """Whether any fleet has observed the cohort that was at the first age in this year."""
+        for fleet in self.fleets:
+            for row in np.flatnonzero(fleet.years >= year):
+                age = self.ages[0] + int(fleet.years[row]) - year
+                if fleet.ages and age in fleet.ages and fleet.values[row, age - fleet.ages[0]] > 0:
+                    return True
+        return False
+
     def peeled(self, count: int) -> "SamData":
         """Without each fleet's own last `count` years."""
         fleets = tuple(fleet.until(fleet.years.max(initial=self.years[0]) - count) for fleet in self.fleets)

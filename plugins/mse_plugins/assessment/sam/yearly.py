@@ -1,0 +1,85 @@
+"""SAM year after year in a block of replicates. Each replicate's fit starts from its own last one."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mse_core.arrays import Floats
+from mse_core.contracts.data import DataError
+from mse_core.errors import InputError
+from mse_plugins.assessment.sam.config import configure
+from mse_plugins.assessment.sam.entries import Entries
+from mse_plugins.assessment.sam.fitter import Fitter, best_of
+from mse_plugins.assessment.sam.parameters import Parameters
+from mse_plugins.assessment.sam.scale import Scale
+from mse_plugins.assessment.sam.search import Optimum
+from mse_plugins.assessment.sam.start import GUESSES
+from mse_plugins.assessment.sam.stock import SamData
+
+#: The search ends within a hundredth of a standard error of the optimum.
+TOLERANCE = 1e-4
+
+
+class YearlyFit(NamedTuple):
+    #: By (year, age); NaN if the likelihood had no value.
+    numbers: Floats
+    f: Floats
+    nll: float
+    converged: bool
+    #: The number of standard deviations at their lower bound.
+    collapsed: int
+
+
+class _Last(NamedTuple):
+    """A replicate's last fit that converged."""
+
+    parameters: Parameters
+    first_year: int
+    found: Optimum
+
+
+class YearlyFits:
+    def __init__(self, entries: Entries, fixed: Mapping[str, float], least_sd: float) -> None:
+        self._entries, self._fixed, self._least_sd = entries, fixed, least_sd
+        self._models: dict[tuple[bytes | range | None, ...], tuple[Parameters, Scale]] = {}
+        self._last: dict[int, _Last] = {}
+
+    def _model(self, data: SamData) -> tuple[Parameters, Scale]:
+        """Of the data, only the ages that each fleet has seen shape the parameters, so most fits can share them."""
+        key = data.observed_ages().tobytes(), *(fleet.ages for fleet in data.fleets)
+        if key not in self._models:
+            try:
+                parameters = Parameters(data, configure(data, self._entries, "config"), self._fixed)
+            except InputError as error:
+                raise DataError(f"sam: {'; '.join(str(error).splitlines())}") from None
+            self._models[key] = parameters, Scale(parameters, self._least_sd)
+        return self._models[key]
+
+    def _search(self, fitter: Fitter, last: _Last | None) -> Optimum:
+        tried = []
+        if last and last.parameters is fitter.parameters and last.first_year == fitter.data.years[0]:
+            tried.append(fitter.again(last.found, TOLERANCE))
+        for guess in GUESSES:
+            if not any(found.converged for found in tried):
+                tried.append(fitter.afresh(guess, TOLERANCE))
+        return best_of(tried)
+
+    def fit(self, replicate: int, data: SamData) -> YearlyFit:
+        unknown = np.full((len(data.years), len(data.ages)), np.nan)
+        failure = YearlyFit(unknown, unknown, np.nan, False, 0)
+        if not (data.fleets[0].values > 0).any() or not any((fleet.values > 0).any() for fleet in data.fleets[1:]):
+            return failure
+        parameters, scale = self._model(data)
+        try:
+            fitter = Fitter(data, parameters, scale)
+        except DataError:
+            return failure
+        found = self._search(fitter, self._last.get(replicate))
+        if np.isnan(found.best.nll):
+            return failure
+        if found.converged:
+            self._last[replicate] = _Last(parameters, data.years[0], found)
+        log_n, log_f = np.hsplit(found.best.states, [len(data.ages)])
+        f = parameters.config.f_at_age(log_f) * data.fished()[:, None]
+        return YearlyFit(np.exp(log_n), f, found.best.nll, found.converged, int(fitter.collapsed(found).sum()))
