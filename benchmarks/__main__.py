@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
-    from benchmarks import commands, methods
+    from benchmarks import commands, methods, sam
 
     every = [
         methods.herring,
@@ -16,6 +16,8 @@ def main() -> int:
         methods.rebuilding,
         methods.super_individuals,
         methods.risk,
+        sam.sam_refits,
+        sam.sam_loop,
     ]
     named = {
         benchmark.__name__: benchmark for benchmark in (*every, commands.start_up, commands.battery, commands.workers)

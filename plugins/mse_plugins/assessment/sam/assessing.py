@@ -39,12 +39,12 @@ class SamAssessment:
         }
         if self.retrospective:
             tables["retro.csv"] = self.retrospective.table()
-        fleets = "".join(f"#   {number}: {fleet.name}\n" for number, fleet in enumerate(fit.data.fleets, 1))
+        advice = "# For a study. Add `indices`, with the study's streams for these surveys, in this order:\n"
+        advice += "".join(f"#   {fleet.name}\n" for fleet in fit.data.fleets[1:])
         settings = {"type": "sam", "fixed": fit.parameters.held(), "config": entries}
         return {name: table.to_csv(lineterminator="\n") for name, table in tables.items()} | {
             "model_used.cfg": cfg_text({"minAge": ages[0], "maxAge": ages[-1], **entries}),
-            "assessment.toml": f"# For a study. Add `indices`, naming its streams for the fleets after the first:\n{fleets}"
-            + tomlkit.dumps({"algorithms": {"ices": {"assessment": settings}}}),
+            "assessment.toml": advice + tomlkit.dumps({"algorithms": {"ices": {"assessment": settings}}}),
         }
 
     def save(self, directory: str | PathLike[str]) -> list[Path]:

@@ -74,16 +74,16 @@ def default_config(data: SamData) -> SamConfig:
     fleets, ages = len(data.fleets), len(data.ages)
     none = np.full((fleets, ages), -1)
     f_state, catchability, variance = none[0].copy(), none.copy(), none.copy()
+    caught = data.observed_ages()[0]
+    f_state[caught] = _last_two_shared(caught.sum())
     for number, fleet in enumerate(data.fleets):
         own = data.columns(fleet)
         variance[number, own] = number
-        if number == 0:
-            f_state[own] = _last_two_shared(own.stop - own.start)
-        else:
+        if number:
             catchability[number, own] = catchability.max() + 1 + _last_two_shared(own.stop - own.start)
     return SamConfig(
         keyLogFsta=f_state,
-        keyVarF=np.minimum(f_state, 0),
+        keyVarF=variance[0].copy(),
         keyVarLogN=np.minimum(np.arange(ages), 1),
         keyLogFpar=catchability,
         keyQpow=none,

@@ -25,7 +25,7 @@ class Fitter:
     def __init__(self, data: SamData, parameters: Parameters, scale: Scale) -> None:
         self.data, self.parameters, self.scale = data, parameters, scale
         if not (data.fleets[0].values[:, parameters.config.keyLogFsta[data.columns(data.fleets[0])] >= 0] > 0).any():
-            raise DataError("there is no catch above zero, so SAM cannot tell the size of the stock")
+            raise DataError("there is no catch above zero at the ages that have a state of F")
         self.laplace = Laplace(data, parameters)
         self.search = Search(self.laplace, scale)
 

@@ -96,14 +96,15 @@ def _with_weights(path: Path, fleets: list[Fleet]) -> list[Fleet]:
 def read_folder(path: str | PathLike[str]) -> SamInputs:
     """The data and the configuration in a folder. Without a `model.cfg`, it takes SAM's defaults, with a note."""
     folder, notes = _Folder(Path(path)), list[str]()
-    fleets = _fleets(folder.need("cn.dat"), folder.need("survey.dat"))
+    files = {"catch": folder.need("cn.dat"), "surveys": folder.need("survey.dat")}
+    fleets = _fleets(files["catch"], files["surveys"])
     if weights := folder.find("weights.csv"):
         fleets = _with_weights(weights, fleets)
     years = np.arange(min(fleet.years[0] for fleet in fleets), max(fleet.years[-1] for fleet in fleets) + 1)
     spans = [fleet.ages for fleet in fleets if fleet.ages]
     ages = range(min(span.start for span in spans), max(span.stop for span in spans))
 
-    tables, files = {}, {}
+    tables = {}
     for role, name in _BIOLOGY_FILES.items():
         if name in ("nm.dat", "mo.dat", "sw.dat") or folder.find(name):
             files[role] = folder.need(name)

@@ -22,7 +22,7 @@ def _labels(fit: SamFit) -> xr.Coordinates:
         {
             "year": data.years,
             "fleet": [fleet.name for fleet in data.fleets],
-            **dict.fromkeys(("age", "other_age"), list(data.ages)),
+            **dict.fromkeys(("age", "other_age"), np.array(data.ages)),
             **dict.fromkeys(("state", "other_state"), states),
             **dict.fromkeys(("parameter", "other_parameter"), fit.parameters.names),
         }

@@ -18,7 +18,7 @@ _UNPREDICTED = 10.0
 
 
 class Predictions(NamedTuple):
-    """By (fleet, year, age), on the log scale; NaN where nothing was fitted. An index of biomass is at the first age."""
+    """By (fleet, year, age), on the log scale; NaN where nothing was fitted. A biomass index is at the first age."""
 
     observed: Floats
     predicted: Floats

@@ -32,7 +32,7 @@ def _to_parameters(kinds: Ints, position: Floats, theta: Floats, slopes: Floats)
 
 
 class Scale:
-    """No s.d. goes below `least_sd`. Nor does exp(-itrans_rho), the s.d. of the gap between steps of F over their sum."""
+    """No s.d. goes below `least_sd`. Nor does exp(-itrans_rho): the s.d. of two F steps' gap over their sum's."""
 
     def __init__(self, parameters: Parameters, least_sd: float) -> None:
         config, groups = parameters.config, parameters.groups

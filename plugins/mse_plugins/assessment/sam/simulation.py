@@ -65,7 +65,7 @@ def observation_errors(
 ) -> dict[str, str | float | list[float] | list[list[float]]]:
     """The keys of a study's observation model that give it the errors of a fleet, of which the catch is number 0.
 
-    Where the s.d. varies with weights or with the prediction, each age has the mean variance of its last `years` values.
+    Where the s.d. varies with weights or with the prediction, each age has the mean variance of its last `years`.
     """
     expected = predictions(fit)
     variances = np.square(expected.sd[fleet])

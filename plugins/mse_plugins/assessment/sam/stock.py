@@ -109,6 +109,10 @@ class SamData:
             return
         if len(self.fleets) < 2 or self.fleets[0].ages is None:
             yield Problem("fleets", "should be the catch at age, and then at least one survey")
+        elif not (self.fleets[0].values > 0).any():
+            yield Problem(self.fleets[0].name, "has no value above zero, so SAM cannot tell the size of the stock")
+        elif not any((fleet.values > 0).any() for fleet in self.fleets[1:]):
+            yield Problem("surveys", "none has a value above zero")
         if self.closed is not None and self.closed.shape != shape[:1]:
             yield Problem("closed", "should have one value for each year")
         for fleet in self.fleets:

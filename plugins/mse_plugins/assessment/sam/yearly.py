@@ -44,6 +44,7 @@ class YearlyFits:
         self._entries, self._fixed, self._least_sd = entries, fixed, least_sd
         self._models: dict[tuple[bytes | range | None, ...], tuple[Parameters, Scale]] = {}
         self._last: dict[int, _Last] = {}
+        self._first: tuple[list[bytes], Optimum] | None = None
 
     def _model(self, data: SamData) -> tuple[Parameters, Scale]:
         """Of the data, only the ages that each fleet has seen shape the parameters, so most fits can share them."""
@@ -65,6 +66,15 @@ class YearlyFits:
                 tried.append(fitter.afresh(guess, TOLERANCE))
         return best_of(tried)
 
+    def _first_fit(self, fitter: Fitter) -> Optimum:
+        """A first fit costs as much as ten later ones. With a real history, the replicates all have the same one."""
+        data = fitter.data
+        tables = data.years, data.fished(), *data.biology, *(data.on_grid(own, own.values) for own in data.fleets)
+        content = [table.tobytes() for table in tables]
+        if self._first is None or self._first[0] != content:
+            self._first = content, self._search(fitter, None)
+        return self._first[1]
+
     def fit(self, replicate: int, data: SamData) -> YearlyFit:
         unknown = np.full((len(data.years), len(data.ages)), np.nan)
         failure = YearlyFit(unknown, unknown, np.nan, False, 0)
@@ -75,7 +85,8 @@ class YearlyFits:
             fitter = Fitter(data, parameters, scale)
         except DataError:
             return failure
-        found = self._search(fitter, self._last.get(replicate))
+        last = self._last.get(replicate)
+        found = self._search(fitter, last) if last else self._first_fit(fitter)
         if np.isnan(found.best.nll):
             return failure
         if found.converged:
