@@ -71,12 +71,11 @@ def _stream(fit: SamFit, number: int) -> dict[str, object]:
     """An observation model that starts with a fleet's real data, and goes on with its errors."""
     data, fleet = fit.data, fit.data.fleets[number]
     rows = np.nan_to_num(data.on_grid(fleet, fleet.values)[fleet.years[0] - data.years[0] : -1], nan=-1.0)
-    first = {"first_year": int(fleet.years[0])}
-    table = {"history": first | {"values": rows.tolist()}, **observation_errors(fit, number)}
+    table = {"history": {"first_year": int(fleet.years[0]), "values": rows.tolist()}, **observation_errors(fit, number)}
     if number == 0:
         return table | {"type": "catch_at_age"}
     catchability = np.nan_to_num(fit.catchability[number]).tolist()
-    return table | first | {"type": "index_at_age", "timing": fleet.timing, "catchability": catchability}
+    return table | {"type": "index_at_age", "timing": fleet.timing, "catchability": catchability}
 
 
 def cod_study(replicates: int, years: int = 20) -> dict[str, object]:

@@ -25,6 +25,19 @@ def _covariance(inverse: Floats, state: int, term: np.record) -> float:
     return value + term.d1 * entry(inverse, state, term.f_state) if term.f_state >= 0 else value
 
 
+@inline
+def _spread_steps_of_f(
+    inverse: Floats, members: Records, precision: Floats, moments: Floats, now: int, before: int
+) -> None:
+    """`now` and `before` are the positions of the first state of F in the two years."""
+    for i in range(len(members)):
+        for j in range(len(members)):
+            covariance = entry(inverse, now + i, now + j) - entry(inverse, now + i, before + j)
+            covariance += entry(inverse, before + i, before + j) - entry(inverse, before + i, now + j)
+            moments[i, j] += members[i].z1 * members[j].z1 * covariance
+            members[i].cross += precision[i, j] * members[j].z1 * covariance
+
+
 @lean
 def _spread(model: Likelihood, by_state: Floats) -> None:
     """Carry the states' covariance to the quantities. What acts through the terms' slopes is added to `by_state`."""
@@ -35,6 +48,10 @@ def _spread(model: Likelihood, by_state: Floats) -> None:
     for at in range(len(model.groups)):
         group = model.groups[at]
         precision, moments = model.precisions[group.pattern], model.moments[group.pattern]
+        if group.is_linear:
+            now, before = terms[group.first_term].state, terms[group.first_term + 1].state
+            _spread_steps_of_f(inverse, residuals[group.first : group.stop], precision, moments, now, before)
+            continue
         for t in range(group.first_term, group.stop_term):
             term = terms[t]
             r, i, weight = residuals[term.residual], term.residual - group.first, term.sign * term.share

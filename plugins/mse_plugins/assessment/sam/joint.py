@@ -142,6 +142,18 @@ def _add(band: Floats, i: int, j: int, value: float) -> None:
     band[np.uint64(min(i, j)), np.uint64(abs(i - j))] += value
 
 
+@inline
+def _add_steps_of_f(band: Floats, members: Records, precision: Floats, now: int, before: int) -> None:
+    """`now` and `before` are the positions of the first state of F in the two years."""
+    for j in range(len(members)):
+        for i in range(len(members)):
+            value = members[i].z1 * precision[j, i] * members[j].z1
+            _add(band, now + i, before + j, -value)
+            if i >= j:
+                _add(band, now + i, now + j, value / 2 if i == j else value)
+                _add(band, before + i, before + j, value / 2 if i == j else value)
+
+
 @lean
 def set_hessian(model: Likelihood, exact: bool, ridge: float) -> None:
     """The Hessian in the states, after `joint`. If not `exact`, it is Gauss and Newton's, which is never negative."""
@@ -150,6 +162,10 @@ def set_hessian(model: Likelihood, exact: bool, ridge: float) -> None:
     for at in range(len(model.groups)):
         group = model.groups[at]
         precision = model.precisions[group.pattern]
+        if group.is_linear:
+            now, before = terms[group.first_term].state, terms[group.first_term + 1].state
+            _add_steps_of_f(band, residuals[group.first : group.stop], precision, now, before)
+            continue
         for t in range(group.first_term, group.stop_term):
             term = terms[t]
             r, weight = residuals[term.residual], term.sign * term.share

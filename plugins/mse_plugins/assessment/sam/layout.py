@@ -140,6 +140,7 @@ def add_processes(out: Tables, known: Known, keys: Keys) -> None:
                 _close_group(out, np.int64(ALONE))
         if correlated:
             _close_group(out, _pattern(out, len(keys.sources) - 1, first))
+            out.groups[used[GROUPS] - 1].is_linear = 1
 
         for age in range(1, ages):
             stop = ages if age == ages - 1 and keys.sources[0].plus_group else age

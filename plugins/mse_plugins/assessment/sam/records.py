@@ -55,8 +55,9 @@ RESIDUAL = _record(
     "observed offset_sign root_weight quantity predicted precision z z1 z2 z3 e1 e2 e3 pull g1 g2 "
     "shift variance cross z_shift by_z by_z1 by_quantity",
 )
-#: Residuals and terms, from the first to before the stop, and the pattern of their correlation.
-GROUP = _record("first stop first_term stop_term pattern")
+#: Residuals and terms, from the first to before the stop, and the pattern of their correlation. `is_linear` marks
+#: the steps of F, whose terms are bare states. They hold half of all pairs of terms, so they have a short way.
+GROUP = _record("first stop first_term stop_term pattern is_linear")
 #: The rows of a source's correlation matrix that some groups have: those of the residuals `first` to before `stop`.
 PATTERN = _record("source first stop groups")
 #: A fleet, or in the last row the steps of F. Its ages or states run from `first` to before `stop`, and `key` is the
