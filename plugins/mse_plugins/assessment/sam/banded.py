@@ -31,7 +31,9 @@ def factorise(band: Floats, size: int) -> float:
         for k in range(1, len(column)):
             factor = column[k] * reciprocal
             if factor != 0:
-                _subtract(band[j + k], factor, column[k:])
+                later, offset = band[j + k], np.uint64(k)
+                for i in range(np.uint64(len(column) - k)):  # unsigned, which spares the check for negative indices
+                    later[i] -= factor * column[i + offset]
             column[k] = factor
     return log_determinant
 

@@ -51,7 +51,7 @@ class Fitter:
         states = carried_on(earlier.best.states, self.data, self.parameters.config)
         first = self.search.at(earlier.best.position, states, 1e-3)
         found = self.search.descend(first, earlier.hessian, tolerance, _REFIT_STEPS)
-        return self._checked(found if found.converged else self.search.settle(found.best, tolerance))
+        return self._checked(self.search.finished(found) if found.converged else self.search.settle(found.best, tolerance))
 
 
 def best_of(fits: Iterable[Optimum]) -> Optimum:

@@ -109,6 +109,15 @@ class Laplace:
         self._last = (self._states + self._step[: len(self._states)]).reshape(self.shape)
         return Point(value, gradient[:-1], self._last)
 
+    def mode_nearby(self, theta: Floats) -> Floats:
+        """The mode at parameters close to those of the last `at`, by one Newton step with its factor."""
+        self._theta[:-1], self._last, gradient = theta, None, np.empty(len(self._step))
+        if np.isnan(correlate(self.model, self._theta)):
+            return np.full(self.shape, np.nan)
+        joint(self.model, self._theta, np.exp(self._theta), gradient)
+        solve(self.model.band, len(self._states), gradient)
+        return (self._states - gradient[: len(self._states)]).reshape(self.shape)
+
     def predict(self, theta: Floats, states: Floats) -> None:
         """Set the model's predictions, residuals and correlations for these states, which need not be the mode."""
         self._theta[:-1], self._states[:], self._last = theta, states.ravel(), None

@@ -9,7 +9,8 @@ from mse_plugins.assessment.sam.laplace import Laplace
 from mse_plugins.assessment.sam.quasi_newton import bounded_step, update_hessian
 from mse_plugins.assessment.sam.scale import Scale
 
-_LONGEST_STEP, _MOST_STEPS, _MOST_TRIALS, _MOST_ROUNDS = 1.0, 300, 12, 6
+_LONGEST_STEP, _SHORT_STEP = 1.0, 0.05
+_MOST_STEPS, _MOST_TRIALS, _MOST_ROUNDS = 300, 12, 6
 #: Newton decrements for the mode of the states: far from the optimum, and for differences of the gradient.
 _LOOSE, _TIGHT = 1e-3, 1e-13
 #: The step of those differences.
@@ -59,6 +60,10 @@ class Search:
         """All but the fixed parameters and those that no data touch. Both have a gradient of exactly zero."""
         return trial.gradient != 0
 
+    def _step(self, here: Trial, hessian: Floats, step: Floats) -> float:
+        bounds = here.position <= self.scale.lower, here.position >= self.scale.upper
+        return bounded_step(hessian, here.gradient, self.movable(here), *bounds, step)
+
     def _along(self, here: Trial, step: Floats, decrement: float) -> Trial | None:
         """A better point in the direction of the step, no further than the first bound."""
         lower, upper = self.scale.lower, self.scale.upper
@@ -81,8 +86,7 @@ class Search:
         """The BFGS method, from a guess at the Hessian."""
         hessian, step = hessian.copy(), np.empty(len(hessian))
         for _ in range(0 if np.isnan(here.nll) else most_steps):
-            bounds = here.position <= self.scale.lower, here.position >= self.scale.upper
-            decrement = bounded_step(hessian, here.gradient, self.movable(here), *bounds, step)
+            decrement = self._step(here, hessian, step)
             if decrement <= tolerance:
                 return Optimum(here, hessian, True)
             if np.isnan(decrement) or (there := self._along(here, step, decrement)) is None:
@@ -90,6 +94,18 @@ class Search:
             update_hessian(hessian, there.position - here.position, there.gradient - here.gradient)
             here = there
         return Optimum(here, hessian, False)
+
+    def finished(self, found: Optimum) -> Optimum:
+        """Just after `descend` has converged: with its next step too, which is short enough to take without a trial."""
+        here, step = found.best, np.empty(len(found.hessian))
+        decrement = self._step(here, found.hessian, step)
+        position = (here.position + step).clip(self.scale.lower, self.scale.upper)
+        if np.abs(step).max() > _SHORT_STEP or (position != here.position + step).any():
+            return found
+        states = self.laplace.mode_nearby(self.scale.parameters(position)[0])
+        if not np.abs(states - here.states).max() < _SHORT_STEP:
+            return found
+        return found._replace(best=Trial(position, here.nll - decrement / 2, here.gradient, states))
 
     def derivatives(self, here: Trial, central: bool) -> Derivatives:
         """By differences of the exact gradient. They are zero for parameters that cannot move, and NaN on failure."""

@@ -17,8 +17,8 @@ from mse_plugins.assessment.sam.search import Optimum
 from mse_plugins.assessment.sam.start import GUESSES
 from mse_plugins.assessment.sam.stock import SamData
 
-#: The search ends within a hundredth of a standard error of the optimum.
-TOLERANCE = 1e-4
+#: Newton decrements. A refit takes one more step from there, and so ends much closer to the optimum.
+_AFRESH, _AGAIN = 1e-6, 3e-3
 
 
 class YearlyFit(NamedTuple):
@@ -60,10 +60,10 @@ class YearlyFits:
     def _search(self, fitter: Fitter, last: _Last | None) -> Optimum:
         tried = []
         if last and last.parameters is fitter.parameters and last.first_year == fitter.data.years[0]:
-            tried.append(fitter.again(last.found, TOLERANCE))
+            tried.append(fitter.again(last.found, _AGAIN))
         for guess in GUESSES:
             if not any(found.converged for found in tried):
-                tried.append(fitter.afresh(guess, TOLERANCE))
+                tried.append(fitter.afresh(guess, _AFRESH))
         return best_of(tried)
 
     def _first_fit(self, fitter: Fitter) -> Optimum:
