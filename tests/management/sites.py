@@ -363,6 +363,19 @@ ASSESSMENTS = {
             "start_f": 5.0,
         },
     ),
+    "sam": (
+        BY_AGE | {"s": AT_AGE},
+        {
+            "catch": second("catch", BY_AGE["c"]),
+            "weights": second("weights", BY_AGE["w"]),
+            "indices": Key(["s"], {"observations.second": AT_AGE}),
+            "config": {"corFlag": 0},
+            "fixed": {"logSdLogN_1": -1.0},
+            "observation_weights": {"s": {"first_year": 1995, "values": [4.0]}},
+            "least_sd": 0.2,
+            "after_collapse": Key(None, {"~.least_sd": 0.2}),
+        },
+    ),
 }
 for name, (streams, keys) in ASSESSMENTS.items():
     SITES[name] = within(
@@ -382,14 +395,15 @@ ANY_STREAM = {
     "natural_mortality": 0.15,
 }
 SCALAR, VECTOR = ({"history": {"first_year": 1990, "values": [row]}} for row in (1, [1.0] * 6))
+AGE_ERRORS = {"age_correlation": needs(NOISE), "unbiased": needs(NOISE)}
 STREAMS = {
     "biomass_index": SCALAR | {"absolute": False},
     "cpue": SCALAR | {"when_closed": Key(None, {f"{FISH}.history.f": [0.0] + [0.2] * 11})},
     "sightings_survey": {"history": {"first_year": 1990, "values": [1000]}, "first_year": 1990},
-    "index_at_age": VECTOR,
+    "index_at_age": VECTOR | AGE_ERRORS,
     "recruitment_forecast": SCALAR,
     "reported_catch": SCALAR | {"of": needs(LANDED)},
-    "catch_at_age": VECTOR | {"sample_size": 30},
+    "catch_at_age": VECTOR | AGE_ERRORS | {"sample_size": 30},
     "effort": {"history": {"first_year": 1990, "values": [[1]]}},
     "length_sample": {"history": refused({"first_year": 1990, "values": [[1]]})},
     "weight_at_age": VECTOR,

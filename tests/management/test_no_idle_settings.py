@@ -106,7 +106,7 @@ def faults_of(site, key, field, name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "rebuilding")) for name in SITES]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("rebuilding", "sam"))) for name in SITES]
 )
 def test_no_key_is_ignored(name):
     site, faults = SITES[name], []

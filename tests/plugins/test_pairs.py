@@ -33,6 +33,7 @@ ASSESSMENTS = {
     "production_model": {"c": CATCH, "i": INDEX},
     "vpa": BY_AGE | {"e": {"type": "effort", "cv": 0.1}},
     "adapt": BY_AGE | {"i": {"type": "index_at_age", "cv": 0.1}},
+    "sam": BY_AGE | {"i": {"type": "index_at_age", "cv": 0.1}},
 }
 RULES = {
     "constant_f": {"f": 0.02},
@@ -96,7 +97,9 @@ def test_nothing_is_left_out():
     )
 
 
-@pytest.mark.parametrize(("rule", "assessment"), ROWS)
+@pytest.mark.parametrize(
+    ("rule", "assessment"), [pytest.param(*pair, marks=[pytest.mark.slow] * (pair[1] == "sam")) for pair in ROWS]
+)
 def test_each_pair_works_or_is_refused_as_documented(rule, assessment):
     assert row(rule, assessment) in (ROOT / "docs/compatibility.md").read_text("utf-8")
 

@@ -38,6 +38,10 @@ class Assessed(HarvestAlgorithm, Forecasting):
     def advice(self, data: Data, forecast: Forecast, tac: Floats, details: Mapping[str, Any], **flags: Any) -> Advice:
         """`flags` are further fields of the advice. Where there is no TAC at all, the fit counts as failed."""
         known = {"ssb": forecast.ssb(np.nan_to_num(forecast.f_status_quo)), "f_status_quo": forecast.f_status_quo}
+        warnings = self.forecast_warnings(data, forecast) | flags.pop("warnings", {})
+        if (collapsed := forecast.estimate.diagnostics.get("collapsed")) is not None:
+            known["collapsed_variances"] = collapsed
+            warnings["had fits in which a variance collapsed, and was held at least_sd"] = collapsed > 0
         found = np.isfinite(tac)
         fitted = forecast.estimate.converged & found
         # A TAC that could not be caught, or a plan that may not be the best, is no reason to keep the last TAC.
@@ -47,6 +51,6 @@ class Assessed(HarvestAlgorithm, Forecasting):
             fallback=fitted,
             stands=~found,
             details={**known, **details},
-            warnings=self.forecast_warnings(data, forecast) | flags.pop("warnings", {}),
+            warnings=warnings,
             **flags,
         )

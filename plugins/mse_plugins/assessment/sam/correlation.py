@@ -22,7 +22,7 @@ def cholesky(matrix: Floats, size: int) -> bool:
 
 
 @lean
-def _invert(factor: Floats, size: int, inverse: Floats) -> None:
+def invert_factor(factor: Floats, size: int, inverse: Floats) -> None:
     """The inverse of a matrix from its Cholesky factor, which is used up."""
     for i in range(size):
         factor[i, i] = 1 / factor[i, i]
@@ -101,7 +101,7 @@ def correlate(model: Likelihood, theta: Floats) -> float:
             return np.nan
         for i in range(len(members)):
             total += pattern.groups * np.log(factor[i, i])
-        _invert(factor, len(members), model.precisions[at])
+        invert_factor(factor, len(members), model.precisions[at])
     return total
 
 

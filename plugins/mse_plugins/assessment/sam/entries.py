@@ -12,11 +12,12 @@ from mse_core.errors import Problem
 Entries = Mapping[str, ArrayLike]
 Entry = NDArray[np.int64 | np.float64 | np.str_]
 
-_BY_FLEET_AND_AGE = ("keyLogFsta", "keyVarF", "keyLogFpar", "keyQpow", "keyVarObs", "predVarObsLink")
+_OF_THE_CATCH = ("keyLogFsta", "keyVarF")
+_BY_FLEET_AND_AGE = ("keyLogFpar", "keyQpow", "keyVarObs", "predVarObsLink")
 _BY_FLEET = ("maxAgePlusGroup", "obsCorStruct", "keyBiomassTreat", "fixVarToWeight")
 _SINGLE = ("minAge", "maxAge", "corFlag", "stockRecruitmentModelCode", "noScaledYears")
 _OTHERS = ("keyCorObs", "keyVarLogN", "constRecBreaks", "keyScaledYears", "keyParScaledYA", "fbarRange")
-_OFFERED = (*_BY_FLEET_AND_AGE, *_BY_FLEET, *_SINGLE, *_OTHERS)
+_OFFERED = (*_OF_THE_CATCH, *_BY_FLEET_AND_AGE, *_BY_FLEET, *_SINGLE, *_OTHERS)
 #: The entries that depend on the order of the fleets.
 IN_FLEET_ORDER = (*_BY_FLEET_AND_AGE, *_BY_FLEET, "keyCorObs")
 
@@ -90,12 +91,12 @@ def _unknown(name: str) -> str:
 
 def _shaped(name: str, values: Entry, fleets: int, ages: int) -> Entry:
     """The entry in the shape that `SamConfig` holds, or shorter for `maxAgePlusGroup`. Raises ValueError."""
-    if name in ("keyLogFsta", "keyVarF"):
+    if name in _OF_THE_CATCH:
         rows = np.atleast_2d(values)
         if (rows[1:] != -1).any():
             raise ValueError("only one catch fleet is offered, so the rows after the first should be -1")
-        if rows.shape not in ((1, ages), (fleets, ages)):
-            raise ValueError(f"should have {fleets} rows of {ages}, by fleet and age, but has shape {rows.shape}")
+        if rows.shape[1:] != (ages,) or not len(rows):
+            raise ValueError(f"should have rows of {ages}, one value for each age, but has shape {rows.shape}")
         return rows[0]
     if name in (*_BY_FLEET_AND_AGE, "keyCorObs"):
         columns, rows = ages - (name == "keyCorObs"), np.atleast_2d(values)

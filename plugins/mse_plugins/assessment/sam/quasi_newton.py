@@ -1,13 +1,13 @@
-"""The two steps of the BFGS method with bounds (Nocedal and Wright 2006, chapters 6 and 18).
+"""The linear algebra of the BFGS method with bounds (Nocedal and Wright 2006, chapters 6 and 18).
 
-They are kernels so that no linear algebra library, with its threads, can make a result depend on where it is run.
+These are kernels so that no linear algebra library, with its threads, can make a result depend on where it is run.
 """
 
 import numpy as np
 
 from mse_core.arrays import Flags, Floats
 from mse_core.numerics.jit import kernel
-from mse_plugins.assessment.sam.correlation import cholesky
+from mse_plugins.assessment.sam.correlation import cholesky, invert_factor
 
 
 @kernel
@@ -66,3 +66,17 @@ def update_hessian(hessian: Floats, moved: Floats, change: Floats) -> None:
     for i in range(len(moved)):
         for j in range(len(moved)):
             hessian[i, j] += change[i] * change[j] / bend - expected[i] * expected[j] / expected_bend
+
+
+@kernel
+def variances(hessian: Floats, free: Flags) -> Floats:
+    """The diagonal of the inverse of the `free` rows and columns, with 0 for others; NaN if there is no inverse."""
+    factor, inverse, count = np.empty(hessian.shape), np.empty(hessian.shape), len(free)
+    for i in range(count):
+        for j in range(i + 1):
+            factor[i, j] = hessian[i, j] if free[i] and free[j] else np.float64(i == j)
+    is_positive, diagonal = cholesky(factor, count), np.empty(count)
+    invert_factor(factor, count, inverse)
+    for i in range(count):
+        diagonal[i] = inverse[i, i] * free[i] if is_positive else np.nan
+    return diagonal

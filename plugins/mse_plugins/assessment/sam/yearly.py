@@ -58,10 +58,11 @@ class YearlyFits:
         return self._models[key]
 
     def _search(self, fitter: Fitter, last: _Last | None) -> Optimum:
-        tried = []
         if last and last.parameters is fitter.parameters and last.first_year == fitter.data.years[0]:
-            tried.append(fitter.again(last.found, _AGAIN))
-        for guess in GUESSES:
+            tried = [fitter.again(last.found, _AGAIN)]
+        else:
+            tried = [fitter.afresh(GUESSES[0], _AFRESH)]
+        for guess in GUESSES[1:]:
             if not any(found.converged for found in tried):
                 tried.append(fitter.afresh(guess, _AFRESH))
         return best_of(tried)
@@ -81,10 +82,7 @@ class YearlyFits:
         if not (data.fleets[0].values > 0).any() or not any((fleet.values > 0).any() for fleet in data.fleets[1:]):
             return failure
         parameters, scale = self._model(data)
-        try:
-            fitter = Fitter(data, parameters, scale)
-        except DataError:
-            return failure
+        fitter = Fitter(data, parameters, scale)
         last = self._last.get(replicate)
         found = self._search(fitter, last) if last else self._first_fit(fitter)
         if np.isnan(found.best.nll):
