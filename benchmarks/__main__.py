@@ -18,6 +18,7 @@ def main() -> int:
         methods.risk,
         sam.sam_refits,
         sam.sam_loop,
+        sam.sam_coverage,
     ]
     named = {
         benchmark.__name__: benchmark for benchmark in (*every, commands.start_up, commands.battery, commands.workers)

@@ -1,4 +1,4 @@
-"""The speed of SAM: a refit beside the R package's, and North Sea cod through the whole loop."""
+"""SAM: a refit beside the R package's, North Sea cod through the whole loop, and the coverage of its intervals."""
 
 import json
 import shutil
@@ -14,9 +14,9 @@ import tomlkit
 import mse_core
 from benchmarks.timing import LIBRARY, Figure, cpu_seconds, mse
 from mse_plugins.assessment.sam.estimates import SamFit
-from mse_plugins.assessment.sam.fit import fit_sam
+from mse_plugins.assessment.sam.fit import QUANTITIES, fit_sam
 from mse_plugins.assessment.sam.folder import read_folder
-from mse_plugins.assessment.sam.simulation import observation_errors
+from mse_plugins.assessment.sam.simulation import observation_errors, simulate
 from mse_plugins.assessment.sam.yearly import YearlyFits
 
 STOCKS = LIBRARY.parents[1] / "shared/data/sam"
@@ -129,3 +129,27 @@ def sam_loop(options: Namespace, folder: Path) -> Iterator[Figure]:
     yield Figure("Their CPU time", 1e3 * many.cpu / (1000 * 20), "CPU ms/replicate-year", at_most=6)
     yield Figure("Their largest process", many.megabytes, "MB")
     yield Figure("Its memory over that with 100 replicates", many.megabytes / few.megabytes, "times", at_most=1.1)
+
+
+def _coverage(real: SamFit, replicate: int) -> np.ndarray:
+    """By quantity, the share of years whose 95% interval holds the truth; NaN if the fit fails."""
+    data, truth = simulate(real, replicate)
+    try:
+        fit = fit_sam(data, real.config)
+    except (mse_core.RunError, mse_core.InputError):
+        return np.full(len(QUANTITIES), np.nan)
+    ours, true = fit.summary(), truth.summary()
+    covered = [np.abs(np.log(ours[name] / true[name])) < 1.96 * ours[f"se_log_{name}"] for name in QUANTITIES]
+    return np.mean(covered, axis=1) * (1 if fit.converged else np.nan)
+
+
+def sam_coverage(options: Namespace, folder: Path) -> Iterator[Figure]:
+    if not STOCKS.is_dir():
+        print(NO_DATA)
+        return
+    for stock in sorted(STOCKS.iterdir()):
+        real = fit_sam(*read_folder(stock)[:2])
+        shares = np.array([_coverage(real, replicate) for replicate in range(100)])
+        for name, share in zip(QUANTITIES, np.nanmean(shares, axis=0), strict=True):
+            yield Figure(f"{stock.name}: 95% intervals that hold the true {name}", 100 * share, "%")
+        yield Figure(f"{stock.name}: fits that failed, of 100", np.isnan(shares[:, 0]).sum(), "fits")

@@ -120,8 +120,10 @@ def _process_problems(config: SamConfig, data: SamData) -> Iterator[Problem]:
         yield Problem("fbarRange", "none of these ages has a state of F")
     if config.stockRecruitmentModelCode == 3 and (np.diff(config.constRecBreaks) <= 0).any():
         yield Problem("constRecBreaks", "should be years in rising order")
-    if len(config.keyParScaledYA) != len(set(config.keyScaledYears.tolist())):
-        yield Problem("keyParScaledYA", "should have one row for each year of keyScaledYears, which should all differ")
+    if len(np.unique(config.keyScaledYears)) < len(config.keyScaledYears):
+        yield Problem("keyScaledYears", "the years should all differ")
+    if len(config.keyParScaledYA) != len(config.keyScaledYears):
+        yield Problem("keyParScaledYA", "should have one row for each year of keyScaledYears")
 
 
 def _fleet_problems(config: SamConfig, data: SamData, number: int, observed: Flags) -> Iterator[Problem]:

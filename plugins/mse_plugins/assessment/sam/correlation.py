@@ -4,7 +4,7 @@ import numpy as np
 
 from mse_core.arrays import Floats, Ints
 from mse_core.numerics.jit import kernel, lean
-from mse_plugins.assessment.sam.records import BY_AGE, BY_STATE, COMPOUND, DIFFERENCE, UNSTRUCTURED, Likelihood
+from mse_plugins.assessment.sam.records import BY_AGE, BY_STATE, COMPOUND, DIFFERENCE, UNSTRUCTURED, Likelihood, Whole
 
 
 @lean
@@ -40,7 +40,7 @@ def invert_factor(factor: Floats, size: int, inverse: Floats) -> None:
 
 
 @lean
-def _row_product(theta: Floats, key: int, i: int, j: int) -> float:
+def _row_product(theta: Floats, key: int, i: Whole, j: Whole) -> float:
     """The product of rows i and j <= i of a lower triangle with 1 on its diagonal, filled row by row from `key`."""
     row, other = key + i * (i - 1) // 2, key + j * (j - 1) // 2
     value = 1.0 if i == j else theta[row + j]
@@ -50,7 +50,9 @@ def _row_product(theta: Floats, key: int, i: int, j: int) -> float:
 
 
 @lean
-def _correlation(kind: int, key: int, gaps: Ints, theta: Floats, i: int, j: int, by: float, gradient: Floats) -> float:
+def _correlation(
+    kind: int, key: int, gaps: Ints, theta: Floats, i: Whole, j: Whole, by: float, gradient: Floats
+) -> float:
     """The correlation of rows i and j < i. Its derivatives, times `by`, are added to the gradient."""
     if kind in (COMPOUND, BY_STATE):
         rho, steps = np.tanh(theta[key]), 1 if kind == COMPOUND else i - j

@@ -104,7 +104,7 @@ def _differentiate(residuals: Records, groups: Records, precisions: Floats) -> N
 
 @inline
 def _add_link(r: np.record, theta: Floats, scales: Floats, gradient: Floats) -> None:
-    power, slope, error = scales[r.power], scales[r.shape] - 1, r.observed - r.predicted
+    power, slope, error = scales[r.power], scales[r.form] - 1, r.observed - r.predicted
     (_, e1, e2, e3), (_, h1, h2, h3) = linked_sd(theta[r.sd] + slope * r.predicted, r.root_weight)
     by_z1, shift, half = r.by_z1 * power, r.shift * power, r.variance * power**2 / 2
     by_level = (
@@ -116,7 +116,7 @@ def _add_link(r: np.record, theta: Floats, scales: Floats, gradient: Floats) -> 
     )
     by_slope = by_z1 * error * h1 + 2 * half * (r.pull * (error * h2 * slope - h1) + e2 * slope) + shift * e1
     gradient[r.sd] += by_level
-    gradient[r.shape] += (by_level * r.predicted + by_slope) * scales[r.shape]
+    gradient[r.form] += (by_level * r.predicted + by_slope) * scales[r.form]
 
 
 @inline
@@ -128,7 +128,7 @@ def _add_parameters(r: np.record, theta: Floats, scales: Floats, gradient: Float
         gradient[r.sd] += (r.kind == PLAIN) - r.by_z * r.z - r.by_z1 * r.z1 - by_z2 * r.z2
     if r.kind not in (PLAIN, LINKED):
         gradient[r.offset] -= r.by_z * r.precision
-        gradient[r.shape] += r.by_quantity + r.by_z * r.precision
+        gradient[r.form] += r.by_quantity + r.by_z * r.precision
     elif r.offset >= 0:
         gradient[r.offset] += r.offset_sign * r.by_quantity / scales[r.power]
     if r.power >= 0:
@@ -168,7 +168,7 @@ def laplace_gradient(model: Likelihood, theta: Floats, step: Floats, gradient: F
         r = residuals[i]
         _add_parameters(r, theta, scales, gradient)
         if not r.root_weight:
-            lacking -= linked_sd(theta[r.sd] + (scales[r.shape] - 1) * r.predicted, 0.0)[0][0]
+            lacking -= linked_sd(theta[r.sd] + (scales[r.form] - 1) * r.predicted, 0.0)[0][0]
     for at in range(len(model.groups)):
         group = model.groups[at]
         members, moments = residuals[group.first : group.stop], model.moments[group.pattern]

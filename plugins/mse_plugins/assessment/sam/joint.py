@@ -84,7 +84,7 @@ def _set_residual(r: np.record, theta: Floats, scales: Floats) -> float:
     power = scales[r.power]
     r.predicted = r.offset_sign * theta[r.offset] + power * r.quantity
     if r.kind == LINKED:
-        slope, error = scales[r.shape] - 1, r.observed - r.predicted
+        slope, error = scales[r.form] - 1, r.observed - r.predicted
         (log_sd, e1, e2, e3), (h, h1, h2, h3) = linked_sd(theta[r.sd] + slope * r.predicted, r.root_weight)
         k = slope * power
         r.precision, r.z, r.z1 = h, error * h, error * h1 * k - power * h
@@ -96,9 +96,9 @@ def _set_residual(r: np.record, theta: Floats, scales: Floats) -> float:
         r.z, r.z1 = (r.observed - r.predicted) * h, -power * h
         return theta[r.sd]
     if r.kind == RICKER:
-        loss = d1 = d2 = d3 = np.exp(theta[r.shape] + r.quantity)
+        loss = d1 = d2 = d3 = np.exp(theta[r.form] + r.quantity)
     else:
-        loss, d1, d2, d3 = _softplus(theta[r.shape] + r.quantity)
+        loss, d1, d2, d3 = _softplus(theta[r.form] + r.quantity)
     r.z, r.z1, r.z2, r.z3 = (loss - r.predicted) * h, (d1 - 1) * h, d2 * h, d3 * h
     return 0.0  # the recruits that it is paired with count the s.d.
 

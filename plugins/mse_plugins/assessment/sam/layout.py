@@ -21,6 +21,7 @@ from mse_plugins.assessment.sam.records import (
     SPAWNERS,
     Keys,
     Records,
+    Whole,
 )
 
 #: Positions in `Tables.used`.
@@ -58,7 +59,7 @@ class Known(NamedTuple):
 def _new_residual(out: Tables, sd: int, position: int = 0) -> np.record:
     residual = out.residuals[out.used[RESIDUALS]]
     out.used[RESIDUALS] += 1
-    residual.offset = residual.power = residual.shape = residual.fleet = -1
+    residual.offset = residual.power = residual.form = residual.fleet = -1
     residual.sd, residual.position, residual.root_weight, residual.offset_sign = sd, position, 1.0, 1.0
     return residual
 
@@ -73,7 +74,14 @@ def _add_state(terms: Records, used: Ints, sign: float, state: int) -> None:
 
 @lean
 def _add_sum(
-    terms: Records, used: Ints, known: Known, sign: float, kind: int, year: int, ages: tuple[int, int], timing: float
+    terms: Records,
+    used: Ints,
+    known: Known,
+    sign: float,
+    kind: Whole,
+    year: int,
+    ages: tuple[Whole, int],
+    timing: float,
 ) -> None:
     """Add the log of a sum, over the ages from the first to before the second, to the newest residual's quantity."""
     first = used[TERMS]
@@ -99,7 +107,7 @@ def _add_sum(
 
 
 @lean
-def _close_group(out: Tables, pattern: int) -> None:
+def _close_group(out: Tables, pattern: Whole) -> None:
     """Make a group of the residuals since the last one."""
     used, group = out.used, out.groups[out.used[GROUPS]]
     if used[GROUPS]:
@@ -157,8 +165,10 @@ def add_processes(out: Tables, known: Known, keys: Keys) -> None:
             recruits.offset, recruits.offset_sign = keys.recruits[year], -1.0
         else:
             curve = _new_residual(out, keys.n_sd[0], 1)
-            curve.kind, curve.offset, curve.shape = keys.recruitment, keys.recruits[year], keys.recruits[year] + 1
-            _add_sum(terms, used, known, 1.0, np.int64(SPAWNERS), max(year - keys.first_age, 0), (0, ages), 0.0)
+            curve.kind, curve.offset, curve.form = keys.recruitment, keys.recruits[year], keys.recruits[year] + 1
+            _add_sum(
+                terms, used, known, 1.0, np.int64(SPAWNERS), max(year - keys.first_age, 0), (np.int64(0), ages), 0.0
+            )
         _close_group(out, DIFFERENCE if keys.recruitment in (RICKER, BEVERTON_HOLT) else ALONE)
 
 
@@ -196,7 +206,7 @@ def add_fleet(out: Tables, known: Known, keys: Keys, fleet: int, rows: Ints, log
                 residual = _add_observation(out, known, keys, fleet, rows[row], age)
                 residual.observed, residual.root_weight = (0.0, 0.0) if missing else (observed, 1.0)
                 if linked:
-                    residual.kind, residual.shape = LINKED, keys.link[fleet, age]
+                    residual.kind, residual.form = LINKED, keys.link[fleet, age]
                 elif source.weight_is_variance and not np.isnan(weight):
                     residual.sd, residual.root_weight = -1, 1 / np.sqrt(weight)
                 elif not np.isnan(weight):

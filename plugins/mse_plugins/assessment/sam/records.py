@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 from mse_core.arrays import Floats, Ints
 
 Records: TypeAlias = NDArray[np.record]
+#: Kernels pass constants as `np.int64`, since numba would compile a function again for each plain one.
+Whole: TypeAlias = int | np.int64
 
 #: What a fleet observes.
 CATCH, AT_AGE, SPAWNERS, EXPLOITABLE = range(4)
@@ -33,7 +35,7 @@ ALONE, DIFFERENCE = range(2)
 
 def _record(whole: str, real: str = "") -> np.dtype[np.record]:
     fields = [(name, "f8") for name in real.split()] + [(name, "i4") for name in whole.split()]
-    return np.dtype((np.record, np.dtype(fields, align=True)))
+    return np.dtype((np.record, np.dtype(fields, align=True)))  # type: ignore[return-value]
 
 
 #: Its value is `state + constant + f_power * log F - exposure * F`; a catch has the catch equation instead, with `m`.
@@ -44,14 +46,14 @@ TERM = _record(
     "state f_state residual first stop is_catch", "sign share d1 d2 d3 value by_share constant f_power exposure m"
 )
 
-#: `offset`, `power`, `sd` and `shape` are keys; `shape` is that of a link or of a stock-recruit curve. `position` is
+#: `offset`, `power`, `sd` and `form` are keys; `form` is that of a link or of a stock-recruit curve. `position` is
 #: its row in the correlation matrix. `root_weight` divides the s.d., and is 0 for a missing observation.
 #: `z` is the residual and `z1` to `z3` its derivatives in the quantity; `e1` to `e3` are those of its log s.d.
 #: `pull` is the row of the inverse correlation times the group's `z`. `g1` and `g2` are the likelihood's first
 #: derivative in the quantity, and the part of its second that Gauss and Newton would leave out.
 #: The rest belong to the gradient: see `gradient.py`.
 RESIDUAL = _record(
-    "kind offset power sd shape position fleet year age",
+    "kind offset power sd form position fleet year age",
     "observed offset_sign root_weight quantity predicted precision z z1 z2 z3 e1 e2 e3 pull g1 g2 "
     "shift variance cross z_shift by_z by_z1 by_quantity",
 )

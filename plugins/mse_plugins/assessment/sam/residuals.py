@@ -78,7 +78,8 @@ def _linearised(model: Likelihood, theta: Floats, size: int) -> tuple[sparse.csr
         np.eye(count) if pattern <= DIFFERENCE else np.linalg.inv(model.precisions[pattern, :count, :count])
         for pattern, count in zip(model.groups["pattern"], model.groups["stop"] - model.groups["first"], strict=True)
     ]
-    return derivatives, sparse.csr_array(sparse.block_diag(blocks)), np.bincount(row, sign * residuals["z"], len(row))
+    z = np.bincount(row, sign * residuals["z"], len(row)).astype(float)
+    return derivatives, sparse.csr_array(sparse.block_diag(blocks)), z
 
 
 def one_step_residuals(fit: SamFit) -> Floats:

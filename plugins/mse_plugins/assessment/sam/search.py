@@ -117,7 +117,9 @@ class Search:
             has_room = here.position[i] - _NUDGE >= self.scale.lower[i]
             behind = self.at(here.position - nudge, states) if central and has_room else here
             ahead = self.at(here.position + nudge, states if behind is here else behind.states)
-            width, states = ahead.position[i] - behind.position[i] + 0 * (ahead.nll + behind.nll), ahead.states
+            if np.isnan(ahead.nll + behind.nll):
+                return Derivatives(hessian * np.nan, mode * np.nan)
+            width, states = ahead.position[i] - behind.position[i], ahead.states
             hessian[i], mode[i] = (ahead.gradient - behind.gradient) / width, (ahead.states - behind.states) / width
         return Derivatives((hessian + hessian.T) / 2, mode)
 

@@ -62,7 +62,7 @@ def rough_hessian(laplace: Laplace, count: int) -> Floats:
     """A diagonal guess: the curvature in a parameter grows with the number of residuals that it acts on."""
     residuals = laplace.model.residuals
     uses = {name: np.bincount(residuals[name] + 1, minlength=count + 1)[1:] for name in ("offset", "sd", "power")}
-    linked = np.bincount(residuals["shape"] + 1, minlength=count + 1)[1:]
+    linked = np.bincount(residuals["form"] + 1, minlength=count + 1)[1:]
     return np.diag(np.maximum(3.0 * uses["offset"] + uses["sd"] + 100.0 * uses["power"] + 10.0 * linked, 30.0))
 
 
