@@ -9,6 +9,7 @@ from .cli.options import (
     InputFile as InputFile,
     Output as Output,
     default_output as default_output,
+    named_numbers as named_numbers,
 )
 from .contracts.biology import (
     STATES as STATES,
@@ -32,7 +33,7 @@ from .contracts.forecasting import Forecasting as Forecasting, without_rise as w
 from .contracts.frame import AdviceKind as AdviceKind, Frame as Frame, Layout as Layout, Unit as Unit
 from .contracts.harvest import Advice as Advice, HarvestAlgorithm as HarvestAlgorithm, NoDataYet as NoDataYet
 from .contracts.measure import Measure as Measure, NotApplicable as NotApplicable, Outcome as Outcome
-from .contracts.observation import ObservationModel as ObservationModel
+from .contracts.observation import ObservationModel as ObservationModel, RealData as RealData
 from .contracts.operating import (
     EXACT_MAX_F as EXACT_MAX_F,
     ImplementationModel as ImplementationModel,

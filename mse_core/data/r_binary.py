@@ -26,6 +26,9 @@ _DATA = {r.SYMBOL, r.PAIRS, r.CALL, r.LOGICAL, r.INTEGER, r.REAL, r.STRINGS, r.L
 _NULL, _LATIN_1, _NA_INTEGER = 254, 1 << 14, -(2**31)
 
 
+_ESCAPES = {b"n": b"\n", b"t": b"\t", b"v": b"\v", b"b": b"\b", b"r": b"\r", b"f": b"\f", b"a": b"\a"}
+
+
 class _Damaged(ValueError):
     pass
 
@@ -69,7 +72,10 @@ class _Ascii(_Binary):
         return super().text(self._content.find(b"\n", self.at) + 1 - self.at or -1).rstrip(b"\r\n")
 
     def text(self, size: int) -> bytes:
-        return self._line().replace(b"\\?", b"?").decode("unicode_escape").encode("latin-1")
+        def plain(escape: re.Match[bytes]) -> bytes:
+            return bytes([int(escape[1], 8)]) if escape[1] else _ESCAPES.get(escape[2], escape[2])
+
+        return re.sub(rb"\\(?:([0-3][0-7]{2})|(.))", plain, self._line())
 
     def integer(self) -> int:
         return int(self._line())

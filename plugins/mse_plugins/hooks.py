@@ -2,23 +2,27 @@
 
 import pkgutil
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from mse_core.hookspecs import hookimpl
 
 
-def _offered(package: str, kind: str) -> list[Any]:
+def _offered(package: str, kind: str, inner: str = "") -> list[Any]:
+    """The components in a package's modules, and in the module `inner` of each of its folders."""
     from mse_core.plugin import defined_in
 
     home = import_module(f"mse_plugins.{package}")
-    modules = [import_module(found.name) for found in pkgutil.walk_packages(home.__path__, f"{home.__name__}.")]
+    found = pkgutil.iter_modules(home.__path__, f"{home.__name__}.")
+    names = [f"{own.name}.{inner}" if own.ispkg else own.name for own in found]
+    modules = [import_module(name) for name in names if find_spec(name)]
     return [component for component in defined_in(*modules) if component.kind == kind]
 
 
 @hookimpl
 def mse_operating_models() -> list[Any]:
-    return _offered("operating", "operating_model")
+    return _offered("operating", "operating_model", "model")
 
 
 @hookimpl
@@ -38,7 +42,7 @@ def mse_harvest_algorithms() -> list[Any]:
 
 @hookimpl
 def mse_assessments() -> list[Any]:
-    return _offered("assessment", "assessment")
+    return _offered("assessment", "assessment", "assessment")
 
 
 @hookimpl
@@ -71,9 +75,11 @@ def mse_library() -> Path:
 
 @hookimpl
 def mse_commands(app: Any) -> None:
+    from mse_plugins.assessment.sam.command import assess
     from mse_plugins.commands import add_to
 
     add_to(app)
+    app.command("assess")(assess)
 
 
 @hookimpl

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from mse_core.kernels import Floats, ratio
 from mse_core.plugin import Block, Faults, ObservationModel, Setup, Truth, Unit, setting
+from mse_plugins.observation.age_errors import NoisyByAge
 from mse_plugins.observation.errors import Noisy, sampled
 
 LARGEST_SAMPLE = 20_000
@@ -38,7 +39,7 @@ class ReportedCatch(_AfterFishing, Noisy):
         return {"values": self.seen(truth.get(self.reads().pop()), year, block)}
 
 
-class CatchAtAge(_AfterFishing, Noisy):
+class CatchAtAge(_AfterFishing, NoisyByAge):
     """The catch in numbers by age. With `by_fleet`, it is the sum of the extra of that name, which is (fleet, age)."""
 
     type: ClassVar[str] = "catch_at_age"

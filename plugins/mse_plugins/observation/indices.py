@@ -21,6 +21,7 @@ from mse_core.plugin import (
     setting,
     suggest,
 )
+from mse_plugins.observation.age_errors import NoisyByAge
 from mse_plugins.observation.errors import Noisy, was_fished
 
 
@@ -229,7 +230,7 @@ class Cpue(_Index):
         return scale * (biomass / scale) ** self.hyperstability
 
 
-class IndexAtAge(_Timed):
+class IndexAtAge(_Timed, NoisyByAge):
     """A survey of numbers at age. Ages with a catchability of 0 are not observed, and are NaN."""
 
     type: ClassVar[str] = "index_at_age"
