@@ -24,7 +24,12 @@ from .contracts.drivers import Driver as Driver, first_block as first_block
 from .contracts.estimate import Assessment as Assessment, StockEstimate as StockEstimate
 from .contracts.forecasting import Forecasting as Forecasting, without_rise as without_rise
 from .contracts.frame import AdviceKind as AdviceKind, Frame as Frame, Layout as Layout, Unit as Unit
-from .contracts.harvest import Advice as Advice, HarvestAlgorithm as HarvestAlgorithm, NoDataYet as NoDataYet
+from .contracts.harvest import (
+    Advice as Advice,
+    HarvestAlgorithm as HarvestAlgorithm,
+    NoDataYet as NoDataYet,
+    RuleCurve as RuleCurve,
+)
 from .contracts.measure import Measure as Measure, NotApplicable as NotApplicable, Outcome as Outcome
 from .contracts.observation import ObservationModel as ObservationModel
 from .contracts.operating import (

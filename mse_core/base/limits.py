@@ -11,3 +11,4 @@ FILE_BYTES = 50 * 2**20
 TABLE_CELLS = 2_000_000
 NESTING = 30
 MAGNITUDE = 1e50  # products of a few such numbers stay finite
+DRAWN_REPLICATES = 5000  # figures use no more, so that memory stays bounded

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -40,3 +41,15 @@ def markdown(rows: Iterable[Sequence[Any]]) -> str:
     lines = [" | ".join(_escaped(figure(cell)) for cell in row) for row in rows]
     rule = "|".join(["---"] * (lines[0].count(" | ") + 1))
     return "".join([f"| {lines[0]} |\n|{rule}|\n", *(f"| {line} |\n" for line in lines[1:])])
+
+
+def html_table(rows: Iterable[Sequence[object]], title: str = "", most: int = 60) -> str:
+    """Rows under their header, for a notebook. Markup in a cell stays text."""
+    header, *body = rows
+    title += f" (the first {most} of {len(body):,} rows)" * (len(body) > most)
+    lines = [
+        "".join(f"<{tag}>{escape(figure(cell))}</{tag}>" for cell in row)
+        for tag, row in [("th", header), *(("td", row) for row in body[:most])]
+    ]
+    cells = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(title)}</caption>{cells}</table>'

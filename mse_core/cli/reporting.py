@@ -17,6 +17,16 @@ from mse_core.cli.options import Constraints, Measures, Period, Scenarios, Stock
 _TERMINAL_ROWS = 60
 
 
+def _factors(texts: list[str]) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (name and equals):
+            raise InputError("--factor", f"'{text}' should be NAME=VALUE")
+        wanted.setdefault(name, []).append(value)
+    return wanted
+
+
 def compare(
     directory: options.Folder,
     constraints: Constraints = None,
@@ -25,6 +35,14 @@ def compare(
     period: Period = None,
     stock: Stock = None,
     scenarios: Scenarios = None,
+    factor: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Use only the scenarios with this value. May be repeated."),
+    ] = None,
+    algorithms: Annotated[
+        list[str] | None, typer.Option("--algorithm", metavar="NAME", help="Use only this algorithm. May be repeated.")
+    ] = None,
+    no_constraints: Annotated[bool, typer.Option("--no-constraints", help="Set the study's own aside.")] = False,
     weight: Annotated[list[str] | None, typer.Option(metavar="SCENARIO=W", help="A scenario's weight.")] = None,
     reference: Annotated[str | None, typer.Option(metavar="NAME", help="Take differences from this algorithm.")] = None,
     precision: Annotated[
@@ -39,9 +57,13 @@ def compare(
     from mse_core.performance.comparison import TABLES
     from mse_core.workflows.compare import compare as compare_results
 
+    if constraints and no_constraints:
+        raise InputError("mse compare", "give --constraint or --no-constraints, not both")
     found = compare_results(
         directory,
-        constraints=constraints,
+        constraints=[] if no_constraints else constraints,
+        factors=_factors(factor or []),
+        algorithms=algorithms,
         maximise=maximise,
         measures=measures,
         precision=named_numbers("--precision", precision),

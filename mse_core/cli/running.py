@@ -12,8 +12,6 @@ from mse_core.base.machine import duration, free_disk, size
 from mse_core.cli import options
 from mse_core.cli.console import print_frame, print_json, print_table, warn
 
-_TERMINAL_ROWS = 120
-
 
 def run(
     file: options.StudyFile,
@@ -49,8 +47,8 @@ def run(
 
 
 def show_performance(directory: Path, as_json: bool) -> None:
-    """Print the measures, and exit with 1 if anything failed."""
-    from mse_core.performance.views import overview
+    """Print the verdict and the ranking, or all measures as JSON, and exit with 1 if anything failed."""
+    from mse_core.cli.summary import print_verdict
     from mse_core.results.reading import open_performance
     from mse_core.results.tables import performance_rows
 
@@ -62,11 +60,7 @@ def show_performance(directory: Path, as_json: bool) -> None:
             records = [dict(zip(header, row, strict=True)) for row in rows]
             print_json({"directory": directory, "failed": failed, "warnings": warnings, "performance": records})
         else:
-            table, period = overview(performance)
-            more = f"; the first {_TERMINAL_ROWS} of {len(table):,} rows" if len(table) > _TERMINAL_ROWS else ""
-            print_frame(
-                table.head(_TERMINAL_ROWS), f"{performance.attrs['title']}, {period} (value ± Monte Carlo s.e.){more}"
-            )
+            print_verdict(performance)
         warn(warnings)
         if failed:
             first = json.loads(performance.attrs["failures"])[0]

@@ -1,9 +1,9 @@
 """Harvest algorithms turn data into advice."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -43,6 +43,16 @@ class Advice:
     below_trigger: Any = False
     #: Where each warning applies. Its text follows the algorithm's name.
     warnings: Mapping[str, Any] = field(default_factory=dict)
+
+
+class RuleCurve(NamedTuple):
+    """A rule as straight lines between points, for the report to draw. The last line goes on to the right."""
+
+    #: What is on each axis, in words.
+    reads: str
+    sets: str
+    x: Sequence[float]
+    y: Sequence[float]
 
 
 class NoDataYet(Exception):
@@ -106,6 +116,10 @@ class HarvestAlgorithm(Component):
     def ordered_as(self) -> AdviceKind:
         """The kind of advice that reaches the fleets."""
         return "tac" if self.as_tac else self.advises
+
+    def rule_curve(self) -> RuleCurve | None:
+        """The advice before any limits, if it is a function of one quantity, such as SSB or an index."""
+        return None
 
     def unmet_checks(self) -> Mapping[str, str]:
         """The checks of `mse_core.testing` that the method cannot meet, each with the reason."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse_core.base.arrays import Floats, ratio
+from mse_core.base.arrays import Floats
 from mse_core.base.errors import InputError
 from mse_core.base.text import figure as digits
 from mse_core.figures.outliers import Focus, Points
@@ -15,28 +15,9 @@ from mse_core.figures.style import legend, look, marked, panels, styled, wrapped
 from mse_core.numerics.resampling import standard_error
 from mse_core.performance.dominance import families
 from mse_core.performance.selection import Selection, known
-from mse_core.results.reading import Source
+from mse_core.performance.wording import heading, merit, presented
+from mse_core.results.reading import Source, performance_of
 from mse_core.workflows.compare import Comparison, compare
-
-_PERCENT = {"probability": "%", "share": "%", "share of unfished": "% of unfished"}
-
-
-def presented(selection: Selection, measure: str) -> tuple[str, str, float]:
-    """A measure's title and unit for readers, and the factor that puts its values in that unit."""
-    unit = str(selection.fact(measure, "measure_unit"))
-    return str(selection.fact(measure, "measure_title")), _PERCENT.get(unit, unit), 100.0 if unit in _PERCENT else 1.0
-
-
-def heading(selection: Selection, measure: str) -> str:
-    title, unit, _ = presented(selection, measure)
-    return f"{title} ({unit})" if unit else title
-
-
-def merit(values: Floats, sign: float) -> Floats:
-    """From 0 for the worst of these values to 1 for the best."""
-    low = np.fmin.reduce(sign * values)
-    high = np.fmax.reduce(sign * values)
-    return np.nan_to_num(ratio(sign * values - low, high - low))
 
 
 def _chosen(results: Source | Comparison, scenario: str | None, stock: str | None, period: str | None) -> Comparison:

@@ -10,7 +10,7 @@ import pandas as pd
 from mse_core.base.arrays import Floats, ratio
 from mse_core.base.errors import InputError
 from mse_core.base.text import frame_rows, markdown, percent
-from mse_core.numerics.resampling import standard_error
+from mse_core.numerics.resampling import RESAMPLES, standard_error
 from mse_core.performance.dominance import dominance, pareto
 from mse_core.performance.selection import Selection, constraints_of, known
 from mse_core.performance.views import COUNTS, goals_of, scored_measures, shown_measures, with_error
@@ -22,6 +22,7 @@ TABLES = {
     "weighted": "Weighted over scenarios",
     "worst": "Worst case over scenarios",
     "by_scenario": "By scenario",
+    "robustness": "Robustness trials, which do not decide the ranking",
     "differences": "Paired differences from the reference",
     "dominance": "Dominance at equal utilisation",
     "precision": "Replicates needed",
@@ -53,9 +54,13 @@ class Standings:
         table = self.tables[name]
         if name == "summary" and not table.failed_fits.any():
             return table.drop(columns="failed_fits")
-        if name not in ("weighted", "worst", "by_scenario", "differences") or table.empty:
+        if name not in ("weighted", "worst", "by_scenario", "robustness", "differences") or table.empty:
             return table
-        keys = ["scenario", "algorithm"] if name == "by_scenario" else ["algorithm"]
+        leading = {
+            "by_scenario": ["scenario", "algorithm"],
+            "robustness": ["scenario", "algorithm", "meets_constraints"],
+        }
+        keys = leading.get(name, ["algorithm"])
         texts = np.array(list(map(with_error, table.value, table.mc_se)), object).reshape(-1, len(self.measures))
         heads = table.iloc[:: len(self.measures)].reset_index(drop=True)
         return pd.concat([heads[keys], pd.DataFrame(texts, columns=self.measures), heads[["failed"]]], axis=1)
@@ -97,6 +102,20 @@ def _constraints(selection: Selection, constraints: Sequence[Constraint]) -> pd.
             close = bool(abs(constraint.margin(value)) < 2 * error)
             rows.append((name, str(constraint), selection.scenarios[at], value, error, bool(met), close))
     return pd.DataFrame(rows, columns=["algorithm", "constraint", "scenario", "value", "mc_se", "met", "within_error"])
+
+
+def _robustness(trials: Selection | None, measures: Sequence[str], constraints: Sequence[Constraint]) -> pd.DataFrame:
+    """`meets_constraints` is None where a constraint could not be tested."""
+    if trials is None:
+        return pd.DataFrame(
+            columns=["scenario", "algorithm", "measure", "value", "mc_se", "failed", "meets_constraints"]
+        )
+    unscored = np.full((len(trials.scenarios), len(trials.algorithms), 1 + RESAMPLES), np.nan)
+    table = _long(trials, measures, [trials.by_scenario(name) if trials.has(name) else unscored for name in measures])
+    passes = np.repeat(trials.passes_in_each(constraints).ravel(), len(measures))
+    return table.assign(
+        meets_constraints=pd.Series([None if np.isnan(own) else bool(own) for own in passes], dtype=object)
+    )
 
 
 def _precision(selection: Selection, by_scenario: pd.DataFrame, wanted: Mapping[str, float]) -> pd.DataFrame:
@@ -144,6 +163,7 @@ def compared(
     where = np.array(selection.scenarios)[np.stack([at for _, at in worst], axis=1).ravel()]
     tables["worst"] = _long(selection, names, [samples for samples, _ in worst]).assign(scenario=where)
     tables["by_scenario"] = _long(selection, names, [selection.by_scenario(name) for name in names])
+    tables["robustness"] = _robustness(selection.trials, names, bounds)
     broken = set(tables["constraints"].algorithm[~tables["constraints"].met.astype(bool)])
     goodness = np.stack([selection.sign(name) * weighted[names.index(name)][:, 0] for name in axes], axis=1)
     goodness[~selection.reliable()] = np.nan

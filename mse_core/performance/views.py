@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from mse_core.base.text import figure
@@ -31,37 +30,32 @@ def scored_measures(performance: xr.Dataset, period: str) -> list[str]:
     return performance.measure.values[scored.values].tolist()
 
 
-def shown_measures(performance: xr.Dataset, period: str) -> list[str]:
+def candidates(performance: xr.Dataset) -> tuple[list[list[str]], int]:
+    """Groups of measures, of which the first that is scored is shown; and the most that are shown."""
+    names = performance.measure.values.tolist()
+    if chosen := goals_of(performance)["measures"]:
+        return [[name] for name in chosen], len(chosen)
+    if "measures" in json.loads(performance.attrs["study"]):
+        return [[name] for name in names if name not in COUNTS], 10
+    plugged_in = [[name] for name, own in zip(names, performance.plugged_in.values, strict=True) if own]
+    return [*map(list, _USUAL), *plugged_in], len(_USUAL) + len(plugged_in)
+
+
+def measures_in_goals(performance: xr.Dataset) -> list[str]:
     goals = goals_of(performance)
+    constrained = [Constraint.parse(text).measure for text in goals["constraints"] or ()]
+    return [name for name in (goals["maximise"], *constrained) if name]
+
+
+def shown_measures(performance: xr.Dataset, period: str) -> list[str]:
     scored = scored_measures(performance, period)
-    chosen = goals["measures"]
-    if chosen is None and "measures" in json.loads(performance.attrs["study"]):
-        chosen = [name for name in scored if name not in COUNTS][:10]
-    if chosen is None:
-        chosen = [next((name for name in group if name in scored), None) for group in _USUAL]
-        chosen += [name for name in scored if performance.plugged_in.sel(measure=name)]
-    judged = [goals["maximise"], *(Constraint.parse(text).measure for text in goals["constraints"] or ())]
-    return [name for name in dict.fromkeys([*chosen, *judged]) if name in scored]
+    groups, most = candidates(performance)
+    firsts = [next((name for name in group if name in scored), None) for group in groups]
+    chosen = [name for name in firsts if name][:most]
+    return [name for name in dict.fromkeys([*chosen, *measures_in_goals(performance)]) if name in scored]
 
 
 def with_error(value: float, error: float) -> str:
     if not np.isfinite(error) or error <= 1e-9 * abs(value):
         return figure(value)
     return f"{figure(value)} ± {figure(float(f'{error:.2g}'))}"
-
-
-def overview(performance: xr.Dataset) -> tuple[pd.DataFrame, str]:
-    """A row for each scenario, algorithm and stock, as text; and the years that it covers."""
-    name = goals_of(performance)["period"]
-    period = performance.sel(period=name)
-    troubles = [count for count in COUNTS if count in period.measure and (period.value.sel(measure=count) > 0).any()]
-    own = period.sel(measure=list(dict.fromkeys([*shown_measures(performance, name), *troubles])))
-    value, error, failed = own.value.values, own.mc_se.values, own.failed.values
-    axes = {axis: own[axis].values.tolist() for axis in ("scenario", "algorithm", "stock", "measure")}
-    rows = [
-        {axis: axes[axis][at] for axis, at in zip(axes, index, strict=False) if axis != "stock" or len(axes[axis]) > 1}
-        | dict(zip(axes["measure"], map(with_error, value[index], error[index]), strict=True))
-        | {"failed": int(failed[index[:2]])}
-        for index in map(tuple, np.argwhere(period.scored.any("measure").values).tolist())
-    ]
-    return pd.DataFrame(rows), f"{period.first_year.item()} to {period.last_year.item()}"

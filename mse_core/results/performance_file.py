@@ -10,6 +10,7 @@ import numpy as np
 
 from mse_core.contracts.settings import plain
 from mse_core.numerics.resampling import RESAMPLES
+from mse_core.performance.about import stored_about
 from mse_core.performance.scoring import Scores
 from mse_core.results import schema
 from mse_core.results.derived import note
@@ -84,6 +85,7 @@ class ScoresWriter(Writer):
             "goals": json.dumps(plain(study.goals)),
             "description": study.header.description,
             "scenarios": json.dumps({name: s.description for name, s in study.scenarios.items() if s.description}),
+            "about": attributes.get("about") or stored_about(study),
             "failed_measures": np.int32(self._errors),
         }
         self.sink.close({**attributes, **own})

@@ -17,6 +17,7 @@ from mse_core.base.text import figure
 from mse_core.contracts.settings import plain
 from mse_core.contracts.simulated import Simulated, merged_warnings
 from mse_core.contracts.variables import ALWAYS, FLAGS, PAST, Variable, variable
+from mse_core.performance.about import stored_about
 from mse_core.results import schema
 from mse_core.results.derived import note
 from mse_core.results.files import FORMAT_VERSION, RESULTS, replacing
@@ -163,6 +164,7 @@ class ResultsWriter(Writer):
             "format_version": np.int32(FORMAT_VERSION),
             "study": json.dumps(study.document),
             "study_file": str(study.path.absolute()),
+            "about": stored_about(study),
             "settings": json.dumps(settings, default=repr),
             "versions": json.dumps(
                 versions() | {module.__name__: module.__version__ for module in (xr, netCDF4, pydantic)}

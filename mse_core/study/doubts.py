@@ -95,5 +95,5 @@ def _in_document(study: Study) -> Iterator[str]:
 
 
 def doubts(study: Study) -> list[str]:
-    """A warning for each, which starts with its key."""
-    return [*_in_document(study), *doubts_of(_cases(study))]
+    """The study's own cautions, and then a warning for each doubt, which starts with its key."""
+    return [*study.header.cautions, *_in_document(study), *doubts_of(_cases(study))]

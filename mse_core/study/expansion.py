@@ -57,3 +57,8 @@ def grid_points(grid: Mapping[str, Any], scenarios: int, problems: list[Problem]
             problems.append(Problem(dotted("grid", *keys), "is not a dotted key"))
     valid = _valid(choices, "grid", limits.SCENARIOS // max(scenarios, 1), problems)
     return list(_combinations(choices)) if valid else [({}, {})]
+
+
+def grid_factors(names: Mapping[Keys, float | str]) -> dict[str, float | str]:
+    """The values at one point of the grid, under the short keys that its scenarios' names use."""
+    return {short: names[keys] for keys, short in short_names(names).items()}

@@ -1,10 +1,10 @@
 """A validated study."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
-from typing import Any
+from typing import Any, Literal
 
 from mse_core.base import limits
 from mse_core.base.validation import Faults, setting
@@ -17,6 +17,7 @@ from mse_core.contracts.settings import Settings, plain
 from mse_core.study.constraints import Constraint
 
 _BLOCK_VALUES = 15_000_000
+Role = Literal["reference", "robustness"]
 
 
 class Goals(Settings):
@@ -40,6 +41,7 @@ class Header(Settings):
 
     name: str = setting("", "By default the file's name")
     description: str = setting("", "Shown in the report")
+    cautions: list[str] = setting([], "What readers must know: given as warnings, and shown beside the verdict")
     seed: int = setting(1, "Fixes every random number", ge=0)
     replicates: int = setting(100, "Simulated futures for each scenario and algorithm", ge=1, le=limits.REPLICATES)
     first_year: int = setting(0, "The first year of management", ge=-100_000, le=100_000)
@@ -49,6 +51,13 @@ class Header(Settings):
     detail: list[str] = setting(
         [], "Optional results: `age`, `length`, `season`, `fleet`, `unfished`, `reference_points`"
     )
+
+
+class Naming(Settings):
+    """The keys of an algorithm that are for readers. They do not change its results."""
+
+    label: str = setting("", "Its name in the report; swept values are added to it")
+    description: str = setting("", "Shown in the report")
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,7 @@ class Tuning:
     algorithm: HarvestAlgorithm
     by_unit: Mapping[str, HarvestAlgorithm]
     table: Mapping[str, Any]
+    naming: Naming = field(default_factory=Naming)
 
 
 @dataclass(frozen=True)
@@ -78,6 +88,9 @@ class Scenario:
     tables: Mapping[str, Any]
     weight: float = 1.0
     description: str = ""
+    label: str = ""
+    role: Role = "reference"
+    factors: Mapping[str, float | str] = field(default_factory=dict)
 
     def observed_in(self, unit: str) -> dict[str, ObservationModel]:
         return {name: model for name, model in self.observations.items() if model.units is None or unit in model.units}

@@ -15,7 +15,7 @@ from mse_core.contracts.operating import ImplementationModel, OperatingModel
 from mse_core.contracts.settings import walk
 from mse_core.discovery.registry import Registry
 from mse_core.study.expansion import sweep
-from mse_core.study.model import Scenario, Tuning
+from mse_core.study.model import Naming, Scenario, Tuning
 from mse_core.study.tables import merged
 
 SECTIONS = ("operating_model", "observations", "implementation", "drivers", "algorithms")
@@ -70,6 +70,11 @@ class Builder:
     def tunings(self, family: str, table: Any, problems: list[Problem]) -> list[Tuning]:
         key, tunings = dotted("algorithms", family), []
         model: Any = HarvestAlgorithm
+        naming = Naming()
+        if isinstance(table, dict):  # a rule that has a parameter of one of these names keeps it
+            words = table.keys() & set(Naming.keys()) - self._registry.keys_of(table.get("type"))
+            naming = parse(Naming, {word: table[word] for word in sorted(words)}, key, problems) or naming
+            table = {name: value for name, value in table.items() if name not in words}
         for name, swept, tuned in sweep(family, table, problems) if isinstance(table, dict) else [(family, {}, table)]:
             if algorithm := parse(model, tuned, key, problems, self._registry):
                 by_unit = {}
@@ -79,7 +84,7 @@ class Builder:
                     if own and (own.ordered_as() != algorithm.ordered_as() or own.joint or algorithm.joint):
                         problems.append(Problem(place, "units must get the same kind of advice, each on its own"))
                     by_unit[unit] = own or algorithm
-                tunings.append(Tuning(name, family, swept, algorithm, by_unit, tuned))
+                tunings.append(Tuning(name, family, swept, algorithm, by_unit, tuned, naming))
         return tunings
 
     def scenario(self, name: str, tables: Mapping[str, Any], problems: list[Problem]) -> Scenario | None:

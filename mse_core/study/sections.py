@@ -6,13 +6,13 @@ from typing import Any
 
 from mse_core.base import limits
 from mse_core.base.errors import Problem, dotted, suggest
-from mse_core.base.validation import brief, parse, setting
+from mse_core.base.validation import Faults, brief, parse, setting
 from mse_core.contracts.measure import Measure
 from mse_core.contracts.settings import Settings
 from mse_core.discovery.registry import Registry
 from mse_core.study.constraints import Constraint
-from mse_core.study.expansion import grid_points
-from mse_core.study.model import Goals, Header, Scenario
+from mse_core.study.expansion import grid_factors, grid_points
+from mse_core.study.model import Goals, Header, Role, Scenario
 from mse_core.study.scenarios import SECTIONS, Builder, table_at
 from mse_core.study.tables import label, leaves, merged, nested
 
@@ -23,7 +23,17 @@ class About(Settings):
     """The keys of a scenario besides the values that it changes."""
 
     weight: float = setting(1.0, "Its weight in means over scenarios", ge=0)
+    label: str = setting("", "Its name in the report; the grid's values are added to it")
     description: str = setting("", "Shown in the report")
+    role: Role = setting(
+        "reference", "The reference set decides the verdict and the tuning; robustness trials are shown beside it"
+    )
+    factors: dict[str, float | str] = setting({}, "Numbers or text to choose scenarios by; the grid adds its own")
+
+    def faults(self) -> Faults:
+        for name in self.factors:
+            if not name or "=" in name:
+                yield "factors", f"{brief(name)} cannot name a factor, since it is chosen as NAME=VALUE"
 
 
 def periods_of(
@@ -125,15 +135,22 @@ def scenarios_of(
             for keys, value in values.items():
                 changed = merged(changed, _changeable(nested(keys, value), "grid", problems), registry.keys_of)
             found: list[Problem] = []
+            for twice in sorted(about.factors.keys() & grid_factors(names).keys()):
+                problems.append(Problem(dotted(key, "factors", twice), "is a factor of the grid already"))
             if scenario := builder.scenario(label(name, names), changed, found):
-                scenarios[scenario.name] = replace(scenario, weight=about.weight, description=about.description)
+                told = about.model_dump() | {"factors": about.factors | grid_factors(names)}
+                scenarios[scenario.name] = replace(scenario, **told)
             problems.extend(p if p in shared else _blamed(p, key, changes, values) for p in found)
         if len(set(problems)) > 200:
             break
     if len({tuple(scenario.tunings) for scenario in scenarios.values()}) > 1:
         problems.append(Problem("scenarios", "must all have the same algorithms and the same swept values"))
-    if scenarios and not problems and not any(scenario.weight for scenario in scenarios.values()):
-        problems.append(Problem("scenarios", "their weights are all zero"))
+    reference = [scenario for scenario in scenarios.values() if scenario.role == "reference"]
+    if scenarios and not problems and not reference:
+        problems.append(Problem("scenarios", 'all are robustness trials; at least one needs role = "reference"'))
+    if scenarios and not problems and not any(scenario.weight for scenario in reference):
+        within = " in the reference set" * (len(reference) < len(scenarios))
+        problems.append(Problem("scenarios", f"their weights are all zero{within}"))
     if len(scenarios) < count and not problems:
         problems.append(Problem("scenarios", "two scenarios have the same name"))
     return scenarios
@@ -143,7 +160,8 @@ def _changeable(changes: Mapping[str, Any], key: str, problems: list[Problem]) -
     for name in changes:
         if name not in SECTIONS:
             fixed = name in Header.model_fields or name in TABLES
-            text = "is the same in all scenarios" if fixed else f"unknown key; {suggest(name, [*SECTIONS, 'weight'])}"
+            valid = [*SECTIONS, *(About.keys() if key != "grid" else ())]
+            text = "is the same in all scenarios" if fixed else f"unknown key; {suggest(name, valid)}"
             problems.append(Problem(dotted(key, name), text))
     return {name: value for name, value in changes.items() if name in SECTIONS}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mse_core.base.errors import InputError, Problem, suggest
+from mse_core.base.text import html_table
 from mse_core.base.validation import parse
 from mse_core.contracts.frame import Frame
 from mse_core.contracts.measure import Measure
@@ -33,6 +34,17 @@ class Study:
     def __repr__(self) -> str:
         size = f"{len(self.scenarios)} scenarios, {len(self.tunings)} algorithms, {self.replicates} replicates"
         return f"<Study {self.name}: {size}>"
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        scenarios = [
+            (own.name, own.role, own.weight, ", ".join(f"{k} = {v}" for k, v in own.factors.items()), own.description)
+            for own in self.scenarios.values()
+        ]
+        algorithms = [(t.name, t.algorithm.type, t.naming.label, t.naming.description) for t in self.tunings.values()]
+        title = f"{self.name}: {self.replicates:,} replicates, {self.years[0]} to {self.years[-1]}"
+        first = html_table([("scenario", "role", "weight", "factors", "description"), *scenarios], title)
+        return first + html_table([("algorithm", "type", "label", "description"), *algorithms])
 
     @property
     def name(self) -> str:

@@ -9,7 +9,7 @@ from mse_core.contracts.settings import Settings
 from mse_core.contracts.varying import Varying
 from mse_core.discovery.catalogue import base_of, parameters, section
 from mse_core.discovery.registry import KINDS, Registry
-from mse_core.study.model import Goals, Header
+from mse_core.study.model import Goals, Header, Naming
 from mse_core.study.references import Reference
 from mse_core.study.sections import About
 from mse_core.workflows.advise import AdviceFile
@@ -18,6 +18,7 @@ from mse_core.workflows.advise import AdviceFile
 TABLES: dict[str, type[Settings]] = {
     "study": Header,
     "scenario": About,
+    "algorithm": Naming,
     "goals": Goals,
     "reference": Reference,
     "driver": Driver,
@@ -65,6 +66,9 @@ def json_schema(registry: Registry) -> dict[str, Any]:
             definition["properties"][name] = {"description": field.get("description", ""), "anyOf": [field, *stand_ins]}
     for component in components:
         definitions[key[component]].setdefault("properties", {})["type"] = {"const": component.type}
+    for component in registry.components["harvest_algorithm"].values():
+        own = definitions[key[component]]
+        own["properties"] = Naming.model_json_schema()["properties"] | own["properties"]
 
     def one_of(kind: str) -> dict[str, Any]:
         return {"anyOf": [references[component, "validation"] for component in registry.components[kind].values()]}

@@ -38,6 +38,7 @@ class Trials:
         known(self.algorithm, dict.fromkeys([*(tuning.family for tuning in tunings.values()), *tunings]), "algorithm")
         for name in self.scenarios or ():
             known(name, self.study.scenarios, "scenario")
+        self.scenarios = self.scenarios or [n for n, own in self.study.scenarios.items() if own.role == "reference"]
         self.period = known(self.period or self.study.goals.period, self.study.periods, "period")
 
     def variant(self, values: Mapping[str, float], fresh: bool = False) -> Study:
@@ -109,7 +110,7 @@ class Trials:
             except DamagedPart:
                 continue
             writer.finish({"replicates": study.replicates})
-            self._done[key] = Selection.of(writer.sink.dataset(), self.period, self.stock)
+            self._done[key] = Selection.of(writer.sink.dataset(), self.period, self.stock, self.scenarios)
             settings = ", ".join(f"{name} = {value:g}" for name, value in values.items())
             log.info(f"{'Checked' if fresh else 'Tried'} {settings}")
         return self._done[key]

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mse_core.kernels import ratio
-from mse_core.plugin import Advice, Data, DataError, Faults, Forecast, Setup, setting
+from mse_core.plugin import Advice, Data, DataError, Faults, Forecast, RuleCurve, Setup, setting
 from mse_plugins.harvest.assessed import Assessed
 
 
@@ -19,6 +19,10 @@ class _BySsb(Assessed):
         yield from super().idle_keys(setup)
         if not self.limits_change():
             yield "limits_lapse", "there is no limit on TAC change"
+
+    def line(self, reads: str, f_min: float, limit: float, trigger: float) -> RuleCurve:
+        ssb = [0.0, limit, trigger, 2 * trigger or 1.0]
+        return RuleCurve(reads, "Fishing mortality advised", ssb, [f_min, f_min, self.f_target, self.f_target])
 
     def along_line(self, data: Data, forecast: Forecast, f_min: float, limit: Any, trigger: Any) -> Advice:
         if np.isnan(forecast.estimate.maturity).any():
@@ -40,6 +44,9 @@ class IcesAdviceRule(_BySsb):
     type: ClassVar[str] = "ices_advice_rule"
 
     trigger: float = setting(..., "MSY Btrigger", "biomass", ge=0)
+
+    def rule_curve(self) -> RuleCurve:
+        return self.line("Estimated spawning stock", 0.0, 0.0, self.trigger)
 
     def advise(self, data: Data) -> Advice:
         return self.along_line(data, self.forecast(data), 0.0, 0.0, self.trigger)
@@ -69,6 +76,10 @@ class HockeyStickRule(_BySsb):
         yield from super().idle_keys(setup)
         if not self.relative:
             yield "unfished_ssb", "relative is false"
+
+    def rule_curve(self) -> RuleCurve:
+        reads = "Estimated spawning stock" + " (share of unfished)" * self.relative
+        return self.line(reads, self.f_min, self.limit, self.trigger)
 
     def advise(self, data: Data) -> Advice:
         forecast = self.forecast(data)

@@ -5,7 +5,19 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from mse_core.kernels import Flags, Floats, dense, known_mean, ratio
-from mse_core.plugin import Advice, Data, Faults, HarvestAlgorithm, Need, Series, Setup, all_idle, setting, without_rise
+from mse_core.plugin import (
+    Advice,
+    Data,
+    Faults,
+    HarvestAlgorithm,
+    Need,
+    RuleCurve,
+    Series,
+    Setup,
+    all_idle,
+    setting,
+    without_rise,
+)
 
 ALL_ZEROS = "saw only zeros in its index in some years, and took that as a collapse"
 
@@ -232,6 +244,14 @@ class Chr(_Safeguarded):
     harvest_rate: float = setting(..., "HRproxy: catch over index at the MSY proxy", ge=0)
     multiplier: float = setting(0.5, "The multiplier", ge=0)
 
+    def rule_curve(self) -> RuleCurve | None:
+        if not self.index_loss:  # the trigger then differs between replicates
+            return None
+        b = np.append(np.linspace(0, 1, 21), 2)
+        index = b * self.trigger_multiplier * self.index_loss
+        tac = index * self.harvest_rate * np.minimum(b, 1) * self.multiplier
+        return RuleCurve("Index of the stock", "TAC", index.tolist(), tac.tolist())
+
     def advise(self, data: Data) -> Advice:
         series, b = self.index(data), self.safeguard(data)
         index = np.maximum(series.latest()[1][:, 0], 0.0)
@@ -293,6 +313,11 @@ class IndexTarget(_Scaling):
 
     def span(self) -> int:
         return self.years
+
+    def rule_curve(self) -> RuleCurve:
+        index = [self.target * share for share in (0.0, self.lower, self.upper, 2 * self.upper)]
+        factor = [self.lower, self.lower, self.upper, self.upper]
+        return RuleCurve("Recent mean of the index", "New TAC over the last TAC", index, factor)
 
     def advise(self, data: Data) -> Advice:
         recent = self.recent(data)

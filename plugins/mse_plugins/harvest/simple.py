@@ -12,6 +12,7 @@ from mse_core.plugin import (
     Faults,
     HarvestAlgorithm,
     Need,
+    RuleCurve,
     Setup,
     all_idle,
     setting,
@@ -93,6 +94,11 @@ class HarvestRate(HarvestAlgorithm):
         yield from super().idle_keys(setup)
         if not (self.limits_change() and self.trigger):
             yield "limits_lapse", "it needs a trigger, and a limit on TAC change"
+
+    def rule_curve(self) -> RuleCurve:
+        index = np.append(np.linspace(0, self.trigger, 21), 2 * self.trigger or 1.0)
+        tac = self.rate * index * np.minimum(index / self.trigger if self.trigger else 1.0, 1.0)
+        return RuleCurve("Index of the stock", "TAC", index.tolist(), tac.tolist())
 
     def advise(self, data: Data) -> Advice:
         series = data.one(self.needs()[0])

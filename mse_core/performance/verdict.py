@@ -1,0 +1,186 @@
+"""What a comparison shows, in plain words. `reports/scripts/verdict.js` says the same, and a test holds it to this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse_core.base.text import percent
+from mse_core.numerics.resampling import standard_error
+from mse_core.performance.comparison import Standings
+from mse_core.performance.wording import amount, counted, in_sentence, limit, presented, years
+from mse_core.study.constraints import Constraint
+
+#: The most algorithms, or trials, that are named in one list.
+TOLD = 4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    conditions: list[str]
+    #: (label, sentence), for the first of those that meet the constraints, and of those that do not.
+    passing: list[tuple[str, str]]
+    failing: list[tuple[str, str]]
+    more_passing: int
+    more_failing: int
+    price: str
+    #: What should temper it: failed fits, failed replicates and robustness trials.
+    notes: list[str]
+
+
+def _label(comparison: Standings, algorithm: str) -> str:
+    return comparison.selection.about.algorithms[algorithm].label
+
+
+def _headline(comparison: Standings) -> str:
+    selection = comparison.selection
+    total, passing = len(selection.algorithms), int(comparison.summary.meets_constraints.sum())
+    count = len(selection.scenarios)
+    if count < len(selection.about.scenarios):
+        kind = "reference" if selection.scenarios == selection.about.reference_set else "chosen"
+        where = f" in the {kind} scenario" if count == 1 else f" in all {count} {kind} scenarios"
+        where = where.replace("all 2 ", "both ")
+    else:
+        where = {1: "", 2: " in both scenarios"}.get(count, " in every scenario")
+    if not comparison.constraints_used:
+        return f"No constraint was set, so {'every algorithm' if total > 1 else 'the one algorithm'} is shown."
+    if total == 1:
+        return f"The algorithm {'meets' if passing else 'does not meet'} the constraints{where}."
+    return f"{passing or 'None'} of the {total} algorithms {'meet' if passing > 1 else 'meets'} the constraints{where}."
+
+
+def _lead(comparison: Standings, passing: list[str]) -> str:
+    selection, name = comparison.selection, comparison.maximise
+    title, value = in_sentence(selection, name), amount(selection, name, comparison.summary.value[0])
+    among = " of these" if len(passing) < len(selection.algorithms) else ""
+    return f"has the best {title}{among}: {value}." if len(passing) > 1 else f"gives {value} as its {title}."
+
+
+def _price(comparison: Standings) -> str:
+    """What the constraints cost."""
+    selection, summary, name = comparison.selection, comparison.summary, comparison.maximise
+    if comparison.best is None:
+        return ""
+    judged = summary[summary.algorithm.isin(np.array(selection.algorithms)[selection.reliable()])]
+    top = judged.loc[(judged.value * selection.sign(name)).idxmax()]
+    most = amount(selection, name, top.value)
+    if most == amount(selection, name, summary.value[0]):
+        return ""
+    return f"Without the constraints, {_label(comparison, top.algorithm)} would give {most}."
+
+
+def _trade(comparison: Standings, name: str, leader: str) -> str:
+    """What an algorithm gains and gives up against the leader, leaving out what is within the Monte Carlo error."""
+    selection = comparison.selection
+    parts: dict[bool, list[str]] = {True: [], False: []}
+    for measure in comparison.axes:
+        samples = selection.weighted(measure)[[selection.algorithms.index(who) for who in (name, leader)]]
+        own, other = (amount(selection, measure, value) for value in samples[:, 0])
+        gap = samples[0] - samples[1]
+        if abs(gap[0]) > 2 * np.nan_to_num(standard_error(gap[1:])) and own != other:
+            better = bool(gap[0] * selection.sign(measure) > 0)
+            parts[better].append(f"{in_sentence(selection, measure)} ({own} against {other})")
+    words = {False: "worse", True: "better"}
+    clauses = [f"{word} on {' and on '.join(parts[better])}" for better, word in words.items() if parts[better]]
+    if not clauses:
+        return f"cannot be told apart from {_label(comparison, leader)}."
+    return f"does {', but '.join(clauses)}."
+
+
+def _misses(comparison: Standings, name: str) -> str:
+    selection = comparison.selection
+    at = selection.algorithms.index(name)
+    if not selection.reliable()[at]:
+        return "cannot be judged, since the futures in which it failed may be the worst ones."
+    texts = []
+    for bound in comparison.constraints_used:
+        if not selection.meets(bound)[at]:
+            samples, worst = selection.against(bound)
+            text = f"{in_sentence(selection, bound.measure)} is {amount(selection, bound.measure, samples[at, 0])}"
+            if stock := selection.nearest_stock(bound, int(worst[at]), at):
+                text += f" for {stock}"
+            if len(selection.scenarios) > 1:
+                text += f" in the scenario “{selection.about.scenarios[selection.scenarios[worst[at]]].label}”"
+            texts.append(text + ", before its failed replicates count against it" * bool(bound.holds(samples[at, 0])))
+    return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
+
+
+def _distances(comparison: Standings) -> dict[str, float]:
+    """How far each algorithm is from meeting the constraints, in shares of their bounds."""
+    selection = comparison.selection
+    total = np.zeros(len(selection.algorithms))
+    for bound in comparison.constraints_used:
+        beyond = -np.minimum(bound.margin(selection.against(bound)[0][:, 0]), 0) / (abs(bound.bound) or 1)
+        total += np.where(np.isnan(beyond), np.inf, beyond)
+    return dict(zip(selection.algorithms, total.tolist(), strict=True))
+
+
+def _troubles(comparison: Standings) -> list[str]:
+    summary = comparison.summary
+    where = " of one scenario" * (len(comparison.selection.scenarios) > 1)
+    fits = [
+        f"{_label(comparison, row.algorithm)}: its assessment failed in {percent(row.failed_fits)} of the years{where}."
+        for row in summary[summary.failed_fits > 0].itertuples()
+    ]
+    lost = [
+        f"{_label(comparison, row.algorithm)}: {row.failed:,} of its replicates failed, and are left out."
+        for row in summary[summary.failed > 0].itertuples()
+    ]
+    notes = []
+    for texts, what in ((fits, "Assessments"), (lost, "Replicates")):
+        notes += texts[:TOLD]
+        if len(texts) > TOLD:
+            notes.append(f"{what} also failed for {counted(len(texts) - TOLD, 'other algorithm')}.")
+    return notes
+
+
+def _in_trials(comparison: Standings) -> list[str]:
+    """How the leader fares in the robustness trials."""
+    trials = comparison.selection.trials
+    if not (trials and comparison.best and comparison.constraints_used):
+        return []
+    passes = trials.passes_in_each(comparison.constraints_used)[:, trials.algorithms.index(comparison.best)]
+    missed = [f"“{trials.about.scenarios[trials.scenarios[at]].label}”" for at in np.flatnonzero(passes == 0)]
+    text = f"{_label(comparison, comparison.best)} meets the constraints in {int((passes == 1).sum())} of "
+    text += f"{counted(len(passes), 'robustness trial')}. Such trials do not decide the verdict."
+    if missed:
+        text += f" It falls short in {', '.join(missed[:TOLD])}{' and others' * (len(missed) > TOLD)}."
+    if untested := int(np.isnan(passes).sum()):
+        text += f" In {untested}, a constraint could not be tested."
+    return [text]
+
+
+def verdict(comparison: Standings) -> Verdict:
+    selection, summary, checks = comparison.selection, comparison.summary, comparison.constraints
+    passing, failing = (summary.algorithm[summary.meets_constraints == met].tolist() for met in (True, False))
+    failing.sort(key=_distances(comparison).__getitem__)
+
+    def told(name: str, sentence: str) -> tuple[str, str]:
+        close = checks.within_error[checks.algorithm == name].any()
+        doubt = " It is so near a limit that more replicates could change this." if close else ""
+        return _label(comparison, name), sentence + doubt
+
+    def condition(bound: Constraint) -> str:
+        stocks = ""
+        if selection.performance.sizes["stock"] > 1:
+            stocks = ", for all stocks together" if selection.fact(bound.measure, "additive") else ", for every stock"
+        title = presented(selection, bound.measure)[0]
+        return f"{title}: {limit(selection, bound)}, {years(selection, bound.period)}{stocks}."
+
+    good = [
+        told(name, _trade(comparison, name, passing[0]) if at else _lead(comparison, passing))
+        for at, name in enumerate(passing[:TOLD])
+    ]
+    bad = [told(name, _misses(comparison, name)) for name in failing[:TOLD]]
+    conditions = [condition(bound) for bound in comparison.constraints_used]
+    notes = _troubles(comparison) + _in_trials(comparison)
+    return Verdict(
+        _headline(comparison),
+        conditions,
+        good,
+        bad,
+        len(passing) - len(good),
+        len(failing) - len(bad),
+        _price(comparison),
+        notes,
+    )

@@ -1,0 +1,97 @@
+// Drawing with plotly.js: the look that charts share, when they are drawn, and saving them.
+// A chart is { title, caption, traces, layout, height }. This is the only file that calls the library.
+
+const MARKERS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star"];
+const DASHES = ["solid", "dash", "dashdot", "dot"];
+const LIMIT_COLOUR = "#8c3500";
+/** The width of a chart on paper, in pixels. */
+const PAPER_WIDTH = 680;
+const families = unique(study.algorithms.map(own => own.family));
+const markerOf = algorithm => MARKERS[families.indexOf(algorithm.family) % MARKERS.length];
+const faded = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
+
+/** Plotly reads some HTML in any text, so every name must pass through here. */
+const plain = text => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const lines = (...texts) => texts.filter(Boolean).map(plain).join("<br>");
+
+/** A text on lines of about this many letters. */
+function folded(text, width) {
+  const pieces = text.match(new RegExp(`\\S.{0,${width - 1}}(?=\\s|$)|\\S{1,${width}}`, "gu"));
+  return lines(...(pieces ?? []));
+}
+
+function axis(title, more = {}) {
+  const look = { automargin: true, zeroline: false, showline: true, linecolor: "#888", gridcolor: "#ececec" };
+  return { title: { text: folded(title, 42), standoff: 8 }, exponentformat: "none", separatethousands: true, ...look, ...more };
+}
+
+const yearAxis = () => axis("Year", { separatethousands: false, tickformat: "d", ...(study.years.length < 6 && { dtick: 1 }) });
+
+function layoutOf(chart, width) {
+  const title = folded(chart.title, Math.max(Math.floor(width / 8), 20));
+  return {
+    width, height: chart.height,
+    title: { text: title, x: 0, xanchor: "left", y: 1, yanchor: "top", pad: { t: 16 }, font: { size: 14 } },
+    margin: { l: 10, r: 14, t: 16 + 19 * title.split("<br>").length, b: 10 },
+    font: { family: "system-ui, sans-serif", size: 12, color: "#1b1f23" },
+    legend: { orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    hovermode: "closest", hoverlabel: { align: "left", bgcolor: "#fff", font: { color: "#1b1f23" } },
+    dragmode: false,  // so that a finger scrolls the page
+    ...structuredClone(chart.layout),
+  };
+}
+
+/** By figure: the chart that it should show, and what it last drew. */
+const wantedCharts = new Map();
+const drawnCharts = new Map();
+let drawTimer;
+let onPaper = false;
+
+async function saveChart(figureElement, format) {
+  const chart = wantedCharts.get(figureElement);
+  const size = { width: 900, height: chart.height };
+  const picture = { data: structuredClone(chart.traces), layout: layoutOf(chart, size.width) };
+  const address = await Plotly.toImage(picture, { format, ...size, scale: format === "png" ? 2 : 1 });
+  download(`${figureElement.id}.${format}`, address);
+}
+
+/** Put a chart in a figure, or without one, hide it. `drawCharts` then draws it. */
+function setChart(id, chart) {
+  const own = byId(id);
+  own.hidden = !chart;
+  if (!chart) return void wantedCharts.delete(own);
+  if (!own.firstChild) {
+    const save = format => smallButton(`Save as ${format.toUpperCase()}`, () => saveChart(own, format));
+    const caption = element("figcaption", {}, element("div"), save("png"), save("svg"));
+    own.append(element("div", { class: "plot", role: "img" }), caption);
+  }
+  own.firstChild.style.height = `${chart.height}px`;
+  own.firstChild.setAttribute("aria-label", chart.title);
+  own.lastChild.firstChild.textContent = chart.caption;
+  wantedCharts.set(own, chart);
+}
+
+/** Those in sight are drawn at once, and the others one by one, so that the controls stay quick. */
+function drawCharts(everything = onPaper) {
+  clearTimeout(drawTimer);
+  const stale = [...wantedCharts].map(([own, chart]) => {
+    const { top, bottom, width } = own.getBoundingClientRect();
+    const layout = layoutOf(chart, onPaper ? PAPER_WIDTH : Math.floor(width));
+    return { own, chart, layout, content: JSON.stringify([chart.traces, layout]), inSight: bottom > 0 && top < innerHeight };
+  }).filter(({ own, layout, content }) => layout.width > 0 && drawnCharts.get(own) !== content);
+  const draw = ({ own, chart, layout, content }) => {
+    Plotly.react(own.firstChild, structuredClone(chart.traces), layout, { displayModeBar: false });
+    drawnCharts.set(own, content);
+  };
+  const later = stale.filter(own => !everything && !own.inSight);
+  stale.filter(own => !later.includes(own)).forEach(draw);
+  const drawNext = wait => {
+    document.body.classList.toggle("drawn", !later.length);
+    if (later.length) drawTimer = setTimeout(() => { draw(later.shift()); drawNext(10); }, wait);
+  };
+  drawNext(300);
+}
+
+addEventListener("resize", () => drawCharts());
+addEventListener("beforeprint", () => { onPaper = true; drawCharts(); });
+addEventListener("afterprint", () => { onPaper = false; drawCharts(); });

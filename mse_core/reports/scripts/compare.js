@@ -1,0 +1,226 @@
+// The arithmetic of `mse compare`: performance/selection.py and comparison.py. A test holds this file to those.
+
+/** A sum of stored values, each [cell, weight], of one measure in one period. */
+class Estimate {
+  #error;
+
+  constructor(measure, column, value, terms, where = {}) {
+    Object.assign(this, { measure, column, value, terms }, where);
+  }
+
+  /** Whether the measure does not apply at all, as against having failed. */
+  get absent() { return this.terms.length === 0; }
+
+  /** Whether `error` is only an upper bound, since a large study has left the resamples out. */
+  get atMost() { return this.terms.length > 1 && !this.column.resamples; }
+
+  get error() {
+    this.#error ??= this.#standardError();
+    return this.#error;
+  }
+
+  #standardError() {
+    const { terms, column } = this;
+    if (!Number.isFinite(this.value)) return NaN;
+    if (terms.length === 1 || this.atMost) {
+      return sum(terms.map(([cell, weight]) => Math.abs(weight) * column.error.values[cell]));
+    }
+    // Runs share their random numbers, so their errors are added resample by resample.
+    const count = column.resamples.shape.at(-1);
+    const deviations = column.resamples.values;
+    const totals = new Float64Array(count);
+    for (const [cell, weight] of terms) {
+      for (let at = 0; at < count; at++) totals[at] += weight * deviations[cell * count + at];
+    }
+    const valid = totals.filter(Number.isFinite);
+    const mean = sum(valid) / valid.length;
+    return Math.sqrt(sum(valid.map(own => (own - mean) ** 2)) / (valid.length - 1));
+  }
+
+  less(other) {
+    const terms = [...this.terms, ...other.terms.map(([cell, weight]) => [cell, -weight])];
+    return new Estimate(this.measure, this.column, this.value - other.value, terms);
+  }
+}
+
+/** A missing value is the worst. Of equal ones, the first is taken. */
+function worstOf(estimates, sign) {
+  const goodness = own => (own.absent ? Infinity : Number.isNaN(own.value) ? -Infinity : sign * own.value);
+  return estimates.reduce((worst, own) => (goodness(own) < goodness(worst) ? own : worst));
+}
+
+const isUpper = constraint => constraint.sign.startsWith("<");
+const margin = (constraint, value) => (isUpper(constraint) ? constraint.bound - value : value - constraint.bound);
+
+function holds(constraint, value) {
+  return constraint.sign.endsWith("=") ? margin(constraint, value) >= 0 : margin(constraint, value) > 0;
+}
+
+/** A choice of scenarios with their weights, of algorithms, of stocks by position, and of a period. */
+class Selection {
+  constructor(choice) { Object.assign(this, choice); }
+
+  with(changes) { return new Selection({ ...this, ...changes }); }
+
+  periodOf(constraint) { return constraint.period ? named(study.periods, constraint.period) : this.period; }
+
+  has(measure, period = this.period) {
+    const scored = measure?.columns[period.at]?.scored.values;
+    const applies = (scenario, algorithm) => this.stocks.some(stock => scored[cellAt(scenario, algorithm, stock)]);
+    return Boolean(scored) && this.scenarios.some(scenario => this.algorithms.some(own => applies(scenario, own)));
+  }
+
+  tests(constraint) { return this.has(measureNamed(constraint.measure), this.periodOf(constraint)); }
+
+  /** Over several stocks, catches add up, and any other measure is its worst. */
+  inScenario(measure, scenario, algorithm, period = this.period, sign = measure.sign) {
+    const column = measure.columns[period.at];
+    const stocks = this.stocks.filter(stock => column?.scored.values[cellAt(scenario, algorithm, stock)]);
+    const each = stocks.map(stock => {
+      const cell = cellAt(scenario, algorithm, stock);
+      const where = { scenario, stock: stocks.length > 1 ? study.stocks[stock] : "" };
+      return new Estimate(measure, column, column.value.values[cell], [[cell, 1]], where);
+    });
+    if (each.length && !measure.additive) return worstOf(each, sign);
+    const total = each.length ? sum(each.map(own => own.value)) : NaN;
+    return new Estimate(measure, column, total, each.map(own => own.terms[0]), { scenario });
+  }
+
+  weighted(measure, algorithm) {
+    let [total, weights] = [0, 0];
+    const terms = [];
+    this.scenarios.forEach((scenario, at) => {
+      const [own, weight] = [this.inScenario(measure, scenario, algorithm), this.weights[at]];
+      if (own.absent || !weight) return;
+      total += own.value * weight;
+      weights += weight;
+      for (const [cell] of own.terms) terms.push([cell, weight]);
+    });
+    const shares = terms.map(([cell, weight]) => [cell, weight / weights]);
+    return new Estimate(measure, measure.columns[this.period.at], total / weights, shares);
+  }
+
+  worst(measure, algorithm, period = this.period, sign = measure.sign) {
+    return worstOf(this.scenarios.map(scenario => this.inScenario(measure, scenario, algorithm, period, sign)), sign);
+  }
+
+  /** In the scenario that comes nearest to breaking a constraint, or breaks it most. */
+  against(constraint, algorithm) {
+    const sign = isUpper(constraint) ? -1 : 1;
+    return this.worst(measureNamed(constraint.measure), algorithm, this.periodOf(constraint), sign);
+  }
+
+  /** Against a bound on a probability, failed replicates count as bad outcomes. */
+  meets(constraint, algorithm) {
+    const [measure, period, upper] = [measureNamed(constraint.measure), this.periodOf(constraint), isUpper(constraint)];
+    return this.scenarios.every(scenario => {
+      const own = this.inScenario(measure, scenario, algorithm, period, upper ? -1 : 1);
+      const failed = measure.probability ? failedIn(scenario, algorithm) / study.replicates : 0;
+      const withFailed = own.value * (1 - failed) + (upper ? failed : 0);
+      return own.absent || (holds(constraint, own.value) && holds(constraint, withFailed));
+    });
+  }
+
+  reliable(algorithm) {
+    return this.scenarios.every(own => failedIn(own, algorithm) / study.replicates <= study.rules.mostFailed);
+  }
+
+  only(scenario) { return this.with({ scenarios: [scenario], weights: [1] }); }
+
+  /** True or false; or null if nothing is broken, but some constraint could not be tested. */
+  passes(constraints, algorithm) {
+    if (!this.reliable(algorithm) || !constraints.every(own => this.meets(own, algorithm))) return false;
+    return constraints.every(own => !this.against(own, algorithm).absent) || null;
+  }
+
+  /** The share of the years with a failed fit, in the scenario and stock where it is greatest. */
+  failedFits(algorithm) {
+    const all = named(study.periods, "all");
+    const values = measureNamed("unconverged_years")?.columns[all.at]?.value.values;
+    const cells = this.scenarios.flatMap(scenario => this.stocks.map(stock => cellAt(scenario, algorithm, stock)));
+    return cells.reduce((most, cell) => Math.max(most, values?.[cell] || 0), 0) / (all.last + 1 - all.first);
+  }
+}
+
+/** The scenarios that are ticked, whether or not the factors then leave them out. */
+const tickedScenarios = settings => settings.scenarios ?? referenceSet;
+
+function hasFactors(scenario, settings) {
+  return [...settings.factors].every(([name, levels]) => levels.includes(scenario.factors[name]));
+}
+
+function selectionOf(settings) {
+  const scenarios = tickedScenarios(settings).filter(own => hasFactors(own, settings));
+  const weights = scenarios.map(own => settings.weights.get(own) ?? own.weight);
+  return new Selection({
+    scenarios,
+    weights: weights.some(Boolean) ? weights : weights.map(() => 1),
+    algorithms: settings.algorithms,
+    stocks: settings.stock === null ? range(study.stocks.length) : [study.stocks.indexOf(settings.stock)],
+    period: settings.period,
+    trials: study.scenarios.filter(
+      own => own.role === "robustness" && hasFactors(own, settings) && !scenarios.includes(own),
+    ),
+  });
+}
+
+function shownMeasures(selection) {
+  const scored = name => selection.has(measureNamed(name));
+  const firsts = study.goals.groups.map(group => group.find(scored)).filter(Boolean);
+  return [...firsts.slice(0, study.goals.most), ...study.goals.measures.filter(scored)].map(measureNamed);
+}
+
+function oneForEachAxis(measures) {
+  const firsts = measures.filter(own => own === measures.find(other => other.axis === own.axis));
+  return firsts.filter(own => own.axis !== "other" && !study.rules.counts.includes(own.name));
+}
+
+/** Of rows of values, higher being better: those that no other matches on all and beats on one. */
+function pareto(goodness) {
+  const valid = goodness.filter(row => row.every(Number.isFinite));
+  const beats = (other, row) => {
+    const gains = row.map((value, at) => (Math.abs(other[at] - value) <= 1e-9 * Math.abs(value) ? 0 : other[at] - value));
+    return gains.every(gain => gain >= 0) && gains.some(gain => gain > 0);
+  };
+  return goodness.map(row => valid.includes(row) && !valid.some(other => beats(other, row)));
+}
+
+/** Why these settings cannot be judged, or nothing. */
+function faultOf(selection, settings) {
+  if (!selection.scenarios.length) return "No scenario is left to judge by. Tick one, or more values of the factors.";
+  if (!selection.algorithms.length) return "No algorithm is ticked.";
+  if (selection.has(settings.maximise)) return "";
+  return `${settings.maximise.title} was not scored for this period, stock and choice of scenarios.`;
+}
+
+/** `rows` has one for each algorithm, best first. */
+function compare(selection, settings) {
+  const { maximise } = settings;
+  const wanted = settings.constraints.filter(own => own.used);
+  const constraints = wanted.filter(own => selection.tests(own));
+  const inPeriod = constraints.filter(own => selection.periodOf(own) === selection.period);
+  const judged = [maximise, ...inPeriod.map(own => measureNamed(own.measure))];
+  const measures = unique([maximise, ...shownMeasures(selection), ...judged]);
+  const axes = unique([maximise, ...oneForEachAxis([...judged, ...measures])]);
+  const rows = selection.algorithms.map(algorithm => {
+    const weighted = new Map(measures.map(measure => [measure, selection.weighted(measure, algorithm)]));
+    const checks = constraints.map(constraint => {
+      const estimate = selection.against(constraint, algorithm);
+      const close = Math.abs(margin(constraint, estimate.value)) < 2 * estimate.error;
+      return { constraint, estimate, close, met: selection.meets(constraint, algorithm) };
+    });
+    const reliable = selection.reliable(algorithm);
+    const goodness = axes.map(measure => (reliable ? measure.sign * weighted.get(measure).value : NaN));
+    return {
+      algorithm, weighted, checks, reliable, goodness,
+      meets: Number.isFinite(goodness[0]) && checks.every(check => check.met),
+      failed: sum(selection.scenarios.map(scenario => failedIn(scenario, algorithm))),
+      failedFits: selection.failedFits(algorithm),
+    };
+  });
+  pareto(rows.map(row => row.goodness)).forEach((unbeaten, at) => { rows[at].pareto = unbeaten; });
+  const score = row => (Number.isNaN(row.goodness[0]) ? -Infinity : row.goodness[0]);
+  rows.sort((first, second) => second.meets - first.meets || score(second) - score(first) || 0);
+  const untested = wanted.filter(own => !constraints.includes(own));
+  return { selection, constraints, untested, maximise, measures, axes, rows, best: rows[0].meets ? rows[0] : null };
+}

@@ -1,0 +1,42 @@
+// Small pieces of the page. Text goes in only as text, so a name with markup does nothing.
+
+const byId = id => document.getElementById(id);
+
+/** Attributes that start with "on" are listeners. Those that are false or undefined are left out, as are such children. */
+function element(tag, attributes = {}, ...children) {
+  const made = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) made.addEventListener(name.slice(2), value);
+    else if (value !== false && value !== undefined) made.setAttribute(name, value === true ? "" : value);
+  }
+  made.append(...children.flat().filter(child => child || child === 0));
+  return made;
+}
+
+const swatch = algorithm => element("span", { class: "swatch", style: `background:${algorithm.colour}` });
+const smallButton = (text, onclick, label) =>
+  element("button", { type: "button", class: "small", onclick, "aria-label": label }, text);
+
+function checkbox(checked, onChange, ...label) {
+  const box = element("input", { type: "checkbox", checked, onchange: () => onChange(box.checked) });
+  return element("label", {}, box, " ", ...label);
+}
+
+/** `options` are [value, text]. */
+function dropdown(id, label, options, value, onChange) {
+  const list = element("select", { id, onchange: () => onChange(list.value) });
+  for (const [own, text] of options) list.append(element("option", { value: own, selected: own === value }, text));
+  return element("label", {}, `${label} `, list);
+}
+
+/** Fill a part of the page anew, and keep the keyboard's place in it. */
+function refill(id, ...children) {
+  const [parent, focused] = [byId(id), document.activeElement];
+  const wasWithin = parent.contains(focused);
+  parent.replaceChildren(...children.flat().filter(Boolean));
+  if (wasWithin && focused.id) byId(focused.id)?.focus({ preventScroll: true });
+}
+
+function download(name, address) {
+  element("a", { href: address, download: `${study.title} ${name}`.replace(/[^\p{L}\p{N}.-]+/gu, "_") }).click();
+}

@@ -1,0 +1,205 @@
+// The coloured tables. A column is { heading, note, cells }, with a cell for each algorithm in the ranking's order.
+
+/** The most scenarios that a table has side by side. */
+const MOST_COLUMNS = 12;
+/** By table: the column that the reader has sorted it on, and the direction. */
+const sortings = new Map();
+
+/** What is negligible beside the largest value is shown as zero. `scale` has the estimates that set the shades. */
+function measureColumn(heading, note, estimates, scale = estimates) {
+  const { factor, sign } = estimates[0].measure;
+  const known = scale.map(own => own.value * factor).filter(Number.isFinite);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  const negligible = known.length ? 1e-4 * Math.max(-low, high) : 0;
+  const cells = estimates.map(estimate => {
+    const [value, error] = [estimate.value * factor, estimate.error * factor];
+    const where = [estimate.stock, estimate.scenario?.label].filter(Boolean).map(name => `, ${name}`).join("");
+    return {
+      value, error, atMost: estimate.atMost,
+      text: figure(Math.abs(value) < negligible ? 0 : value),
+      errorText: error > negligible ? errorText(error, estimate.atMost) : "",
+      merit: (sign > 0 ? value - low : high - value) / (high - low) || 0,
+      tip: estimateText(estimate) + where,
+    };
+  });
+  return { heading, note, cells };
+}
+
+const withBroken = (column, broken) => ({ ...column, cells: column.cells.map((own, at) => ({ ...own, broken: broken[at] })) });
+
+/** Null is for a constraint that could not be tested. */
+function yesNoColumn(heading, answers, noIsBad = true) {
+  const text = answer => (answer === null ? "not tested" : answer ? "yes" : "no");
+  return { heading, cells: answers.map(own => ({ text: text(own), rank: +own, broken: noIsBad && own === false })) };
+}
+
+function saveTable(name, algorithms, columns) {
+  // A spreadsheet would take a text that starts with one of these signs for a formula.
+  const text = own => `"${own.replace(/^\s*[=+\-@]/, "'$&").replaceAll('"', '""')}"`;
+  const number = value => (Number.isNaN(value) ? "" : value);
+  const heads = columns.flatMap(({ heading, note, cells }) => {
+    const title = note ? `${heading}, ${note}` : heading;
+    const error = cells.some(cell => cell.atMost) ? "standard error at most" : "standard error";
+    return "error" in cells[0] ? [title, `${title}: ${error}`] : [title];
+  });
+  const lines = algorithms.map((algorithm, at) => {
+    const cells = columns.map(column => column.cells[at]);
+    const values = cells.flatMap(cell => ("error" in cell ? [number(cell.value), number(cell.error)] : [text(cell.text)]));
+    return [text(algorithm.name), text(algorithm.label), ...values];
+  });
+  const csv = [["algorithm", "label", ...heads].map(text), ...lines].map(line => `${line.join(",")}\n`).join("");
+  download(`${name}.csv`, `data:text/csv;charset=utf-8,${encodeURIComponent(`\ufeff${csv}`)}`);
+}
+
+function tableCell(cell) {
+  const look = { class: cell.broken ? "broken" : undefined, style: cell.merit ? `--merit:${cell.merit}` : undefined };
+  const error = cell.errorText ? [" ", element("small", {}, `±${cell.errorText}`)] : [];
+  return element("td", { ...look, title: cell.tip }, cell.text, error);
+}
+
+/** The places of the rows, in the order that the reader has asked for. Missing values go last either way. */
+function rowOrder(algorithms, column, direction) {
+  const order = range(algorithms.length);
+  if (!column) return order;
+  const key = at => column.cells[at].rank ?? column.cells[at].value;
+  return order.sort((a, b) => Number.isNaN(key(a)) - Number.isNaN(key(b)) || direction * (key(a) - key(b)) || 0);
+}
+
+function showTable(id, algorithms, columns) {
+  const keyOf = column => `${column.heading} ${column.note}`;
+  const { key, direction } = sortings.get(id) ?? {};
+  const heads = columns.map((column, at) => {
+    const isSorted = keyOf(column) === key;
+    const onclick = () => {  // up, then down, then back to the ranking
+      if (isSorted && direction < 0) sortings.delete(id);
+      else sortings.set(id, { key: keyOf(column), direction: isSorted ? -1 : 1 });
+      showTable(id, algorithms, columns);
+    };
+    const note = column.note && element("small", {}, column.note);
+    const button = element("button", { type: "button", id: `${id}-${at}`, title: "Sort", onclick }, column.heading, note);
+    const sorted = isSorted && (direction > 0 ? "ascending" : "descending");
+    return element("th", { scope: "col", "aria-sort": sorted }, button);
+  });
+  const rows = rowOrder(algorithms, columns.find(own => keyOf(own) === key), direction).map(at => {
+    const own = algorithms[at];
+    const name = element("th", { scope: "row", title: `${own.name} ${own.description}` }, swatch(own), own.label);
+    return element("tr", {}, name, columns.map(column => tableCell(column.cells[at])));
+  });
+  const head = element("thead", {}, element("tr", {}, element("th", { scope: "col" }, "Algorithm"), heads));
+  const table = element("table", { class: "numbers" }, head, element("tbody", {}, rows));
+  const { scrollLeft = 0, scrollTop = 0 } = byId(id).firstElementChild ?? {};
+  const frame = element("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": id }, table);
+  refill(id, frame, smallButton("Save as CSV", () => saveTable(id, algorithms, columns), `Save the ${id} table as CSV`));
+  if (scrollLeft || scrollTop) frame.scrollTo(scrollLeft, scrollTop);
+}
+
+function constraintColumn(selection, constraint, algorithms, heading, note) {
+  const column = measureColumn(heading, note, algorithms.map(own => selection.against(constraint, own)));
+  return withBroken(column, algorithms.map(own => !selection.meets(constraint, own)));
+}
+
+function boundNote(selection, constraint) {
+  const period = selection.periodOf(constraint);
+  return limit(constraint) + (period === selection.period ? "" : ` ${years(period)}`);
+}
+
+const scenarioOption = own => [`in:${own.name}`, own.label + (own.role === "robustness" ? " (robustness trial)" : "")];
+const scenarioAt = option => (option.startsWith("in:") ? named(study.scenarios, option.slice(3)) : undefined);
+
+function showRanking(comparison, choices) {
+  const { constraints, rows, selection: whole } = comparison;
+  const overall = whole.scenarios.length > 1
+    ? [["mean", "The weighted mean of the scenarios"], ["worst", "The worst scenario for each measure"]]
+    : [];
+  const basis = choices.pick("table", "Show", [...overall, ...[...whole.scenarios, ...whole.trials].map(scenarioOption)]);
+  choices.show();
+  const scenario = scenarioAt(basis);
+  const selection = scenario ? whole.only(scenario) : whole;
+  const algorithms = rows.map(row => row.algorithm);
+  const isWhole = sameItems(selection.scenarios, whole.scenarios);
+
+  const meets = rows.map(row => (isWhole ? row.meets : selection.passes(constraints, row.algorithm)));
+  const columns = constraints.length ? [yesNoColumn(`Meets the constraints${isWhole ? "" : " here"}`, meets)] : [];
+  for (const own of constraints) {
+    const note = boundNote(selection, own) + (scenario ? "" : " in the worst scenario");
+    columns.push(constraintColumn(selection, own, algorithms, measureNamed(own.measure).heading, note));
+  }
+  const estimate = (measure, own) => selection[basis === "mean" ? "weighted" : "worst"](measure, own);
+  const counts = study.rules.counts.map(measureNamed).filter(measure => selection.has(measure));
+  const troubled = counts.filter(measure => algorithms.some(own => estimate(measure, own).value > 0));
+  const isShown = measure => constraints.some(own => own.measure === measure.name && selection.periodOf(own) === selection.period);
+  for (const measure of unique([...comparison.measures, ...troubled])) {
+    if (basis !== "mean" && isShown(measure)) continue;
+    const note = scenario ? "" : basis === "mean" ? "mean of scenarios" : "worst scenario";
+    columns.push(measureColumn(measure.heading, note, algorithms.map(own => estimate(measure, own))));
+  }
+  if (isWhole && rows.length > 1) columns.push(yesNoColumn("Unbeaten", rows.map(row => row.pareto), false));
+  const failed = algorithms.map(own => sum(selection.scenarios.map(scenario => failedIn(scenario, own))));
+  if (failed.some(Boolean)) {
+    columns.push({ heading: "Failed replicates", cells: failed.map(rank => ({ text: String(rank), rank })) });
+  }
+  showTable("ranking", algorithms, columns);
+  byId("pareto-axes").textContent = comparison.axes.map(own => own.inSentence).join("; ");
+}
+
+/** A long list is shown a few at a time. */
+function pageOf(items, choices, key, label) {
+  const starts = range(Math.ceil(items.length / MOST_COLUMNS)).map(page => page * MOST_COLUMNS);
+  const text = start => `${start + 1} to ${Math.min(start + MOST_COLUMNS, items.length)} of ${items.length}`;
+  const start = Number(choices.pick(key, label, starts.map(own => [String(own), text(own)])));
+  return items.slice(start, start + MOST_COLUMNS);
+}
+
+function showTrials({ selection, constraints, maximise, rows }, choices) {
+  byId("trials-section").hidden = !selection.trials.length;
+  if (!selection.trials.length) return;
+  const algorithms = rows.map(row => row.algorithm);
+  const columns = pageOf(selection.trials, choices, "trials", "Trials").flatMap(trial => {
+    const own = selection.only(trial);
+    const bounded = constraints.map(constraint => {
+      const note = `${measureNamed(constraint.measure).inSentence}, ${boundNote(own, constraint)}`;
+      return constraintColumn(own, constraint, algorithms, trial.label, note);
+    });
+    const passes = { ...yesNoColumn(trial.label, algorithms.map(one => own.passes(constraints, one))), note: "meets them" };
+    const ranked = measureColumn(trial.label, maximise.heading, algorithms.map(one => own.weighted(maximise, one)));
+    return constraints.length ? [passes, ...bounded, ranked] : [ranked];
+  });
+  choices.show();
+  showTable("trials", algorithms, columns);
+}
+
+/** One measure, with a column for each scenario or for each stock. */
+function showBreakdown({ selection, constraints, maximise, rows }, choices) {
+  const stocks = selection.stocks.filter(stock => selection.scenarios.some(own => own.stocks[stock]));
+  const ways = [["stock", "Stock", stocks], ["scenario", "Scenario", selection.scenarios]].filter(way => way[2].length > 1);
+  byId("breakdown-section").hidden = !ways.length;
+  if (!ways.length) return;
+  const inPeriod = constraints.filter(own => selection.periodOf(own) === selection.period);
+  const subjects = [
+    ...constraints.map((own, at) => [`constraint:${at}`, `${measureNamed(own.measure).heading}, ${boundNote(selection, own)}`]),
+    ...study.measures.filter(own => selection.has(own) && !inPeriod.some(other => other.measure === own.name))
+      .map(own => [`measure:${own.name}`, own.heading]),
+  ];
+  const subject = choices.pick("breakdown", "Show", subjects, constraints.length ? subjects[0][0] : `measure:${maximise.name}`);
+  const [, kind, name] = /^(\w+):(.*)$/s.exec(subject);
+  const constraint = kind === "constraint" ? constraints[name] : undefined;
+  const measure = measureNamed(constraint?.measure ?? name);
+  const byStock = choices.pick("by", "by", ways) === "stock";
+  const parts = pageOf(byStock ? stocks : selection.scenarios, choices, "columns", byStock ? "Stocks" : "Scenarios");
+  choices.show();
+
+  const algorithms = rows.map(row => row.algorithm);
+  const narrowed = parts.map(part => (byStock ? selection.with({ stocks: [part] }) : selection.only(part)));
+  const estimates = narrowed.map(
+    own => algorithms.map(one => (constraint ? own.against(constraint, one) : own.weighted(measure, one))),
+  );
+  const basis = !byStock || selection.scenarios.length < 2 ? "" : constraint ? ", worst scenario" : ", mean of scenarios";
+  const columns = parts.map((part, at) => {
+    const [heading, scale] = byStock ? [study.stocks[part], estimates[at]] : [part.label, estimates.flat()];
+    const column = measureColumn(heading, measure.heading + basis, estimates[at], scale);
+    // A bound on a sum over stocks says nothing of one stock.
+    if (!constraint || (byStock && measure.additive)) return column;
+    return withBroken(column, algorithms.map(one => !narrowed[at].meets(constraint, one)));
+  });
+  showTable("breakdown", algorithms, columns);
+}
