@@ -123,6 +123,10 @@ class Selection:
     def algorithms(self) -> list[str]:
         return self.performance.algorithm.values.tolist()
 
+    def several_stocks(self) -> bool:
+        """Whether these scenarios have more than one between them. Others in the study may have more."""
+        return int(self.performance.scored.any(["scenario", "algorithm", "measure", "period"]).sum()) > 1
+
     def fact(self, measure: str, name: str) -> Any:
         return self.performance[name].values[self.performance.indexes["measure"].get_loc(measure)]
 

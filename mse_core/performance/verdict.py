@@ -23,6 +23,8 @@ class Verdict:
     failing: list[tuple[str, str]]
     more_passing: int
     more_failing: int
+    #: How to read the sentences of those that pass.
+    basis: str
     price: str
     #: What should temper it: failed fits, failed replicates and robustness trials.
     notes: list[str]
@@ -30,6 +32,10 @@ class Verdict:
 
 def _label(comparison: Standings, algorithm: str) -> str:
     return comparison.selection.about.algorithms[algorithm].label
+
+
+def _listed(texts: list[str]) -> str:
+    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]
 
 
 def _headline(comparison: Standings) -> str:
@@ -49,11 +55,29 @@ def _headline(comparison: Standings) -> str:
     return f"{passing or 'None'} of the {total} algorithms {'meet' if passing > 1 else 'meets'} the constraints{where}."
 
 
+def _against(comparison: Standings, bound: Constraint, at: int) -> str:
+    """An algorithm's value against a constraint, and where it is met."""
+    selection = comparison.selection
+    samples, worst = selection.against(bound)
+    text = f"{in_sentence(selection, bound.measure)} is {amount(selection, bound.measure, samples[at, 0])}"
+    if bound.period not in (None, selection.period):
+        text += f" {years(selection, bound.period)}"
+    if stock := selection.nearest_stock(bound, int(worst[at]), at):
+        text += f" for {stock}"
+    if len(selection.scenarios) > 1:
+        text += f" in the scenario “{selection.about.scenarios[selection.scenarios[worst[at]]].label}”"
+    return text
+
+
 def _lead(comparison: Standings, passing: list[str]) -> str:
     selection, name = comparison.selection, comparison.maximise
     title, value = in_sentence(selection, name), amount(selection, name, comparison.summary.value[0])
     among = " of these" if len(passing) < len(selection.algorithms) else ""
-    return f"has the best {title}{among}: {value}." if len(passing) > 1 else f"gives {value} as its {title}."
+    text = f"has the best {title}{among}: {value}." if len(passing) > 1 else f"gives {value} as its {title}."
+    at = selection.algorithms.index(passing[0])
+    nearest = [_against(comparison, bound, at) for bound in comparison.constraints_used]
+    start = "At worst, its" if len(selection.scenarios) > 1 else "Its"
+    return f"{text} {start} {'; its '.join(nearest)}." if nearest else text
 
 
 def _price(comparison: Standings) -> str:
@@ -79,9 +103,9 @@ def _trade(comparison: Standings, name: str, leader: str) -> str:
         gap = samples[0] - samples[1]
         if abs(gap[0]) > 2 * np.nan_to_num(standard_error(gap[1:])) and own != other:
             better = bool(gap[0] * selection.sign(measure) > 0)
-            parts[better].append(f"{in_sentence(selection, measure)} ({own} against {other})")
+            parts[better].append(f"{in_sentence(selection, measure)} ({own.partition(' ')[0]} against {other})")
     words = {False: "worse", True: "better"}
-    clauses = [f"{word} on {' and on '.join(parts[better])}" for better, word in words.items() if parts[better]]
+    clauses = [f"{word} on {_listed(parts[better])}" for better, word in words.items() if parts[better]]
     if not clauses:
         return f"cannot be told apart from {_label(comparison, leader)}."
     return f"does {', but '.join(clauses)}."
@@ -95,14 +119,16 @@ def _misses(comparison: Standings, name: str) -> str:
     texts = []
     for bound in comparison.constraints_used:
         if not selection.meets(bound)[at]:
-            samples, worst = selection.against(bound)
-            text = f"{in_sentence(selection, bound.measure)} is {amount(selection, bound.measure, samples[at, 0])}"
-            if stock := selection.nearest_stock(bound, int(worst[at]), at):
-                text += f" for {stock}"
-            if len(selection.scenarios) > 1:
-                text += f" in the scenario “{selection.about.scenarios[selection.scenarios[worst[at]]].label}”"
-            texts.append(text + ", before its failed replicates count against it" * bool(bound.holds(samples[at, 0])))
+            only_by_failures = bool(bound.holds(selection.against(bound)[0][at, 0]))
+            texts.append(_against(comparison, bound, at) + ", before its failed replicates count against it" * only_by_failures)
     return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
+
+
+def _basis(comparison: Standings, passing: int) -> str:
+    selection = comparison.selection
+    means = "weighted means over the scenarios," if len(selection.scenarios) > 1 else "those"
+    text = f"Unless stated, amounts are {means} {years(selection)}."
+    return "The others are compared with the first. " * (passing > 1) + text if passing else ""
 
 
 def _distances(comparison: Standings) -> dict[str, float]:
@@ -157,12 +183,12 @@ def verdict(comparison: Standings) -> Verdict:
 
     def told(name: str, sentence: str) -> tuple[str, str]:
         close = checks.within_error[checks.algorithm == name].any()
-        doubt = " It is so near a limit that more replicates could change this." if close else ""
+        doubt = " It is so near a limit that more simulation could change this." if close else ""
         return _label(comparison, name), sentence + doubt
 
     def condition(bound: Constraint) -> str:
         stocks = ""
-        if selection.performance.sizes["stock"] > 1:
+        if selection.several_stocks():
             stocks = ", for all stocks together" if selection.fact(bound.measure, "additive") else ", for every stock"
         title = presented(selection, bound.measure)[0]
         return f"{title}: {limit(selection, bound)}, {years(selection, bound.period)}{stocks}."
@@ -174,6 +200,9 @@ def verdict(comparison: Standings) -> Verdict:
     bad = [told(name, _misses(comparison, name)) for name in failing[:TOLD]]
     conditions = [condition(bound) for bound in comparison.constraints_used]
     notes = _troubles(comparison) + _in_trials(comparison)
+    if not conditions and len(passing) > 1:
+        ranked_by = in_sentence(selection, comparison.maximise)
+        notes.insert(0, f"This order is by {ranked_by} alone. The first is not thereby safe for the stock.")
     return Verdict(
         _headline(comparison),
         conditions,
@@ -181,6 +210,7 @@ def verdict(comparison: Standings) -> Verdict:
         bad,
         len(passing) - len(good),
         len(failing) - len(bad),
+        _basis(comparison, len(passing)),
         _price(comparison),
         notes,
     )

@@ -45,7 +45,8 @@ def limit(selection: Selection, constraint: Constraint) -> str:
 def years(selection: Selection, period: str | None = None) -> str:
     own = selection.performance.period.sel(period=period or selection.period)
     first, last = own.first_year.item(), own.last_year.item()
-    return f"in {first}" if first == last else f"from {first} to {last}"
+    start = f"year {first}" if first < 1000 else first  # a bare small number would not be read as a year
+    return f"in {start}" if first == last else f"from {start} to {last}"
 
 
 def counted(count: int, noun: str) -> str:

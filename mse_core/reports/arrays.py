@@ -14,11 +14,12 @@ from mse_core.reports.courses import Series, courses_of
 from mse_core.reports.packing import ALL_BITS, Packed, pack, rounded
 
 #: The characters that packed numbers may take. The charting library and the text bring the file to under 15 MB.
-BUDGET = 9_200_000
+BUDGET = 9_400_000
 #: The most scenarios that have figures by year.
 MOST_DRAWN = 200
-#: Binary digits that a large study keeps, of a figure's values and of errors. They give 0.025% and 3%.
-_FIGURE_BITS, _ERROR_BITS = 11, 4
+#: Binary digits that a large study keeps, of a figure's values and of errors. They give 0.05% and 6%.
+#: A standard error comes from 200 such resamples, and so is good to about 0.3%.
+_FIGURE_BITS, _ERROR_BITS = 10, 3
 #: About how many numbers the figures need, for each run, stock and year.
 _SERIES = 32
 #: A measure and a period.
@@ -111,7 +112,7 @@ class Arrays:
         def bits(name: str) -> int:
             if not self._compact or name.endswith(".count"):
                 return ALL_BITS
-            return _ERROR_BITS if name.endswith(".error") else _FIGURE_BITS
+            return _ERROR_BITS + 2 if name.endswith(".error") else _FIGURE_BITS
 
         return pack(np.stack([rounded(values, bits(name)) for name, values in series.items()]))
 
@@ -140,7 +141,7 @@ class Arrays:
             ]
             text = "Some errors of means over scenarios, or of sums over stocks, are upper bounds, marked ≤."
             self.left_out.append(
-                text + f" In the study's own period, these have none: {'; '.join(exact)}." * bool(exact)
+                text + f" In the study's own period, they are exact for: {'; '.join(exact)}." * bool(exact)
             )
         if self._compact:
-            self.left_out.append("Figures by year are held to three or four digits, and errors to about two.")
+            self.left_out.append("Figures by year are held to about three digits, and errors to about two.")

@@ -66,7 +66,7 @@ def _content(directory: Path) -> dict[str, object]:
             "tables": prose.tables(comparison),
             "left_out": arrays.left_out,
             "drawn_replicates": DRAWN_REPLICATES,
-            "several_stocks": performance.sizes["stock"] > 1,
+            "several_stocks": selection.several_stocks(),
             "definitions": [
                 (heading(selection, name), name, selection.fact(name, "better"), selection.fact(name, "definition"))
                 for name in arrays.measures

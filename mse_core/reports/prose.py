@@ -26,9 +26,9 @@ def opening(performance: xr.Dataset, comparison: Standings) -> str:
     present = performance.scored.sel(scenario=selection.scenarios).any(["algorithm", "measure", "period"])
     most = int(present.sum("stock").max())
     fished = f" of {_in_words(most, 'stock')}" if most > 1 else ""
-    called = "called algorithms here" if count > 1 else "called an algorithm here"
+    called = f"{'Each' if count > 1 else 'It'} is called an algorithm here."
     futures = counted(int(performance.attrs["replicates"]), "simulated future")
-    text = f"We tested {_in_words(count, 'way')} of setting the catch{fished}, {called}, {years(selection, 'all')}. "
+    text = f"We tested {_in_words(count, 'way')} of setting the catch{fished} {years(selection, 'all')}. {called} "
     subject = "each" if count > 1 else "it"
     if scenarios > 1:
         text += f"Nobody knows exactly how the stock and the fishery will behave, so {subject} was tried in "
@@ -37,7 +37,7 @@ def opening(performance: xr.Dataset, comparison: Standings) -> str:
         text += f"Nobody knows what the years will bring, so {subject} was tried in {futures}."
     if selection.trials:
         trials = _in_words(len(selection.trials.scenarios), "robustness trial")
-        text += f" We also ran {trials}: less likely cases, which are shown but do not decide the verdict."
+        text += f" We also ran {trials}, which are shown but do not decide the verdict."
     return text
 
 

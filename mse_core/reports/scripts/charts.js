@@ -8,6 +8,7 @@ const LIMIT_COLOUR = "#8c3500";
 const PAPER_WIDTH = 680;
 const families = unique(study.algorithms.map(own => own.family));
 const markerOf = algorithm => MARKERS[families.indexOf(algorithm.family) % MARKERS.length];
+const firstOfEachFamily = list => list.filter(own => own === list.find(other => other.family === own.family));
 const faded = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
 
 /** Plotly reads some HTML in any text, so every name must pass through here. */

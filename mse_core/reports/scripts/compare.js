@@ -70,6 +70,9 @@ class Selection {
     return Boolean(scored) && this.scenarios.some(scenario => this.algorithms.some(own => applies(scenario, own)));
   }
 
+  /** The stocks that these scenarios have between them. */
+  get presentStocks() { return this.stocks.filter(stock => this.scenarios.some(own => own.stocks[stock])); }
+
   tests(constraint) { return this.has(measureNamed(constraint.measure), this.periodOf(constraint)); }
 
   /** Over several stocks, catches add up, and any other measure is its worst. */

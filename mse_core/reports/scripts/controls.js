@@ -18,7 +18,7 @@ function numberField(attributes, value, onChange) {
 /** The ends and step of a slider that covers a constraint's bound and every value of its measure. */
 function sliderRange(constraint) {
   const measure = measureNamed(constraint.measure);
-  if (measure.probability) return { min: 0, max: 100, step: 1 };
+  if (measure.probability) return { min: 0, max: isUpper(constraint) && constraint.bound <= 0.25 ? 50 : 100, step: 1 };
   let [low, high] = [Math.min(0, shownBound(constraint)), Math.max(0, shownBound(constraint))];
   for (const value of measure.columns.flatMap(column => Array.from(column?.value.values ?? [])).filter(Number.isFinite)) {
     const reach = value * measure.factor * (measure.additive ? study.stocks.length : 1);
@@ -72,7 +72,7 @@ function newConstraint(measure, settings) {
 function constraintControls(settings, changed) {
   const list = element("div", {}, settings.constraints.map(own => constraintControl(own, changed)));
   const options = [["", "Choose a measure"], ...study.measures.map(own => [own.name, own.title])];
-  const [chooser, add] = [dropdown("new-constraint", "Another constraint", options, "", () => {}), () => {
+  const [chooser, add] = [dropdown("new-constraint", "Add a constraint on", options, "", () => {}), () => {
     const measure = measureNamed(byId("new-constraint").value);
     if (!measure) return;
     settings.constraints.push(newConstraint(measure, settings));
@@ -80,7 +80,7 @@ function constraintControls(settings, changed) {
     byId("new-constraint").value = "";
     changed();
   }];
-  return group("Constraints", list, chooser, smallButton("Add it", add));
+  return group("Constraints", list, chooser, smallButton("Add", add));
 }
 
 function judgingControls(settings, changed) {
@@ -144,7 +144,7 @@ function algorithmControls(settings, changed) {
   };
   const boxes = study.algorithms.map(own => {
     const tick = on => choose(toggled(study.algorithms, settings.algorithms, own, on));
-    return checkbox(settings.algorithms.includes(own), tick, swatch(own), own.label);
+    return checkbox(settings.algorithms.includes(own), tick, nameplate(own));
   });
   const buttons = [smallButton("All", () => choose(study.algorithms)), smallButton("None", () => choose([]))];
   return boxes.length > 1 && group("Algorithms", element("div", { class: "list", id: "algorithms" }, boxes), buttons);

@@ -17,6 +17,7 @@ const BOXES = {
   lowest_ssb: ["Lowest spawning stock", study.units.ssb],
   catch_change: ["Yearly change in catch", "%"],
 };
+const SSB_LIMIT_LINE = { color: "#1b1f23", dash: "longdash", width: 1 };
 const yearly = (view, name, algorithm) => course(view.scenario, "yearly", name, algorithm, view.stock);
 const inPeriod = (view, name, algorithm) => course(view.scenario, "by_period", name, algorithm, view.stock)[view.period.at];
 const shareText = (share, count) => withError(100 * share, 100 * Math.sqrt(share * (1 - share) / count), "%");
@@ -45,7 +46,7 @@ function spreadByYear(view, part, variable, algorithm) {
 function bandAndMedian(points, name, line, unit) {
   const x = points.map(own => own.year);
   const tip = own => lines(
-    `${name}, ${own.year}`, `Median: ${withError(significant(own.median, 4), own.error, unit)}`,
+    `${name}, ${own.year}`, `Median: ${withError(significant(own.median, 3), own.error, unit)}`,
     `90% of futures: ${[own.low, own.high].map(end => figure(significant(end, 3))).join(" to ")}`,
   );
   return [
@@ -77,7 +78,7 @@ function trajectories(view, variable) {
   const level = variable === "ssb" ? ssbLimit(view) : undefined;
   if (level !== undefined) {
     const x = [past[0]?.year ?? study.years[0], study.years.at(-1)];
-    const look = { mode: "lines", line: { color: LIMIT_COLOUR, dash: "dash", width: 1.2 } };
+    const look = { mode: "lines", line: SSB_LIMIT_LINE };
     const hovertext = lines(`Limit: ${amount({ factor: 1, unit }, level)}`);
     traces.push({ x, y: [level, level], name: "Limit", ...look, hoverinfo: "text", hovertext });
   }
@@ -85,7 +86,7 @@ function trajectories(view, variable) {
     title: VARIABLES[variable] + view.where, height: 370, traces,
     caption: `Thick lines are medians, and bands hold 90% of futures. ${view.single
       ? "Thin lines are one future, the same for each algorithm." : "Any one future swings more than the median."}`,
-    layout: { showlegend: true, xaxis: yearAxis(), yaxis: axis(`${VARIABLES[variable]} (${unit})`, { rangemode: "tozero" }), shapes: periodShapes(view) },
+    layout: { showlegend: true, xaxis: yearAxis(), yaxis: axis(`${VARIABLES[variable]} (${unit})`, { rangemode: "tozero", exponentformat: "B" }), shapes: periodShapes(view) },
   };
 }
 
@@ -172,11 +173,11 @@ function boxPlot(view, algorithms, name) {
   const y = range(algorithms.length);
   const between = (...ends) => ends.map(end => figure(significant(end, 3))).join(" to ");
   const hovertext = y.map(at => lines(
-    algorithms[at].label, `Median: ${withError(significant(median[at], 4), error[at], unit)}`,
+    algorithms[at].label, `Median: ${withError(significant(median[at], 3), error[at], unit)}`,
     `Half of futures: ${between(lower[at], upper[at])}`, `90% of futures: ${between(low[at], high[at])}`,
   ));
   const level = name.endsWith("_ssb") ? ssbLimit(view) : undefined;
-  const limitLine = { type: "line", x0: level, x1: level, yref: "paper", y0: 0, y1: 1, line: { color: LIMIT_COLOUR, dash: "dash", width: 1.2 } };
+  const limitLine = { type: "line", x0: level, x1: level, yref: "paper", y0: 0, y1: 1, line: SSB_LIMIT_LINE };
   const bar = (from, to, width, color) => ({
     type: "bar", orientation: "h", y, base: from, x: y.map(at => to[at] - from[at]), width, marker: { color }, hoverinfo: "text", hovertext,
   });
@@ -199,10 +200,11 @@ function boxPlot(view, algorithms, name) {
   };
 }
 
-/** The leader, then the best of each other algorithm, then the next in rank. */
+/** The leader, then the best tuning of each other algorithm; then, for contrast, the last of those that pass. */
 function leading(comparison) {
-  const ranked = inOrderOfMerit(comparison).flat().map(row => row.algorithm);
-  return unique([...ranked.filter(own => own === ranked.find(other => other.family === own.family)), ...ranked]);
+  const [passing, failing] = inOrderOfMerit(comparison).map(rows => rows.map(row => row.algorithm));
+  const ranked = [...passing, ...failing];
+  return unique([...firstOfEachFamily(ranked), ...passing.slice(-1), ...failing, ...passing]);
 }
 
 function viewOf(comparison, choices) {

@@ -14,12 +14,19 @@ function element(tag, attributes = {}, ...children) {
 }
 
 const swatch = algorithm => element("span", { class: "swatch", style: `background:${algorithm.colour}` });
+
+/** An algorithm's colour and label. A name such as ices[f=0.2,trigger=9] may break after its commas. */
+function nameplate(algorithm) {
+  const pieces = algorithm.label.split(/(?<=[,[])/).flatMap(piece => [piece, element("wbr")]);
+  return element("span", { class: "nameplate" }, swatch(algorithm), element("span", {}, pieces));
+}
+
 const smallButton = (text, onclick, label) =>
   element("button", { type: "button", class: "small", onclick, "aria-label": label }, text);
 
 function checkbox(checked, onChange, ...label) {
   const box = element("input", { type: "checkbox", checked, onchange: () => onChange(box.checked) });
-  return element("label", {}, box, " ", ...label);
+  return element("label", { class: "tick" }, box, element("span", {}, ...label));
 }
 
 /** `options` are [value, text]. */

@@ -21,6 +21,7 @@ function showVerdict(comparison) {
     element("h2", {}, words.headline),
     words.conditions.map(text => element("p", { class: "condition" }, text)),
     words.passing.length > 0 && [element("h3", {}, passing), sentences(words.passing, words.more_passing)],
+    words.basis && element("p", { class: "quiet" }, words.basis),
     words.failing.length > 0 && [element("h3", {}, "✗ Ruled out, nearest first"), sentences(words.failing, words.more_failing)],
     words.price && element("p", {}, words.price),
     [...untested, ...words.notes].map(text => element("p", { class: "alert" }, text)),

@@ -1,6 +1,6 @@
 // Charts of the measures: the trade-off, and the grid of two swept parameters. Also the rules' curves.
 
-/** Up to this many points of a trade-off have their names beside them. */
+/** With more points than this, a trade-off names only the best tuning of each algorithm. */
 const MOST_NAMED = 10;
 
 /** One axis of the trade-off. A constraint is drawn only against the values that it is tested on. */
@@ -35,7 +35,8 @@ function spanOf(own, estimates) {
   const all = [...ends, ...own.bounds.map(({ bound }) => bound)].filter(Number.isFinite).map(end => end * own.measure.factor);
   const [low, high] = all.length ? [Math.min(...all), Math.max(...all)] : [0, 1];
   const room = 0.09 * (high - low || Math.abs(high) || 1);
-  return [low - room, high + room];
+  const isNeverNegative = estimates.every(({ value }) => value >= 0) && own.bounds.every(({ bound }) => bound >= 0);
+  return [(isNeverNegative ? Math.max(low, 0) : low) - room, high + room];
 }
 
 /** A dashed line at a bound, and a tint over the side that breaks it. `letter` is "x" or "y". */
@@ -49,21 +50,24 @@ function boundShapes(constraint, letter, span) {
   ];
 }
 
-/** The names that fit, best first: each beside its point, unless it would cover one that is already placed. */
+/** The names that fit, best first: each at a corner of its point that no other name has taken. */
 function pointNames(points, spans) {
   const placed = [];
   const share = (value, [low, high]) => (value - low) / (high - low);
+  const overlap = (a, b) => Math.abs(a.middle - b.middle) < 0.045 && a.left < b.right && b.left < a.right;
   for (const point of points) {
     const [x, y] = [share(point.x, spans[0]), share(point.y, spans[1])];
-    const width = 8 * point.row.algorithm.label.length / Math.min(innerWidth - 100, 900);
-    const left = x > 0.5 ? x - width : x;
-    const isFree = top => !placed.some(own => Math.abs(own.top - top) < 0.05 && own.left < left + width && left < own.right);
-    const shift = [1, -1].find(side => isFree(y + 0.04 * side));
-    if (shift) placed.push({ point, shift, left, right: left + width, top: y + 0.04 * shift, toLeft: x > 0.5 });
+    const width = 7 * point.row.algorithm.label.length / Math.min(innerWidth - 100, 900);
+    const corners = [[-1, 1], [1, -1], [1, 1], [-1, -1]].map(([across, up]) => {
+      const left = across < 0 ? x - width : x;
+      return { point, across, up, left, right: left + width, middle: y + 0.04 * up };
+    });
+    const free = corners.find(own => own.left > 0 && own.right < 1 && !placed.some(other => overlap(own, other)));
+    if (free) placed.push(free);
   }
-  return placed.map(({ point, shift, toLeft }) => ({
+  return placed.map(({ point, across, up }) => ({
     x: point.x, y: point.y, text: plain(point.row.algorithm.label), showarrow: false, font: { size: 11 },
-    xanchor: toLeft ? "right" : "left", xshift: toLeft ? -6 : 6, yshift: 14 * shift,
+    xanchor: across < 0 ? "right" : "left", xshift: 7 * across, yshift: 14 * up,
   }));
 }
 
@@ -91,13 +95,16 @@ function showTradeOff(comparison, choices) {
   const bars = estimates => ({
     array: estimates.map(own => 2 * own.error * own.measure.factor), color: "#9aa3ab", thickness: 1, width: 0,
   });
+  const colours = points.map(own => own.row.algorithm.colour);
+  const leaders = firstOfEachFamily(points.map(own => own.row.algorithm));
+  const withNames = points.filter(own => points.length <= MOST_NAMED || leaders.includes(own.row.algorithm));
   const traces = [
     { ...places(front), name: "Pareto set: unbeaten on these two", mode: "lines+markers", hoverinfo: "skip",
       line: { color: "#d3d9df", width: 5 }, marker: { size: 17, color: "#d3d9df" } },
     { ...places(points), mode: "markers", showlegend: false, hoverinfo: "text",
       error_x: bars(points.map(own => own.first)), error_y: bars(points.map(own => own.second)),
       marker: {
-        size: 11, color: points.map(own => own.row.algorithm.colour), line: { width: 2 },
+        size: 11, color: colours, line: { width: 2, color: colours },
         symbol: points.map(own => markerOf(own.row.algorithm) + (own.row.meets ? "" : "-open")),
       },
       hovertext: points.map(({ row, first, second }) => lines(
@@ -120,7 +127,7 @@ function showTradeOff(comparison, choices) {
         ...across.bounds.flatMap(own => boundShapes(own, "x", spans[0])),
         ...up.bounds.flatMap(own => boundShapes(own, "y", spans[1])),
       ],
-      annotations: pointNames(points.length <= MOST_NAMED ? points : points.slice(0, 1), spans),
+      annotations: pointNames(withNames, spans),
     },
   });
 }

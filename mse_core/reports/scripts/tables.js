@@ -82,11 +82,11 @@ function showTable(id, algorithms, columns) {
   });
   const rows = rowOrder(algorithms, columns.find(own => keyOf(own) === key), direction).map(at => {
     const own = algorithms[at];
-    const name = element("th", { scope: "row", title: `${own.name} ${own.description}` }, swatch(own), own.label);
+    const name = element("th", { scope: "row", title: `${own.name} ${own.description}` }, nameplate(own));
     return element("tr", {}, name, columns.map(column => tableCell(column.cells[at])));
   });
   const head = element("thead", {}, element("tr", {}, element("th", { scope: "col" }, "Algorithm"), heads));
-  const table = element("table", { class: "numbers" }, head, element("tbody", {}, rows));
+  const table = element("table", { class: columns.length > 7 ? "numbers wide" : "numbers" }, head, element("tbody", {}, rows));
   const { scrollLeft = 0, scrollTop = 0 } = byId(id).firstElementChild ?? {};
   const frame = element("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": id }, table);
   refill(id, frame, smallButton("Save as CSV", () => saveTable(id, algorithms, columns), `Save the ${id} table as CSV`));
@@ -128,7 +128,9 @@ function showRanking(comparison, choices) {
   const counts = study.rules.counts.map(measureNamed).filter(measure => selection.has(measure));
   const troubled = counts.filter(measure => algorithms.some(own => estimate(measure, own).value > 0));
   const isShown = measure => constraints.some(own => own.measure === measure.name && selection.periodOf(own) === selection.period);
-  for (const measure of unique([...comparison.measures, ...troubled])) {
+  // The mean of a constrained measure goes last, since beside its worst case it would be taken for it.
+  const goesLast = measure => isShown(measure) && measure !== comparison.maximise;
+  for (const measure of unique([...comparison.measures, ...troubled]).sort((a, b) => goesLast(a) - goesLast(b))) {
     if (basis !== "mean" && isShown(measure)) continue;
     const note = scenario ? "" : basis === "mean" ? "mean of scenarios" : "worst scenario";
     columns.push(measureColumn(measure.heading, note, algorithms.map(own => estimate(measure, own))));
@@ -157,10 +159,10 @@ function showTrials({ selection, constraints, maximise, rows }, choices) {
   const columns = pageOf(selection.trials, choices, "trials", "Trials").flatMap(trial => {
     const own = selection.only(trial);
     const bounded = constraints.map(constraint => {
-      const note = `${measureNamed(constraint.measure).inSentence}, ${boundNote(own, constraint)}`;
+      const note = `${measureNamed(constraint.measure).heading}, ${boundNote(own, constraint)}`;
       return constraintColumn(own, constraint, algorithms, trial.label, note);
     });
-    const passes = { ...yesNoColumn(trial.label, algorithms.map(one => own.passes(constraints, one))), note: "meets them" };
+    const passes = { ...yesNoColumn(trial.label, algorithms.map(one => own.passes(constraints, one))), note: "Meets them" };
     const ranked = measureColumn(trial.label, maximise.heading, algorithms.map(one => own.weighted(maximise, one)));
     return constraints.length ? [passes, ...bounded, ranked] : [ranked];
   });
@@ -170,7 +172,7 @@ function showTrials({ selection, constraints, maximise, rows }, choices) {
 
 /** One measure, with a column for each scenario or for each stock. */
 function showBreakdown({ selection, constraints, maximise, rows }, choices) {
-  const stocks = selection.stocks.filter(stock => selection.scenarios.some(own => own.stocks[stock]));
+  const stocks = selection.presentStocks;
   const ways = [["stock", "Stock", stocks], ["scenario", "Scenario", selection.scenarios]].filter(way => way[2].length > 1);
   byId("breakdown-section").hidden = !ways.length;
   if (!ways.length) return;

@@ -26,8 +26,12 @@ function figure(value) {
 const percent = share => `${significant(100 * share, share >= 0.995 ? 3 : share >= 0.095 && share < 0.1 ? 1 : 2)}%`;
 const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 const withUnit = (number, unit) => `${number}${unit.startsWith("%") ? "" : " "}${unit}`.trim();
-const years = period => (period.first === period.last ? `in ${period.first}` : `from ${period.first} to ${period.last}`);
 const SIGNS = new Map([["<=", "at most"], ["<", "below"], [">=", "at least"], [">", "above"]]);
+
+function years({ first, last }) {
+  const start = first < 1000 ? `year ${first}` : first;
+  return first === last ? `in ${start}` : `from ${start} to ${last}`;
+}
 
 function amount(measure, value) {
   return Number.isFinite(value) ? withUnit(figure(significant(value * measure.factor, 3)), measure.unit) : "unknown";

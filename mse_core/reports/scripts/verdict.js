@@ -1,6 +1,7 @@
 // A comparison in plain words, as performance/verdict.py writes it. A test holds this file to that one.
 
 const TOLD = study.rules.told;
+const listed = texts => (texts.length > 1 ? `${texts.slice(0, -1).join(", ")} and ${texts.at(-1)}` : texts[0]);
 const quoted = scenario => `“${scenario.label}”`;
 
 function whereJudged(scenarios) {
@@ -20,14 +21,27 @@ function headline({ selection, constraints, rows }) {
 
 function condition(selection, constraint) {
   const measure = measureNamed(constraint.measure);
-  const stocks = selection.stocks.length < 2 ? "" : measure.additive ? ", for all stocks together" : ", for every stock";
+  const which = measure.additive ? ", for all stocks together" : ", for every stock";
+  const stocks = selection.presentStocks.length > 1 ? which : "";
   return `${measure.title}: ${limit(constraint)}, ${years(selection.periodOf(constraint))}${stocks}.`;
 }
 
-function lead({ maximise, rows, best }, passing) {
+/** An algorithm's value against a constraint, and where it is met. */
+function checkText(selection, { constraint, estimate }) {
+  let text = `${estimate.measure.inSentence} is ${amount(estimate.measure, estimate.value)}`;
+  if (selection.periodOf(constraint) !== selection.period) text += ` ${years(selection.periodOf(constraint))}`;
+  if (estimate.stock) text += ` for ${estimate.stock}`;
+  return selection.scenarios.length > 1 ? `${text} in the scenario ${quoted(estimate.scenario)}` : text;
+}
+
+function lead({ selection, maximise, rows, best }, passing) {
   const value = amount(maximise, best.weighted.get(maximise).value);
-  if (passing.length === 1) return `gives ${value} as its ${maximise.inSentence}.`;
-  return `has the best ${maximise.inSentence}${passing.length < rows.length ? " of these" : ""}: ${value}.`;
+  const text = passing.length > 1
+    ? `has the best ${maximise.inSentence}${passing.length < rows.length ? " of these" : ""}: ${value}.`
+    : `gives ${value} as its ${maximise.inSentence}.`;
+  const nearest = best.checks.map(check => checkText(selection, check));
+  const start = selection.scenarios.length > 1 ? "At worst, its" : "Its";
+  return nearest.length ? `${text} ${start} ${nearest.join("; its ")}.` : text;
 }
 
 /** What the constraints cost. */
@@ -48,23 +62,28 @@ function trade({ axes, best }, row) {
     const clear = Math.abs(gap.value) > 2 * (gap.error || 0);
     if (own === other || Number.isNaN(gap.value) || !(clear || gap.atMost)) continue;
     unsure ||= !clear;
-    parts[gap.value * measure.sign > 0 ? "better" : "worse"].push(`${measure.inSentence} (${own} against ${other})`);
+    const word = gap.value * measure.sign > 0 ? "better" : "worse";
+    parts[word].push(`${measure.inSentence} (${own.split(" ")[0]} against ${other})`);
   }
   const said = Object.entries(parts).filter(([, texts]) => texts.length);
   if (!said.length) return `cannot be told apart from ${best.algorithm.label}.`;
-  const clauses = said.map(([word, texts]) => `${word} on ${texts.join(" and on ")}`);
+  const clauses = said.map(([word, texts]) => `${word} on ${listed(texts)}`);
   return `does ${clauses.join(", but ")}.${unsure ? " Some of this may be simulation error." : ""}`;
 }
 
 function misses({ selection }, row) {
   if (!row.reliable) return "cannot be judged, since the futures in which it failed may be the worst ones.";
-  const texts = row.checks.filter(check => !check.met).map(({ constraint, estimate }) => {
-    let text = `${estimate.measure.inSentence} is ${amount(estimate.measure, estimate.value)}`;
-    if (estimate.stock) text += ` for ${estimate.stock}`;
-    if (selection.scenarios.length > 1) text += ` in the scenario ${quoted(estimate.scenario)}`;
-    return holds(constraint, estimate.value) ? `${text}, before its failed replicates count against it` : text;
+  const texts = row.checks.filter(check => !check.met).map(check => {
+    const onlyByFailures = holds(check.constraint, check.estimate.value);
+    return checkText(selection, check) + (onlyByFailures ? ", before its failed replicates count against it" : "");
   });
   return texts.length ? `falls short: its ${texts.join("; its ")}.` : "has no result.";
+}
+
+function basis(selection, passing) {
+  const means = selection.scenarios.length > 1 ? "weighted means over the scenarios," : "those";
+  const text = `Unless stated, amounts are ${means} ${years(selection.period)}.`;
+  return passing > 1 ? `The others are compared with the first. ${text}` : passing ? text : "";
 }
 
 /** How far an algorithm is from meeting the constraints, in shares of their bounds. */
@@ -112,17 +131,22 @@ function inTrials({ selection, constraints, best }) {
 function verdict(comparison) {
   const [passing, failing] = inOrderOfMerit(comparison);
   const told = (row, sentence) => {
-    const doubt = row.checks.some(check => check.close) ? " It is so near a limit that more replicates could change this." : "";
-    return [row.algorithm.label, sentence + doubt];
+    const doubt = " It is so near a limit that more simulation could change this.";
+    return [row.algorithm.label, row.checks.some(check => check.close) ? sentence + doubt : sentence];
   };
+  const gains = (row, at) => told(row, at ? trade(comparison, row) : lead(comparison, passing));
+  const unguarded = !comparison.constraints.length && passing.length > 1
+    ? [`This order is by ${comparison.maximise.inSentence} alone. The first is not thereby safe for the stock.`]
+    : [];
   return {
     headline: headline(comparison),
     conditions: comparison.constraints.map(own => condition(comparison.selection, own)),
-    passing: passing.slice(0, TOLD).map((row, at) => told(row, at ? trade(comparison, row) : lead(comparison, passing))),
+    passing: passing.slice(0, TOLD).map(gains),
     failing: failing.slice(0, TOLD).map(row => told(row, misses(comparison, row))),
     more_passing: Math.max(passing.length - TOLD, 0),
     more_failing: Math.max(failing.length - TOLD, 0),
+    basis: basis(comparison.selection, passing.length),
     price: price(comparison),
-    notes: [...troubles(comparison), ...inTrials(comparison)],
+    notes: [...unguarded, ...troubles(comparison), ...inTrials(comparison)],
   };
 }
