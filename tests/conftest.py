@@ -42,7 +42,8 @@ def page():
         opened.on("pageerror", trouble.append)
         opened.on("dialog", trouble.append)
         opened.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        opened.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
+        local = ("file:", "data:", "blob:")
+        opened.on("request", lambda request: request.url.startswith(local) or trouble.append(request.url))
         yield opened
         browser.close()
     assert not trouble

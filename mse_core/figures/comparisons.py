@@ -5,13 +5,15 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mse_core.base.arrays import Floats
 from mse_core.base.errors import InputError
 from mse_core.base.text import figure as digits
 from mse_core.figures.outliers import Focus, Points
-from mse_core.figures.style import legend, look, marked, panels, styled, wrapped
+from mse_core.figures.style import COLOURS, legend, look, marked, panels, styled, wrapped
 from mse_core.numerics.resampling import standard_error
 from mse_core.performance.dominance import families
 from mse_core.performance.selection import Selection, known
@@ -28,6 +30,14 @@ def _chosen(results: Source | Comparison, scenario: str | None, stock: str | Non
     )
 
 
+def _in_every_scenario(results: Source | Comparison, stock: str | None, period: str | None) -> Comparison:
+    """With the robustness trials too."""
+    if isinstance(results, Comparison):
+        return results
+    performance = performance_of(results)
+    return compare(performance, scenarios=performance.scenario.values.tolist(), stock=stock, period=period)
+
+
 def _samples(selection: Selection, measure: str, scenario: str | None) -> Floats:
     samples = (
         selection.by_scenario(measure)[selection.scenarios.index(scenario)] if scenario else selection.weighted(measure)
@@ -37,7 +47,8 @@ def _samples(selection: Selection, measure: str, scenario: str | None) -> Floats
 
 def _title(selection: Selection, scenario: str | None) -> str:
     period = selection.performance.sel(period=selection.period)
-    where = scenario or (selection.scenarios[0] if len(selection.scenarios) == 1 else "weighted mean of the scenarios")
+    mean = f"weighted mean of the {'reference ' * bool(selection.trials)}scenarios"
+    where = scenario or (selection.scenarios[0] if len(selection.scenarios) == 1 else mean)
     return f"{where}, {period.first_year.item()} to {period.last_year.item()}"
 
 
@@ -46,15 +57,34 @@ def _points(samples: Floats) -> Points:
 
 
 def _colours(selection: Selection) -> list[str]:
-    """By tuning, that of its algorithm."""
-    order = list(families(selection))
-    return [look(order.index(family))["color"] for family in selection.performance.family.values.tolist()]
+    return [selection.about.algorithms[name].colour for name in selection.algorithms]
+
+
+def _draw_tunings(
+    axes: Axes, selection: Selection, own: list[int], number: int, x: Points, y: Points, hollow: Sequence[int] = ()
+) -> dict[str, Line2D]:
+    """A line through one algorithm's tunings, each marked in its own colour. Returns the entries for a legend."""
+    colours, style = _colours(selection), look(number)
+    family = selection.about.algorithms[selection.algorithms[own[0]]].family
+    bars = y.errors[own], x.errors[own] if x.errors.any() else None
+    line = axes.errorbar(x.values[own], y.values[own], *bars, c="#8a939b", ls=style["linestyle"], lw=1, elinewidth=0.6)
+    handles = {family: line[0]}
+    for at in own:
+        face = "white" if at in hollow else colours[at]
+        mark = {"marker": style["marker"], "markersize": 5.5, "color": colours[at], "linestyle": ""}
+        axes.plot(x.values[at], y.values[at], markerfacecolor=face, **mark)
+        # Where there are many, a family shares a hue, and one entry serves it.
+        if len(selection.about.algorithms) <= len(COLOURS):
+            handles[family if len(own) == 1 else selection.algorithms[at]] = Line2D([], [], **mark)
+        elif at == own[len(own) // 2]:
+            handles[family] = Line2D([], [], **mark)
+    return handles
 
 
 def _name_ends(axes: Any, selection: Selection, x: Floats, y: Floats) -> None:
     """Name the first and last tuning of up to four algorithms. Ends of one name that lie together share a label."""
     named: list[tuple[str, int]] = []
-    for number, (family, own) in enumerate(list(families(selection).items())[:4]):
+    for family, own in list(families(selection).items())[:4]:
         if len(own) < 2 or not np.isfinite(x[own] + y[own]).all():
             continue
         width, height = (np.nanmax(values) - np.nanmin(values) for values in (x, y))
@@ -72,7 +102,7 @@ def _name_ends(axes: Any, selection: Selection, x: Floats, y: Floats) -> None:
                 textcoords="offset points",
                 ha="right" if right else "left",
                 fontsize=7.5,
-                color=look(number)["color"],
+                color="#333333",
                 bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
             )
 
@@ -90,23 +120,23 @@ def trade_off(
     A few algorithms that would squash the rest are marked at the edge, and named above the panel.
     """
     comparison = _chosen(results, scenario, stock, period)
-    selection, handles = comparison.selection, {}
+    selection, handles = comparison.selection, dict[str, Line2D]()
     across, *others = measures or (comparison.axes if len(comparison.axes) > 1 else comparison.measures[:4])
     others = others or [across]
     x = _samples(selection, across, scenario)
     ys = [_samples(selection, name, scenario) for name in others]
     scales = [Focus(selection.algorithms, _points(x), _points(y)) for y in ys]
     size, top = (2.2 if len(others) > 2 else 3.2, 2.5), 0.6 + max(focus.room for focus in scales)
+    # A mean over scenarios can lie within a bound that one of them breaks, so the verdict is marked too.
+    ruled_out = comparison.summary.algorithm[~comparison.summary.meets_constraints]
+    hollow = [selection.algorithms.index(name) for name in ruled_out]
     figure, [row] = panels(1, len(others), size, _title(selection, scenario), top=top, key=1.6)
     for axes, name, y, focus in zip(row, others, ys, scales, strict=True):
-        for number, (family, own) in enumerate(families(selection).items()):
-            errors = [_points(samples[own]).errors for samples in (y, x)]
-            handles[family] = axes.errorbar(
-                x[own, 0], y[own, 0], *errors, markersize=4.5, linewidth=1, elinewidth=0.6, **look(number)
-            )[0]
+        for number, own in enumerate(families(selection).values()):
+            handles |= _draw_tunings(axes, selection, own, number, _points(x), _points(y), hollow)
         _name_ends(axes, selection, x[:, 0], y[:, 0])
         bounds = []
-        for bound in comparison.constraints_used if scenario or len(selection.scenarios) == 1 else ():
+        for bound in comparison.constraints_used:
             if bound.measure == name and bound.period in (None, selection.period):
                 bounds.append(bound.bound * presented(selection, name)[2])
                 handles["constraint"] = axes.axhline(bounds[-1], color="#555555", linestyle=":")
@@ -117,7 +147,9 @@ def trade_off(
         )
         axes.margins(0.1)
         focus.apply(axes, _colours(selection), bounds)
-
+    if hollow:
+        text = "hollow: ruled out" + " in some scenario" * (len(selection.scenarios) > 1)
+        handles[text] = Line2D([], [], color="#555555", marker="o", markerfacecolor="white", linestyle="")
     legend(figure, handles)
     return marked(figure, selection.performance.attrs.get("fingerprint"), of_measures=True)
 
@@ -131,8 +163,8 @@ def across_scenarios(
     period: str | None = None,
 ) -> Figure:
     """Measures in each scenario, with a line for each algorithm and bars of two standard errors."""
-    comparison = _chosen(results, scenario, stock, period)
-    selection, handles = comparison.selection, {}
+    comparison = _chosen(results, scenario, stock, period) if scenario else _in_every_scenario(results, stock, period)
+    selection, handles = comparison.selection, dict[str, Line2D]()
     names = measures or comparison.axes
     places = np.arange(len(selection.scenarios))
     size = (2.4, 0.9 + 0.22 * len(places))
@@ -143,8 +175,9 @@ def across_scenarios(
         samples = selection.by_scenario(name) * presented(selection, name)[2]
         for at, algorithm in enumerate(selection.algorithms):
             errors = 2 * np.nan_to_num(standard_error(samples[:, at, 1:]))
+            style = look(at) | joined | {"color": selection.about.algorithms[algorithm].colour}
             handles[algorithm] = axes.errorbar(
-                samples[:, at, 0], places, xerr=errors, markersize=4.5, linewidth=1, **look(at) | joined
+                samples[:, at, 0], places, xerr=errors, markersize=4.5, linewidth=1, **style
             )[0]
         axes.set(xlabel=wrapped(heading(selection, name), 34), xlim=(min(axes.get_xlim()[0], 0), None))
     row[0].set_yticks(places, [wrapped(name) for name in selection.scenarios])
@@ -175,8 +208,8 @@ def difference(
     Fig. 9). By default, the last scenario less the first. Bars are two standard errors of the paired difference.
     """
     periods = [period] if period is None or isinstance(period, str) else list(period)
-    comparison = _chosen(results, None, stock, periods[0])
-    selection, handles = comparison.selection, {}
+    comparison = _in_every_scenario(results, stock, periods[0])
+    selection, handles = comparison.selection, dict[str, Line2D]()
     names, scenarios = measures or comparison.axes, selection.scenarios
     baseline = known(baseline or next((own for own in scenarios if own != scenario), scenario), scenarios, "scenario")
     scenario = known(scenario or [baseline, *(own for own in scenarios if own != baseline)][-1], scenarios, "scenario")
@@ -195,10 +228,8 @@ def difference(
     title, gaps = f"{scenario} less {baseline}", (0.95, 0.85 + room + labels)
     figure, grid = panels(len(periods), len(names), (3.0, 2.2), title, 0.95, 0.6 + room, 1.6, gaps)
     for axes, (span, name, y, focus) in zip(grid.flat, cells, strict=True):
-        for number, (family, own) in enumerate(families(selection).items()):
-            own = sorted(own, key=lambda at: x[at])
-            style = look(number) | {"markersize": 4.5, "linewidth": 1, "elinewidth": 0.6}
-            handles[family] = axes.errorbar(x[own], y.values[own], y.errors[own], **style)[0]
+        for number, own in enumerate(families(selection).values()):
+            handles |= _draw_tunings(axes, selection, sorted(own, key=lambda at: x[at]), number, Points(x, 0 * x), y)
         axes.axhline(0, color="#555555", linewidth=0.6)
         years = selection.performance.sel(period=span)
         axes.set(xlabel=across, title=f"{years.first_year.item()} to {years.last_year.item()}")

@@ -10,20 +10,29 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from mse_core.base.arrays import Floats, known_mean
 from mse_core.base.errors import InputError
 from mse_core.figures.runs import Runs, cumulated_risk
-from mse_core.figures.style import COLOURS, legend, legend_beside, look, marked, panels, styled, wrapped
+from mse_core.figures.style import (
+    COLOURS,
+    LIMIT_COLOUR,
+    key_band,
+    key_line,
+    legend,
+    legend_beside,
+    marked,
+    panels,
+    styled,
+    wrapped,
+)
 from mse_core.results.reading import Source
 
 _PATHS = 10
 
 
-def _percentiles(axes: Any, years: Floats, values: Floats) -> dict[str, Any]:
+def _percentiles(axes: Any, years: Floats, values: Floats, colour: str) -> dict[str, Any]:
     low, median, high = np.percentile(values, [10, 50, 90], axis=0)
-    dot = "o" if len(years) == 1 else ""
-    return {
-        "mean": axes.plot(years, values.mean(axis=0), color="black", linewidth=1, linestyle="--", zorder=3)[0],
-        "median": axes.plot(years, median, color=COLOURS[0], linewidth=1.8, marker=dot)[0],
-        "10th to 90th percentile": axes.fill_between(years, low, high, color="#c3dcee", linewidth=0),
-    }
+    mean = axes.plot(years, values.mean(axis=0), color="black", linewidth=1, linestyle="--", zorder=3)[0]
+    axes.plot(years, median, color=colour, linewidth=1.8, marker="o" if len(years) == 1 else "")
+    axes.fill_between(years, low, high, color=colour, alpha=0.22, linewidth=0)
+    return {"mean": mean, "median": key_line(1.8), "10th to 90th percentile": key_band(0.22)}
 
 
 @styled
@@ -44,15 +53,15 @@ def overview(
     handles: dict[str, Any] = {}
     for row, (algorithm, arrays) in zip(grid, runs.arrays.items(), strict=True):
         for axes, name in zip(row, names, strict=True):
-            handles |= _percentiles(axes, runs.years, arrays[name])
+            handles |= _percentiles(axes, runs.years, arrays[name], runs.colours[algorithm])
             axes.set(ylabel=runs.label(name))
         row[1].set_title(wrapped(algorithm, 70))
         if "ssb_limit" in arrays:
             handles["limit"] = row[1].axhline(np.median(arrays["ssb_limit"]), color="#555555", linestyle=":")
             right = row[1].twinx()
             risk = 100 * cumulated_risk(arrays)
-            handles["cumulated risk"] = right.plot(runs.years, risk, color=COLOURS[1], clip_on=False)[0]
-            right.set_ylabel("Cumulated risk (%)", color=COLOURS[1])
+            handles["cumulated risk"] = right.plot(runs.years, risk, color=LIMIT_COLOUR, clip_on=False)[0]
+            right.set_ylabel("Cumulated risk (%)", color=LIMIT_COLOUR)
             right.set_ylim(0, 100)
             right.spines["right"].set_visible(True)
             right.grid(False)
@@ -88,11 +97,9 @@ def transitions(
         chosen = np.full(len(arrays["replicate"]), True) if replicate is None else arrays["replicate"] == replicate
         if not chosen.any():
             raise InputError("replicate", f"'{algorithm}' has no finished replicate {replicate} among those drawn")
-        tuning = algorithm.removeprefix(columns[algorithm]).strip("[]") if swept else ""
-        label = tuning or algorithm
-        style = look([*handles, label].index(label)) | {"markersize": 3.5, "markevery": max(len(runs.years) // 8, 1)}
+        style = runs.look(algorithm) | {"markersize": 3.5, "markevery": max(len(runs.years) // 8, 1)}
         for axes, name in zip(grid[:, titles.index(columns[algorithm])], variables, strict=True):
-            handles[label] = axes.plot(runs.years, known_mean(arrays[name][chosen], 0), linewidth=1.3, **style)[0]
+            handles[algorithm] = axes.plot(runs.years, known_mean(arrays[name][chosen], 0), linewidth=1.3, **style)[0]
     for row, name in zip(grid, variables, strict=True):
         row[0].set(ylabel=runs.label(name), ylim=(0, None))
     for top, bottom, family in zip(grid[0], grid[-1], titles, strict=True):

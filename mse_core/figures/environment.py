@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 
 from mse_core.base.arrays import Floats, dense
 from mse_core.base.errors import InputError
+from mse_core.base.limits import DRAWN_REPLICATES
 from mse_core.contracts.biology import Link
 from mse_core.contracts.block import Block, State
 from mse_core.contracts.drivers import first_block
 from mse_core.contracts.operating import Order
 from mse_core.contracts.settings import walk
 from mse_core.execution.keys import digest
-from mse_core.figures.runs import MOST_REPLICATES, study_of
+from mse_core.figures.runs import study_of
 from mse_core.figures.style import COLOURS, legend, legend_beside, look, marked, panels, styled, wrapped
 from mse_core.numerics.random import Random
 from mse_core.performance.selection import known
@@ -44,7 +45,7 @@ def _scenario(source: Source | Study, name: str | None) -> tuple[Study, Scenario
     return study, study.scenarios[known(name or next(iter(study.scenarios)), study.scenarios, "scenario")], fingerprint
 
 
-def _block(study: Study, scenario: Scenario, most: int = MOST_REPLICATES) -> Block:
+def _block(study: Study, scenario: Scenario, most: int = DRAWN_REPLICATES) -> Block:
     """With the very series that the study's replicates meet."""
     return first_block(scenario.drivers, scenario.frame, Random(study.header.seed, range(min(study.replicates, most))))
 

@@ -3,12 +3,24 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mse_core.base.arrays import Floats, ratio
 from mse_core.figures.runs import Runs as Runs, cumulated_risk
-from mse_core.figures.style import COLOURS, legend, look, marked, panels, styled, wrapped
+from mse_core.figures.style import LIMIT_COLOUR, key_band, key_line, legend, marked, panels, styled, wrapped
 from mse_core.results.reading import Source
+
+
+def _draw_past(axes: Axes, runs: Runs, name: str, first: Sequence[float]) -> tuple[Line2D, float]:
+    """The history's median and middle 90%, joined to those of the first year. Returns its line and its top."""
+    years, values = runs.past[name]
+    low, median, high = np.column_stack([np.percentile(values, [5, 50, 95], axis=0), first])
+    years = np.append(years, runs.years[0])
+    axes.fill_between(years, low, high, color="black", alpha=0.12, linewidth=0)
+    axes.axvline(runs.years[0], color="#999999", linewidth=0.6)
+    return axes.plot(years, median, color="black", linewidth=1.2)[0], float(np.nan_to_num(high).max())
 
 
 @styled
@@ -20,7 +32,7 @@ def trajectories(
     variables: Sequence[str] = ("ssb", "catch"),
     singles: int = 3,
 ) -> Figure:
-    """By year: the median, bands for the middle 50% and 90% of replicates, and a few single ones."""
+    """By year: the median, bands for the middle 50% and 90% of replicates, and a few single ones; after any history."""
     runs = Runs.of(results, scenario, algorithms, stock, 6, variables)
     runs.require(variables)
     shape = (len(variables), len(runs.arrays))
@@ -28,24 +40,30 @@ def trajectories(
     figure, grid = panels(
         *shape, size, runs.title, top=0.72, key=1.5, gaps=(0.15, 0.2), years=True, sharex=True, sharey="row"
     )
-    handles = {}
+    handles: dict[str, object] = {
+        "median": key_line(2),
+        "50% of futures": key_band(0.38),
+        "90% of futures": key_band(0.17),
+    }
     for row, name in zip(grid, variables, strict=True):
         top = 0.0
         for axes, (algorithm, arrays) in zip(row, runs.arrays.items(), strict=True):
             low, lower, median, upper, high = np.percentile(arrays[name], [5, 25, 50, 75, 95], axis=0)
-            handles["90% of futures"] = axes.fill_between(runs.years, low, high, color="#d3e6f3", linewidth=0)
-            handles["50% of futures"] = axes.fill_between(runs.years, lower, upper, color="#97c3e0", linewidth=0)
+            colour = runs.colours[algorithm]
+            axes.fill_between(runs.years, low, high, color=colour, alpha=0.17, linewidth=0)
+            axes.fill_between(runs.years, lower, upper, color=colour, alpha=0.25, linewidth=0)
             for path in arrays[name][:singles]:
                 handles["single futures"] = axes.plot(runs.years, path, color="#555555", linewidth=0.5)[0]
-            handles["median"] = axes.plot(
-                runs.years, median, color=COLOURS[0], linewidth=2, marker=("o" if len(median) == 1 else "")
-            )[0]
+            axes.plot(runs.years, median, color=colour, linewidth=2, marker=("o" if len(median) == 1 else ""))
             if name == "ssb" and "ssb_limit" in arrays:
                 top = max(top, float(np.median(arrays["ssb_limit"])))
                 handles["limit"] = axes.axhline(
-                    np.median(arrays["ssb_limit"]), color=COLOURS[1], linestyle="--", linewidth=1.2
+                    np.median(arrays["ssb_limit"]), color=LIMIT_COLOUR, linestyle="--", linewidth=1.2
                 )
             top = max(top, np.nan_to_num(high).max())
+            if name in runs.past:
+                handles["the past"], highest = _draw_past(axes, runs, name, [low[0], median[0], high[0]])
+                top = max(top, highest)
             axes.set(
                 title=wrapped(algorithm) if name == variables[0] else "", xlabel="Year" if name == variables[-1] else ""
             )
@@ -66,11 +84,11 @@ def risk_by_year(
     runs = Runs.of(results, scenario, algorithms, stock, 12, ["shortfall"] if cumulated else [])
     handles = {}
     figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title, years=True)
-    for number, algorithm, arrays in runs.having("ssb_limit"):
+    for algorithm, arrays in runs.having("ssb_limit"):
         below = arrays["ssb"] < arrays["ssb_limit"][:, None]
         risk = 100 * (cumulated_risk(arrays) if cumulated else below.mean(axis=0))
         handles[algorithm] = axes.plot(
-            runs.years, risk, markersize=4, markevery=max(len(risk) // 8, 1), **look(number)
+            runs.years, risk, markersize=4, markevery=max(len(risk) // 8, 1), **runs.look(algorithm)
         )[0]
     label = "Cumulated risk of depletion" if cumulated else "Chance that the spawning stock\nis below its limit"
     axes.set(xlabel="Year", ylabel=f"{label} (%)")
@@ -92,23 +110,24 @@ def kobe(
     right = 2.0
     top = 1.5
     figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title)
-    for number, algorithm, arrays in runs.having("ssb_msy", "f_msy"):
+    for algorithm, arrays in runs.having("ssb_msy", "f_msy"):
         pairs = (
             ratio(arrays[name], arrays[base][:, None])
             for name, base in (("ssb", "ssb_msy"), ("fishing_mortality", "f_msy"))
         )
         x, y = (np.percentile(values, [5, 50, 95], axis=0) for values in pairs)
-        handles[algorithm] = axes.plot(x[1], y[1], linewidth=1, markevery=[-1], zorder=3, **look(number))[0]
+        handles[algorithm] = axes.plot(x[1], y[1], linewidth=1, markevery=[-1], zorder=3, **runs.look(algorithm))[0]
         axes.plot(
             [*x[::2, -1], np.nan, x[1, -1], x[1, -1]],
             [y[1, -1], y[1, -1], np.nan, *y[::2, -1]],
-            color=look(number)["color"],
+            color=runs.colours[algorithm],
             alpha=0.45,
         )
         right = max(right, 1.15 * x[1].max(), 1.05 * x[2, -1])
         top = max(top, 1.15 * y[1].max())
-    for across, up, colour in (((1, right), (0, 1), "#dcefe8"), ((0, 1), (1, top), "#f7dfcf")):
-        axes.fill_between(across, *up, color=colour, linewidth=0, zorder=0)
+    for across, light, heavy in (((1, right), "#cbe7de", "#fae8ce"), ((0, 1), "#fdfadb", "#e9ccc6")):
+        axes.fill_between(across, 0, 1, color=light, linewidth=0, zorder=0)
+        axes.fill_between(across, 1, top, color=heavy, linewidth=0, zorder=0)
     axes.text(
         0.99, 0.02, "large stock, light fishing", transform=axes.transAxes, ha="right", fontsize=8, color="#444444"
     )
@@ -149,13 +168,13 @@ def zeh(
         1, 4, (2.0, 0.2 + 0.32 * len(runs.arrays)), runs.title, left=2.0, key=0.2, gaps=(0.25, 0), sharey=True
     )
     statistics = [_per_replicate(runs, arrays) for arrays in runs.arrays.values()]
-    places = np.arange(len(runs.arrays))
+    places, colours = np.arange(len(runs.arrays)), [runs.colours[name] for name in runs.arrays]
     for axes, label in zip(row, statistics[0], strict=True):
         low, lower, median, upper, high = np.transpose(
             [np.percentile(own[label], [5, 25, 50, 75, 95]) for own in statistics]
         )
-        axes.hlines(places, low, high, color=COLOURS[0], linewidth=1)
-        axes.hlines(places, lower, upper, color=COLOURS[0], linewidth=4)
+        axes.hlines(places, low, high, color=colours, linewidth=1)
+        axes.hlines(places, lower, upper, color=colours, linewidth=4)
         axes.plot(median, places, "o", color="white", markeredgecolor="black", markersize=5)
         axes.set(xlabel=label, xlim=(0, 1.05 * high.max() or 1))
     row[0].set_yticks(places, [wrapped(name) for name in runs.arrays])
@@ -174,9 +193,9 @@ def convergence(
     runs = Runs.of(results, scenario, algorithms, stock, 7)
     handles = {}
     figure, [row] = panels(1, 2, (3.2, 2.3), runs.title)
-    for number, algorithm, arrays in runs.having():
+    for algorithm, arrays in runs.having():
         count = np.arange(1, len(arrays["ssb"]) + 1)
-        style = look(number) | {"marker": ""}
+        style = runs.look(algorithm) | {"marker": ""}
         second = (100.0 * (arrays["ssb"] < arrays["ssb_limit"][:, None])) if "ssb_limit" in arrays else arrays["ssb"]
         labels = (
             f"Mean yearly catch ({runs.units['catch']})",

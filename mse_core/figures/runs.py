@@ -11,14 +11,15 @@ import xarray as xr
 
 from mse_core.base.arrays import Floats
 from mse_core.base.errors import InputError
+from mse_core.base.limits import DRAWN_REPLICATES
+from mse_core.figures.style import look
+from mse_core.performance.colours import colours_of
 from mse_core.performance.selection import known
 from mse_core.results.reading import Source, open_results
 
 if TYPE_CHECKING:
     from mse_core.study.study import Study
 
-#: Figures use at most this many replicates, so that memory stays bounded.
-MOST_REPLICATES = 5000
 #: What can be drawn by year.
 LABELS = {
     "ssb": "Spawning stock",
@@ -46,6 +47,16 @@ def _units_of(data: Any, source: Source, scenario: str, stock: str) -> list[str]
     return list(study_of(data, source).scenarios[scenario].layout.units_of(stock))
 
 
+def _past(own: xr.Dataset) -> dict[str, tuple[Floats, Floats]]:
+    """Without the years that only other scenarios have, and the replicates that never got through them."""
+    found = {}
+    for name in (name for name in LABELS if f"past_{name}" in own):
+        values = own[f"past_{name}"].dropna("past_year", how="all").dropna("replicate")
+        if values.size:
+            found[name] = values.past_year.values, values.values
+    return found
+
+
 def cumulated_risk(arrays: Mapping[str, Floats]) -> Floats:
     """By year, the share of replicates in which SSB has been below its limit, or a TAC could not be taken."""
     depleted = (arrays["ssb"] < arrays["ssb_limit"][:, None]) | (arrays["shortfall"] > 0)
@@ -63,6 +74,10 @@ class Runs:
     fingerprint: str
     #: The algorithm of which each is a tuning.
     families: dict[str, str]
+    #: By algorithm, over the whole study, so that they do not depend on which are drawn.
+    colours: dict[str, str]
+    #: By variable: the years before management, and their values as (replicate, year).
+    past: dict[str, tuple[Floats, Floats]]
 
     @classmethod
     def of(
@@ -83,7 +98,7 @@ class Runs:
             )
             labels = {axis: data[axis].values.tolist() for axis in ("scenario", "algorithm", "stock")}
             scenario = known(scenario or labels["scenario"][0], labels["scenario"], "scenario")
-            own = data.sel(scenario=scenario).isel(replicate=slice(MOST_REPLICATES))
+            own = data.sel(scenario=scenario).isel(replicate=slice(DRAWN_REPLICATES))
             present = own.ssb0.isel(replicate=slice(20)).notnull().any(["algorithm", "replicate"]).values
             stock = known(stock or labels["stock"][present.argmax()], labels["stock"], "stock")
             summed = [key for key in _OF_UNITS if key in more]
@@ -103,13 +118,18 @@ class Runs:
                 raise InputError("figure", f"there are no finished replicates of '{stock}' in '{scenario}'")
             units = {key: data[key].units for key in LABELS}
             fingerprint = data.attrs.get("fingerprint", "")
-            return cls(f"{stock}, {scenario}", data.year.values, units, arrays, fingerprint, families)
+            colours = dict(zip(labels["algorithm"], colours_of(data.family.values.tolist()), strict=True))
+            past = _past(own.sel(stock=stock))
+            return cls(f"{stock}, {scenario}", data.year.values, units, arrays, fingerprint, families, colours, past)
 
-    def having(self, *names: str) -> Iterator[tuple[int, str, dict[str, Floats]]]:
-        for number, (algorithm, arrays) in enumerate(self.arrays.items()):
+    def look(self, algorithm: str) -> dict[str, object]:
+        return look(list(self.colours).index(algorithm)) | {"color": self.colours[algorithm]}
+
+    def having(self, *names: str) -> Iterator[tuple[str, dict[str, Floats]]]:
+        for algorithm, arrays in self.arrays.items():
             if missing := [name for name in names if name not in arrays]:
                 raise InputError("figure", f"needs {missing[0]}, which these results do not have")
-            yield number, algorithm, arrays
+            yield algorithm, arrays
 
     def require(self, variables: Sequence[str]) -> None:
         """Refuse what cannot be drawn by year."""

@@ -14,16 +14,19 @@ from weakref import WeakKeyDictionary
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mse_core.base.errors import InputError
+from mse_core.performance.colours import COLOURS as COLOURS
 from mse_core.results.derived import note
 from mse_core.results.files import replacing
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-#: Okabe and Ito's palette, which colour-blind readers can tell apart. Markers and dashes differ too.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+#: For limits and risks, which belong to no algorithm.
+LIMIT_COLOUR = "#8c3500"
 _sources: "WeakKeyDictionary[Figure, tuple[str, bool]]" = WeakKeyDictionary()
 _MARKERS, _DASHES = "osD^vPX*", ("-", "--", "-.", ":")
 _SETTINGS: Any = {
@@ -70,6 +73,15 @@ def look(number: int) -> dict[str, Any]:
         "marker": _MARKERS[number % 8],
         "linestyle": _DASHES[(number + number // 7) % 4],
     }
+
+
+def key_line(width: float) -> Line2D:
+    """For a legend, where each panel has this line in its own algorithm's colour."""
+    return Line2D([], [], color="#555555", linewidth=width)
+
+
+def key_band(opacity: float) -> Patch:
+    return Patch(color="#555555", alpha=opacity, linewidth=0)
 
 
 def _short(value: float, _: Any) -> str:

@@ -14,7 +14,7 @@ def _shade(colour: str, lighter: float) -> str:
 
 
 def colours_of(families: Sequence[str]) -> list[str]:
-    """For each tuning, given its family. Where the palette is too small, a family's go from light to dark in one hue."""
+    """For each tuning, given its family. If the palette is too small, a family's run from light to dark in one hue."""
     if len(families) <= len(COLOURS):
         return list(COLOURS[: len(families)])
     members: dict[str, list[int]] = {}

@@ -89,7 +89,9 @@ def ranking(comparison: Standings) -> Ranking:
     counts = [name for name in COUNTS if name in selection.performance.measure and selection.has(name)]
     troubles = [name for name in counts if (selection.weighted(name)[:, 0] > 0).any()]
     # The mean of a constrained measure goes last, since beside its worst case it would be taken for it.
-    for name in sorted(dict.fromkeys([*comparison.measures, *troubles]), key=(constrained - {comparison.maximise}).__contains__):
+    for name in sorted(
+        dict.fromkeys([*comparison.measures, *troubles]), key=(constrained - {comparison.maximise}).__contains__
+    ):
         if several or name not in constrained:
             columns.append(measure_column(selection, name, selection.weighted(name), "mean of scenarios" * several))
     if summary.failed.any():

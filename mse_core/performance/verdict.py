@@ -120,7 +120,9 @@ def _misses(comparison: Standings, name: str) -> str:
     for bound in comparison.constraints_used:
         if not selection.meets(bound)[at]:
             only_by_failures = bool(bound.holds(selection.against(bound)[0][at, 0]))
-            texts.append(_against(comparison, bound, at) + ", before its failed replicates count against it" * only_by_failures)
+            texts.append(
+                _against(comparison, bound, at) + ", before its failed replicates count against it" * only_by_failures
+            )
     return f"falls short: its {'; its '.join(texts)}." if texts else "has no result."
 
 

@@ -45,7 +45,7 @@ def _plotly() -> str:
     file = Path(package.origin).parent / "package_data/plotly.min.js" if package and package.origin else None
     if file is None or not file.is_file():
         raise RunError("the report needs plotly.js; install it with: pip install plotly")
-    return file.read_text("utf-8").replace("</script", r"<\/script")
+    return file.read_text("utf-8").replace("</script", r"<\/script")  # which would end its element
 
 
 def _content(directory: Path) -> dict[str, object]:

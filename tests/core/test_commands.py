@@ -132,10 +132,8 @@ def test_each_library_study_and_its_report(name, mse, tmp_path, page):
     mse("new", name)
     mse("run", f"{name}.toml", "-o", "out", "--set", "replicates=10")
     page.goto((tmp_path / "out/report.html").as_uri())
-    assert page.inner_text("#verdict h2") and page.evaluate(
-        "[...document.images].every(image => image.naturalWidth > 0)"
-    )
-    assert page.locator("img").count() >= 4
+    page.wait_for_selector("body.ready.drawn")
+    assert page.inner_text("#verdict h2") and page.locator("figure:visible .cartesianlayer").count() >= 4
 
 
 @pytest.mark.slow

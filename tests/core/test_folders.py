@@ -41,13 +41,13 @@ def check_nothing_is_stale(folder):
 
 def test_an_interrupted_report_is_not_left_stale(tmp_path, monkeypatch):
     mse_core.run(SAFE, tmp_path)
-    assert "The algorithm meets" in (tmp_path / "report.html").read_text("utf-8")
+    assert "<h2>The algorithm meets" in (tmp_path / "report.html").read_text("utf-8")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("jinja2.Template.render", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         mse_core.run(RISKY, tmp_path)
     assert not (tmp_path / "report.html").exists()
     mse_core.run(RISKY, tmp_path)
-    assert "does not meet" in (tmp_path / "report.html").read_text("utf-8")
+    assert "<h2>The algorithm does not meet" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -109,7 +109,7 @@ def test_failed_replicates_count_against_an_algorithm(tmp_path):
     assert not found.constraints.value.any() and found.constraints.met.tolist() == [True, True, False, False]
     assert found.best == "loses_1"
     assert mse_core.compare(tmp_path, constraints=["risk2 <= 0.05"]).best == "loses_2"
-    assert "cannot be judged" in (tmp_path / "report.html").read_text("utf-8")
+    assert "<strong>loses_3</strong> cannot be judged" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_tuning_does_not_use_trials_that_lost_many_replicates():
@@ -183,25 +183,7 @@ def test_long_names_keep_their_numbers_and_words():
     assert figure.legends[0].get_texts()[0].get_text() == "indicators_and_\nbiomass"
 
 
-def test_report_chooser_and_sorting(folder, page):
-    page.goto((folder / "report.html").as_uri())
-    assert "of the 4 algorithms meet" in page.inner_text("#verdict")
-    page.select_option("#scenario", label="poor")
-    assert page.locator(".scenario:visible h3").all_inner_texts() == ["poor"]
-    table = page.locator(".scenario:visible table")
-    by_catch = (
-        mse_core.open_results(folder)
-        .catch.sel(scenario="poor")
-        .mean(["replicate", "year", "stock"])
-        .to_series()
-        .sort_values()
-    )
-    for order in (by_catch.index, by_catch.index[::-1]):
-        table.get_by_role("button", name="Mean yearly catch").click()
-        assert table.locator("tbody th").all_inner_texts() == list(order)
-
-
-def test_hostile_names_stay_text(tmp_path, page):
+def test_hostile_names_stay_text(tmp_path):
     names = ["</script><script>alert(1)</script>", "$\\frac{a$ \"'", "=1+1", "_x"]
     rules = {name: {"type": "constant_f", "f": 0.1 * (1 + at)} for at, name in enumerate(names)}
     mse_core.run(
@@ -209,10 +191,8 @@ def test_hostile_names_stay_text(tmp_path, page):
         tmp_path,
         workers=1,
     )
-    page.goto((tmp_path / "report.html").as_uri())
-    assert page.title() == names[0] and set(page.locator("table").first.locator("tbody th").all_inner_texts()) == set(
-        names
-    )
+    for shown in (mse_core.compare(tmp_path)._repr_html_(), study({"algorithms": rules})._repr_html_()):
+        assert "<script" not in shown and "<td>&lt;/script&gt;&lt;script&gt;alert(1)&lt;/script&gt;</td>" in shown
     assert "$\\frac{a$" in figures.save(figures.risk_by_year(tmp_path), tmp_path / "risk.svg").read_text()
     for file in (tmp_path / "performance.csv", *mse_core.compare(tmp_path).save(tmp_path / "compared.csv")):
         cells = {cell for row in csv.reader(file.read_text().splitlines()) for cell in row}

@@ -9,7 +9,11 @@ const PAPER_WIDTH = 680;
 const families = unique(study.algorithms.map(own => own.family));
 const markerOf = algorithm => MARKERS[families.indexOf(algorithm.family) % MARKERS.length];
 const firstOfEachFamily = list => list.filter(own => own === list.find(other => other.family === own.family));
-const faded = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
+const faded = (colour, opacity) =>
+  colour +
+  Math.round(255 * opacity)
+    .toString(16)
+    .padStart(2, "0");
 
 /** Plotly reads some HTML in any text, so every name must pass through here. */
 const plain = text => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -23,21 +27,38 @@ function folded(text, width) {
 
 function axis(title, more = {}) {
   const look = { automargin: true, zeroline: false, showline: true, linecolor: "#888", gridcolor: "#ececec" };
-  return { title: { text: folded(title, 42), standoff: 8 }, exponentformat: "none", separatethousands: true, ...look, ...more };
+  return {
+    title: { text: folded(title, 42), standoff: 8 },
+    exponentformat: "none",
+    separatethousands: true,
+    ...look,
+    ...more,
+  };
 }
 
-const yearAxis = () => axis("Year", { separatethousands: false, tickformat: "d", ...(study.years.length < 6 && { dtick: 1 }) });
+const yearAxis = () =>
+  axis("Year", { separatethousands: false, tickformat: "d", ...(study.years.length < 6 && { dtick: 1 }) });
 
 function layoutOf(chart, width) {
   const title = folded(chart.title, Math.max(Math.floor(width / 8), 20));
   return {
-    width, height: chart.height,
+    width,
+    height: chart.height,
     title: { text: title, x: 0, xanchor: "left", y: 1, yanchor: "top", pad: { t: 16 }, font: { size: 14 } },
     margin: { l: 10, r: 14, t: 16 + 19 * title.split("<br>").length, b: 10 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#1b1f23" },
-    legend: { orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
-    hovermode: "closest", hoverlabel: { align: "left", bgcolor: "#fff", font: { color: "#1b1f23" } },
-    dragmode: false,  // so that a finger scrolls the page
+    legend: {
+      orientation: "h",
+      x: 0,
+      yref: "container",
+      y: 0,
+      yanchor: "bottom",
+      itemclick: false,
+      itemdoubleclick: false,
+    },
+    hovermode: "closest",
+    hoverlabel: { align: "left", bgcolor: "#fff", font: { color: "#1b1f23" } },
+    dragmode: false, // so that a finger scrolls the page
     ...structuredClone(chart.layout),
   };
 }
@@ -48,11 +69,17 @@ const drawnCharts = new Map();
 let drawTimer;
 let onPaper = false;
 
+/** The library takes a second to start, so the verdict and the tables do not wait for it. */
+function library() {
+  if (!window.Plotly) document.head.append(element("script", {}, byId("plotly").textContent));
+  return window.Plotly;
+}
+
 async function saveChart(figureElement, format) {
   const chart = wantedCharts.get(figureElement);
   const size = { width: 900, height: chart.height };
   const picture = { data: structuredClone(chart.traces), layout: layoutOf(chart, size.width) };
-  const address = await Plotly.toImage(picture, { format, ...size, scale: format === "png" ? 2 : 1 });
+  const address = await library().toImage(picture, { format, ...size, scale: format === "png" ? 2 : 1 });
   download(`${figureElement.id}.${format}`, address);
 }
 
@@ -73,26 +100,44 @@ function setChart(id, chart) {
 }
 
 /** Those in sight are drawn at once, and the others one by one, so that the controls stay quick. */
-function drawCharts(everything = onPaper) {
+function drawCharts() {
   clearTimeout(drawTimer);
-  const stale = [...wantedCharts].map(([own, chart]) => {
-    const { top, bottom, width } = own.getBoundingClientRect();
-    const layout = layoutOf(chart, onPaper ? PAPER_WIDTH : Math.floor(width));
-    return { own, chart, layout, content: JSON.stringify([chart.traces, layout]), inSight: bottom > 0 && top < innerHeight };
-  }).filter(({ own, layout, content }) => layout.width > 0 && drawnCharts.get(own) !== content);
+  const stale = [...wantedCharts]
+    .map(([own, chart]) => {
+      const { top, bottom, width } = own.getBoundingClientRect();
+      const layout = layoutOf(chart, onPaper ? PAPER_WIDTH : Math.floor(width));
+      return {
+        own,
+        chart,
+        layout,
+        content: JSON.stringify([chart.traces, layout]),
+        inSight: bottom > 0 && top < innerHeight,
+      };
+    })
+    .filter(({ own, layout, content }) => layout.width > 0 && drawnCharts.get(own) !== content);
   const draw = ({ own, chart, layout, content }) => {
-    Plotly.react(own.firstChild, structuredClone(chart.traces), layout, { displayModeBar: false });
+    library().react(own.firstChild, structuredClone(chart.traces), layout, { displayModeBar: false });
     drawnCharts.set(own, content);
   };
-  const later = stale.filter(own => !everything && !own.inSight);
+  const later = stale.filter(own => !onPaper && !(own.inSight && window.Plotly)).sort((a, b) => b.inSight - a.inSight);
   stale.filter(own => !later.includes(own)).forEach(draw);
   const drawNext = wait => {
     document.body.classList.toggle("drawn", !later.length);
-    if (later.length) drawTimer = setTimeout(() => { draw(later.shift()); drawNext(10); }, wait);
+    if (later.length)
+      drawTimer = setTimeout(() => {
+        draw(later.shift());
+        drawNext(10);
+      }, wait);
   };
-  drawNext(300);
+  drawNext(window.Plotly ? 300 : 50);
 }
 
 addEventListener("resize", () => drawCharts());
-addEventListener("beforeprint", () => { onPaper = true; drawCharts(); });
-addEventListener("afterprint", () => { onPaper = false; drawCharts(); });
+addEventListener("beforeprint", () => {
+  onPaper = true;
+  drawCharts();
+});
+addEventListener("afterprint", () => {
+  onPaper = false;
+  drawCharts();
+});

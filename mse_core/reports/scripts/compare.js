@@ -1,18 +1,40 @@
 // The arithmetic of `mse compare`: performance/selection.py and comparison.py. A test holds this file to those.
 
+/** Leaves out the values that are not finite. */
+function standardDeviation(values) {
+  let [count, total, squares] = [0, 0, 0];
+  for (const value of values)
+    if (Number.isFinite(value)) {
+      count++;
+      total += value;
+    }
+  for (const value of values) if (Number.isFinite(value)) squares += (value - total / count) ** 2;
+  return count > 1 ? Math.sqrt(squares / (count - 1)) : NaN;
+}
+
 /** A sum of stored values, each [cell, weight], of one measure in one period. */
 class Estimate {
   #error;
 
-  constructor(measure, column, value, terms, where = {}) {
-    Object.assign(this, { measure, column, value, terms }, where);
+  /** `scenario` and `stock` say where the value is from, if it is from one among several. */
+  constructor(measure, column, value, terms, scenario, stock) {
+    this.measure = measure;
+    this.column = column;
+    this.value = value;
+    this.terms = terms;
+    this.scenario = scenario;
+    this.stock = stock;
   }
 
   /** Whether the measure does not apply at all, as against having failed. */
-  get absent() { return this.terms.length === 0; }
+  get absent() {
+    return this.terms.length === 0;
+  }
 
   /** Whether `error` is only an upper bound, since a large study has left the resamples out. */
-  get atMost() { return this.terms.length > 1 && !this.column.resamples; }
+  get atMost() {
+    return this.terms.length > 1 && !this.column.resamples;
+  }
 
   get error() {
     this.#error ??= this.#standardError();
@@ -23,18 +45,16 @@ class Estimate {
     const { terms, column } = this;
     if (!Number.isFinite(this.value)) return NaN;
     if (terms.length === 1 || this.atMost) {
-      return sum(terms.map(([cell, weight]) => Math.abs(weight) * column.error.values[cell]));
+      return sum(terms.map(([cell, weight]) => Math.abs(weight) * numbers(column.error)[cell]));
     }
     // Runs share their random numbers, so their errors are added resample by resample.
     const count = column.resamples.shape.at(-1);
-    const deviations = column.resamples.values;
+    const deviations = numbers(column.resamples);
     const totals = new Float64Array(count);
     for (const [cell, weight] of terms) {
       for (let at = 0; at < count; at++) totals[at] += weight * deviations[cell * count + at];
     }
-    const valid = totals.filter(Number.isFinite);
-    const mean = sum(valid) / valid.length;
-    return Math.sqrt(sum(valid.map(own => (own - mean) ** 2)) / (valid.length - 1));
+    return standardDeviation(totals);
   }
 
   less(other) {
@@ -49,6 +69,30 @@ function worstOf(estimates, sign) {
   return estimates.reduce((worst, own) => (goodness(own) < goodness(worst) ? own : worst));
 }
 
+/** One run's measure. Over several stocks, catches add up, and any other measure is its worst. */
+function overStocks(measure, period, sign, scenario, algorithm, stocks) {
+  const column = measure.columns[period.at];
+  const scored = stocks.filter(stock => column && numbers(column.scored)[cellAt(scenario, algorithm, stock)]);
+  const each = scored.map(stock => {
+    const cell = cellAt(scenario, algorithm, stock);
+    const name = scored.length > 1 ? study.stocks[stock] : "";
+    return new Estimate(measure, column, numbers(column.value)[cell], [[cell, 1]], scenario, name);
+  });
+  if (each.length === 1) return each[0];
+  if (each.length && !measure.additive) return worstOf(each, sign);
+  const total = each.length ? sum(each.map(own => own.value)) : NaN;
+  return new Estimate(
+    measure,
+    column,
+    total,
+    each.map(own => own.terms[0]),
+    scenario,
+  );
+}
+
+/** No control changes a run's own estimates, so they are kept. */
+const knownRuns = new Map();
+
 const isUpper = constraint => constraint.sign.startsWith("<");
 const margin = (constraint, value) => (isUpper(constraint) ? constraint.bound - value : value - constraint.bound);
 
@@ -58,53 +102,67 @@ function holds(constraint, value) {
 
 /** A choice of scenarios with their weights, of algorithms, of stocks by position, and of a period. */
 class Selection {
-  constructor(choice) { Object.assign(this, choice); }
+  constructor(choice) {
+    Object.assign(this, choice);
+  }
 
-  with(changes) { return new Selection({ ...this, ...changes }); }
+  with(changes) {
+    return new Selection({ ...this, ...changes });
+  }
 
-  periodOf(constraint) { return constraint.period ? named(study.periods, constraint.period) : this.period; }
+  periodOf(constraint) {
+    return constraint.period ? named(study.periods, constraint.period) : this.period;
+  }
 
   has(measure, period = this.period) {
-    const scored = measure?.columns[period.at]?.scored.values;
+    const column = measure?.columns[period.at];
+    if (!column) return false;
+    const scored = numbers(column.scored);
     const applies = (scenario, algorithm) => this.stocks.some(stock => scored[cellAt(scenario, algorithm, stock)]);
-    return Boolean(scored) && this.scenarios.some(scenario => this.algorithms.some(own => applies(scenario, own)));
+    return this.scenarios.some(scenario => this.algorithms.some(own => applies(scenario, own)));
   }
 
   /** The stocks that these scenarios have between them. */
-  get presentStocks() { return this.stocks.filter(stock => this.scenarios.some(own => own.stocks[stock])); }
+  get presentStocks() {
+    return this.stocks.filter(stock => this.scenarios.some(own => own.stocks[stock]));
+  }
 
-  tests(constraint) { return this.has(measureNamed(constraint.measure), this.periodOf(constraint)); }
+  tests(constraint) {
+    return this.has(measureNamed(constraint.measure), this.periodOf(constraint));
+  }
 
-  /** Over several stocks, catches add up, and any other measure is its worst. */
-  inScenario(measure, scenario, algorithm, period = this.period, sign = measure.sign) {
-    const column = measure.columns[period.at];
-    const stocks = this.stocks.filter(stock => column?.scored.values[cellAt(scenario, algorithm, stock)]);
-    const each = stocks.map(stock => {
-      const cell = cellAt(scenario, algorithm, stock);
-      const where = { scenario, stock: stocks.length > 1 ? study.stocks[stock] : "" };
-      return new Estimate(measure, column, column.value.values[cell], [[cell, 1]], where);
-    });
-    if (each.length && !measure.additive) return worstOf(each, sign);
-    const total = each.length ? sum(each.map(own => own.value)) : NaN;
-    return new Estimate(measure, column, total, each.map(own => own.terms[0]), { scenario });
+  /** By run, the estimates worked out so far for these stocks. */
+  #runs(measure, period, sign) {
+    const key = JSON.stringify([measure.name, period.name, sign, this.stocks]);
+    if (!knownRuns.has(key)) knownRuns.set(key, new Array(study.scenarios.length * study.algorithms.length));
+    return knownRuns.get(key);
+  }
+
+  /** An estimate for each scenario. */
+  byScenario(measure, algorithm, period = this.period, sign = measure.sign) {
+    const runs = this.#runs(measure, period, sign);
+    return this.scenarios.map(
+      scenario =>
+        (runs[runAt(scenario, algorithm)] ??= overStocks(measure, period, sign, scenario, algorithm, this.stocks)),
+    );
   }
 
   weighted(measure, algorithm) {
     let [total, weights] = [0, 0];
     const terms = [];
-    this.scenarios.forEach((scenario, at) => {
-      const [own, weight] = [this.inScenario(measure, scenario, algorithm), this.weights[at]];
+    this.byScenario(measure, algorithm).forEach((own, at) => {
+      const weight = this.weights[at];
       if (own.absent || !weight) return;
       total += own.value * weight;
       weights += weight;
-      for (const [cell] of own.terms) terms.push([cell, weight]);
+      for (const term of own.terms) terms.push([term[0], weight]);
     });
-    const shares = terms.map(([cell, weight]) => [cell, weight / weights]);
-    return new Estimate(measure, measure.columns[this.period.at], total / weights, shares);
+    for (const term of terms) term[1] /= weights;
+    return new Estimate(measure, measure.columns[this.period.at], total / weights, terms);
   }
 
   worst(measure, algorithm, period = this.period, sign = measure.sign) {
-    return worstOf(this.scenarios.map(scenario => this.inScenario(measure, scenario, algorithm, period, sign)), sign);
+    return worstOf(this.byScenario(measure, algorithm, period, sign), sign);
   }
 
   /** In the scenario that comes nearest to breaking a constraint, or breaks it most. */
@@ -116,9 +174,8 @@ class Selection {
   /** Against a bound on a probability, failed replicates count as bad outcomes. */
   meets(constraint, algorithm) {
     const [measure, period, upper] = [measureNamed(constraint.measure), this.periodOf(constraint), isUpper(constraint)];
-    return this.scenarios.every(scenario => {
-      const own = this.inScenario(measure, scenario, algorithm, period, upper ? -1 : 1);
-      const failed = measure.probability ? failedIn(scenario, algorithm) / study.replicates : 0;
+    return this.byScenario(measure, algorithm, period, upper ? -1 : 1).every(own => {
+      const failed = measure.probability ? failedIn(own.scenario, algorithm) / study.replicates : 0;
       const withFailed = own.value * (1 - failed) + (upper ? failed : 0);
       return own.absent || (holds(constraint, own.value) && holds(constraint, withFailed));
     });
@@ -128,7 +185,9 @@ class Selection {
     return this.scenarios.every(own => failedIn(own, algorithm) / study.replicates <= study.rules.mostFailed);
   }
 
-  only(scenario) { return this.with({ scenarios: [scenario], weights: [1] }); }
+  only(scenario) {
+    return this.with({ scenarios: [scenario], weights: [1] });
+  }
 
   /** True or false; or null if nothing is broken, but some constraint could not be tested. */
   passes(constraints, algorithm) {
@@ -139,9 +198,13 @@ class Selection {
   /** The share of the years with a failed fit, in the scenario and stock where it is greatest. */
   failedFits(algorithm) {
     const all = named(study.periods, "all");
-    const values = measureNamed("unconverged_years")?.columns[all.at]?.value.values;
-    const cells = this.scenarios.flatMap(scenario => this.stocks.map(stock => cellAt(scenario, algorithm, stock)));
-    return cells.reduce((most, cell) => Math.max(most, values?.[cell] || 0), 0) / (all.last + 1 - all.first);
+    const column = measureNamed("unconverged_years")?.columns[all.at];
+    let most = 0;
+    for (const scenario of column ? this.scenarios : []) {
+      for (const stock of this.stocks)
+        most = Math.max(most, numbers(column.value)[cellAt(scenario, algorithm, stock)] || 0);
+    }
+    return most / (all.last + 1 - all.first);
   }
 }
 
@@ -182,7 +245,9 @@ function oneForEachAxis(measures) {
 function pareto(goodness) {
   const valid = goodness.filter(row => row.every(Number.isFinite));
   const beats = (other, row) => {
-    const gains = row.map((value, at) => (Math.abs(other[at] - value) <= 1e-9 * Math.abs(value) ? 0 : other[at] - value));
+    const gains = row.map((value, at) =>
+      Math.abs(other[at] - value) <= 1e-9 * Math.abs(value) ? 0 : other[at] - value,
+    );
     return gains.every(gain => gain >= 0) && gains.some(gain => gain > 0);
   };
   return goodness.map(row => valid.includes(row) && !valid.some(other => beats(other, row)));
@@ -215,13 +280,19 @@ function compare(selection, settings) {
     const reliable = selection.reliable(algorithm);
     const goodness = axes.map(measure => (reliable ? measure.sign * weighted.get(measure).value : NaN));
     return {
-      algorithm, weighted, checks, reliable, goodness,
+      algorithm,
+      weighted,
+      checks,
+      reliable,
+      goodness,
       meets: Number.isFinite(goodness[0]) && checks.every(check => check.met),
       failed: sum(selection.scenarios.map(scenario => failedIn(scenario, algorithm))),
       failedFits: selection.failedFits(algorithm),
     };
   });
-  pareto(rows.map(row => row.goodness)).forEach((unbeaten, at) => { rows[at].pareto = unbeaten; });
+  pareto(rows.map(row => row.goodness)).forEach((unbeaten, at) => {
+    rows[at].pareto = unbeaten;
+  });
   const score = row => (Number.isNaN(row.goodness[0]) ? -Infinity : row.goodness[0]);
   rows.sort((first, second) => second.meets - first.meets || score(second) - score(first) || 0);
   const untested = wanted.filter(own => !constraints.includes(own));

@@ -11,7 +11,9 @@ function numberField(attributes, value, onChange) {
     field.defaultValue = field.value;
     onChange(field.valueAsNumber);
   });
-  field.addEventListener("blur", () => { field.value = field.defaultValue; });
+  field.addEventListener("blur", () => {
+    field.value = field.defaultValue;
+  });
   return field;
 }
 
@@ -20,7 +22,8 @@ function sliderRange(constraint) {
   const measure = measureNamed(constraint.measure);
   if (measure.probability) return { min: 0, max: isUpper(constraint) && constraint.bound <= 0.25 ? 50 : 100, step: 1 };
   let [low, high] = [Math.min(0, shownBound(constraint)), Math.max(0, shownBound(constraint))];
-  for (const value of measure.columns.flatMap(column => Array.from(column?.value.values ?? [])).filter(Number.isFinite)) {
+  const values = measure.columns.filter(Boolean).flatMap(column => Array.from(numbers(column.value)));
+  for (const value of values.filter(Number.isFinite)) {
     const reach = value * measure.factor * (measure.additive ? study.stocks.length : 1);
     [low, high] = [Math.min(low, reach), Math.max(high, reach)];
   }
@@ -42,7 +45,10 @@ function constraintControl(constraint, changed) {
     setBound(shown);
   });
   const slider = element("input", {
-    type: "range", "aria-label": `${title} (slider)`, ...sliderRange(constraint), value: shownBound(constraint),
+    type: "range",
+    "aria-label": `${title} (slider)`,
+    ...sliderRange(constraint),
+    value: shownBound(constraint),
     oninput: () => {
       field.value = field.defaultValue = slider.value;
       setBound(slider.valueAsNumber);
@@ -70,16 +76,23 @@ function newConstraint(measure, settings) {
 }
 
 function constraintControls(settings, changed) {
-  const list = element("div", {}, settings.constraints.map(own => constraintControl(own, changed)));
+  const list = element(
+    "div",
+    {},
+    settings.constraints.map(own => constraintControl(own, changed)),
+  );
   const options = [["", "Choose a measure"], ...study.measures.map(own => [own.name, own.title])];
-  const [chooser, add] = [dropdown("new-constraint", "Add a constraint on", options, "", () => {}), () => {
-    const measure = measureNamed(byId("new-constraint").value);
-    if (!measure) return;
-    settings.constraints.push(newConstraint(measure, settings));
-    list.append(constraintControl(settings.constraints.at(-1), changed));
-    byId("new-constraint").value = "";
-    changed();
-  }];
+  const [chooser, add] = [
+    dropdown("new-constraint", "Add a constraint on", options, "", () => {}),
+    () => {
+      const measure = measureNamed(byId("new-constraint").value);
+      if (!measure) return;
+      settings.constraints.push(newConstraint(measure, settings));
+      list.append(constraintControl(settings.constraints.at(-1), changed));
+      byId("new-constraint").value = "";
+      changed();
+    },
+  ];
   return group("Constraints", list, chooser, smallButton("Add", add));
 }
 
@@ -96,7 +109,14 @@ function judgingControls(settings, changed) {
     "Judging",
     dropdown("maximise", "Rank by", measures, settings.maximise.name, setting("maximise", measureNamed)),
     periods.length > 1 && dropdown("period", "Period", periods, settings.period.name, setting("period", periodNamed)),
-    stocks.length > 2 && dropdown("stock", "Stock", stocks, settings.stock ?? "", setting("stock", name => name || null)),
+    stocks.length > 2 &&
+      dropdown(
+        "stock",
+        "Stock",
+        stocks,
+        settings.stock ?? "",
+        setting("stock", name => name || null),
+      ),
   );
 }
 
@@ -127,7 +147,8 @@ function scenarioControls(settings, changed) {
     const trial = scenario.role === "robustness" && element("small", {}, " (robustness trial)");
     const weight = settings.weights.get(scenario) ?? scenario.weight;
     return element(
-      "div", { class: "line scenario", title: scenario.description || undefined },
+      "div",
+      { class: "line scenario", title: scenario.description || undefined },
       checkbox(tickedScenarios(settings).includes(scenario), tick, scenario.label, trial),
       numberField({ min: 0, "aria-label": `Weight of ${scenario.label}` }, weight, weigh),
     );
@@ -139,7 +160,9 @@ function scenarioControls(settings, changed) {
 function algorithmControls(settings, changed) {
   const choose = algorithms => {
     settings.algorithms = algorithms;
-    boxes.forEach((label, at) => { label.firstChild.checked = algorithms.includes(study.algorithms[at]); });
+    boxes.forEach((label, at) => {
+      label.firstChild.checked = algorithms.includes(study.algorithms[at]);
+    });
     changed();
   };
   const boxes = study.algorithms.map(own => {
@@ -153,7 +176,11 @@ function algorithmControls(settings, changed) {
 function showControls(settings, changed, reset) {
   const groups = [constraintControls, judgingControls, factorControls, scenarioControls, algorithmControls];
   const back = element("button", { type: "button", id: "reset", onclick: reset }, "Back to the study's settings");
-  refill("controls", groups.flatMap(make => make(settings, changed)), element("p", {}, back));
+  refill(
+    "controls",
+    groups.flatMap(make => make(settings, changed)),
+    element("p", {}, back),
+  );
 }
 
 /** Scenarios that the factors leave out stay in the list, greyed. */
@@ -189,5 +216,7 @@ class Choices {
     return measureNamed(this.pick(key, label, options, usual.name));
   }
 
-  show() { refill(this.id, this.controls); }
+  show() {
+    refill(this.id, this.controls);
+  }
 }

@@ -2,7 +2,7 @@
 
 const byId = id => document.getElementById(id);
 
-/** Attributes that start with "on" are listeners. Those that are false or undefined are left out, as are such children. */
+/** Attributes that start with "on" are listeners. Attributes and children that are false are left out. */
 function element(tag, attributes = {}, ...children) {
   const made = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {

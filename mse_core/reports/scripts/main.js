@@ -22,7 +22,10 @@ function showVerdict(comparison) {
     words.conditions.map(text => element("p", { class: "condition" }, text)),
     words.passing.length > 0 && [element("h3", {}, passing), sentences(words.passing, words.more_passing)],
     words.basis && element("p", { class: "quiet" }, words.basis),
-    words.failing.length > 0 && [element("h3", {}, "✗ Ruled out, nearest first"), sentences(words.failing, words.more_failing)],
+    words.failing.length > 0 && [
+      element("h3", {}, "✗ Ruled out, nearest first"),
+      sentences(words.failing, words.more_failing),
+    ],
     words.price && element("p", {}, words.price),
     [...untested, ...words.notes].map(text => element("p", { class: "alert" }, text)),
   );
@@ -79,11 +82,14 @@ function changed() {
 
 function openAt(address) {
   [settings, ignored] = settingsAt(address);
-  showControls(settings, changed, () => { openAt(""); changed(); });
+  showControls(settings, changed, () => {
+    openAt("");
+    changed();
+  });
   show();
 }
 
-Promise.all(packedArrays.map(unpack)).then(() => {
+Promise.all(packedArrays.map(inflate)).then(() => {
   byId("what-if").open = matchMedia("(min-width: 1000px)").matches;
   byId("controls").addEventListener("submit", event => event.preventDefault());
   addEventListener("hashchange", () => openAt(location.hash.slice(1)));
@@ -91,7 +97,7 @@ Promise.all(packedArrays.map(unpack)).then(() => {
   try {
     openAt(location.hash.slice(1));
   } catch (error) {
-    document.body.classList.remove("ready");  // the written tables are better than half a page
+    document.body.classList.remove("ready"); // the written tables are better than half a page
     throw error;
   }
 });

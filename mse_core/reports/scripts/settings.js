@@ -27,7 +27,9 @@ function parsedConstraint(text) {
 
 /** The options of `mse compare`, as [name, value]. The address has the same ones. */
 function optionsOf(settings, constraints = settings.constraints.filter(own => own.used)) {
-  const options = constraints.length ? constraints.map(own => ["constraint", constraintText(own)]) : [["no-constraints"]];
+  const options = constraints.length
+    ? constraints.map(own => ["constraint", constraintText(own)])
+    : [["no-constraints"]];
   options.push(["maximise", settings.maximise.name], ["period", settings.period.name]);
   if (settings.stock !== null) options.push(["stock", settings.stock]);
   for (const own of settings.scenarios ?? []) options.push(["scenario", own.name]);
@@ -65,11 +67,12 @@ function addressOf(settings) {
 function settingsAt(address) {
   const [settings, ignored] = [studySettings(), []];
   const given = new URLSearchParams(address);
-  const read = (name, find) => given.getAll(name).flatMap(text => {
-    const found = find(text);
-    if (found === undefined) ignored.push(`${name} ${text}`);
-    return found === undefined ? [] : [found];
-  });
+  const read = (name, find) =>
+    given.getAll(name).flatMap(text => {
+      const found = find(text);
+      if (found === undefined) ignored.push(`${name} ${text}`);
+      return found === undefined ? [] : [found];
+    });
   const among = (name, list) => {
     const found = read(name, text => named(list, text));
     return found.length ? list.filter(own => found.includes(own)) : null;
@@ -90,11 +93,13 @@ function settingsAt(address) {
   for (const [name, level] of read("factor", text => levels.find(pair => pair.join("=") === text))) {
     settings.factors.set(name, [...(settings.factors.get(name) ?? []), level]);
   }
-  settings.weights = new Map(read("weight", text => {
-    const [, name, number] = /^(.*)=([^=]+)$/s.exec(text) ?? [];
-    const [scenario, weight] = [named(study.scenarios, name), Number(number)];
-    return scenario && weight >= 0 && weight < Infinity ? [scenario, weight] : undefined;
-  }));
+  settings.weights = new Map(
+    read("weight", text => {
+      const [, name, number] = /^(.*)=([^=]+)$/s.exec(text) ?? [];
+      const [scenario, weight] = [named(study.scenarios, name), Number(number)];
+      return scenario && weight >= 0 && weight < Infinity ? [scenario, weight] : undefined;
+    }),
+  );
   for (const [name, value] of given) if (name.startsWith("view.")) settings.view.set(name.slice(5), value);
   return [settings, ignored];
 }

@@ -13,9 +13,14 @@ function measureColumn(heading, note, estimates, scale = estimates) {
   const negligible = known.length ? 1e-4 * Math.max(-low, high) : 0;
   const cells = estimates.map(estimate => {
     const [value, error] = [estimate.value * factor, estimate.error * factor];
-    const where = [estimate.stock, estimate.scenario?.label].filter(Boolean).map(name => `, ${name}`).join("");
+    const where = [estimate.stock, estimate.scenario?.label]
+      .filter(Boolean)
+      .map(name => `, ${name}`)
+      .join("");
     return {
-      value, error, atMost: estimate.atMost,
+      value,
+      error,
+      atMost: estimate.atMost,
       text: figure(Math.abs(value) < negligible ? 0 : value),
       errorText: error > negligible ? errorText(error, estimate.atMost) : "",
       merit: (sign > 0 ? value - low : high - value) / (high - low) || 0,
@@ -25,7 +30,10 @@ function measureColumn(heading, note, estimates, scale = estimates) {
   return { heading, note, cells };
 }
 
-const withBroken = (column, broken) => ({ ...column, cells: column.cells.map((own, at) => ({ ...own, broken: broken[at] })) });
+const withBroken = (column, broken) => ({
+  ...column,
+  cells: column.cells.map((own, at) => ({ ...own, broken: broken[at] })),
+});
 
 /** Null is for a constraint that could not be tested. */
 function yesNoColumn(heading, answers, noIsBad = true) {
@@ -44,7 +52,9 @@ function saveTable(name, algorithms, columns) {
   });
   const lines = algorithms.map((algorithm, at) => {
     const cells = columns.map(column => column.cells[at]);
-    const values = cells.flatMap(cell => ("error" in cell ? [number(cell.value), number(cell.error)] : [text(cell.text)]));
+    const values = cells.flatMap(cell =>
+      "error" in cell ? [number(cell.value), number(cell.error)] : [text(cell.text)],
+    );
     return [text(algorithm.name), text(algorithm.label), ...values];
   });
   const csv = [["algorithm", "label", ...heads].map(text), ...lines].map(line => `${line.join(",")}\n`).join("");
@@ -70,32 +80,57 @@ function showTable(id, algorithms, columns) {
   const { key, direction } = sortings.get(id) ?? {};
   const heads = columns.map((column, at) => {
     const isSorted = keyOf(column) === key;
-    const onclick = () => {  // up, then down, then back to the ranking
+    const onclick = () => {
+      // up, then down, then back to the ranking
       if (isSorted && direction < 0) sortings.delete(id);
       else sortings.set(id, { key: keyOf(column), direction: isSorted ? -1 : 1 });
       showTable(id, algorithms, columns);
     };
     const note = column.note && element("small", {}, column.note);
-    const button = element("button", { type: "button", id: `${id}-${at}`, title: "Sort", onclick }, column.heading, note);
+    const button = element(
+      "button",
+      { type: "button", id: `${id}-${at}`, title: "Sort", onclick },
+      column.heading,
+      note,
+    );
     const sorted = isSorted && (direction > 0 ? "ascending" : "descending");
     return element("th", { scope: "col", "aria-sort": sorted }, button);
   });
-  const rows = rowOrder(algorithms, columns.find(own => keyOf(own) === key), direction).map(at => {
+  const rows = rowOrder(
+    algorithms,
+    columns.find(own => keyOf(own) === key),
+    direction,
+  ).map(at => {
     const own = algorithms[at];
     const name = element("th", { scope: "row", title: `${own.name} ${own.description}` }, nameplate(own));
-    return element("tr", {}, name, columns.map(column => tableCell(column.cells[at])));
+    return element(
+      "tr",
+      {},
+      name,
+      columns.map(column => tableCell(column.cells[at])),
+    );
   });
   const head = element("thead", {}, element("tr", {}, element("th", { scope: "col" }, "Algorithm"), heads));
-  const table = element("table", { class: columns.length > 7 ? "numbers wide" : "numbers" }, head, element("tbody", {}, rows));
-  const { scrollLeft = 0, scrollTop = 0 } = byId(id).firstElementChild ?? {};
-  const frame = element("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": id }, table);
-  refill(id, frame, smallButton("Save as CSV", () => saveTable(id, algorithms, columns), `Save the ${id} table as CSV`));
-  if (scrollLeft || scrollTop) frame.scrollTo(scrollLeft, scrollTop);
+  const table = element(
+    "table",
+    { class: columns.length > 7 ? "numbers wide" : "numbers" },
+    head,
+    element("tbody", {}, rows),
+  );
+  refill(id, table);
+  byId(`${id}-save`).onclick = () => saveTable(id, algorithms, columns);
 }
 
 function constraintColumn(selection, constraint, algorithms, heading, note) {
-  const column = measureColumn(heading, note, algorithms.map(own => selection.against(constraint, own)));
-  return withBroken(column, algorithms.map(own => !selection.meets(constraint, own)));
+  const column = measureColumn(
+    heading,
+    note,
+    algorithms.map(own => selection.against(constraint, own)),
+  );
+  return withBroken(
+    column,
+    algorithms.map(own => !selection.meets(constraint, own)),
+  );
 }
 
 function boundNote(selection, constraint) {
@@ -108,10 +143,17 @@ const scenarioAt = option => (option.startsWith("in:") ? named(study.scenarios, 
 
 function showRanking(comparison, choices) {
   const { constraints, rows, selection: whole } = comparison;
-  const overall = whole.scenarios.length > 1
-    ? [["mean", "The weighted mean of the scenarios"], ["worst", "The worst scenario for each measure"]]
-    : [];
-  const basis = choices.pick("table", "Show", [...overall, ...[...whole.scenarios, ...whole.trials].map(scenarioOption)]);
+  const overall =
+    whole.scenarios.length > 1
+      ? [
+          ["mean", "The weighted mean of the scenarios"],
+          ["worst", "The worst scenario for each measure"],
+        ]
+      : [];
+  const basis = choices.pick("table", "Show", [
+    ...overall,
+    ...[...whole.scenarios, ...whole.trials].map(scenarioOption),
+  ]);
   choices.show();
   const scenario = scenarioAt(basis);
   const selection = scenario ? whole.only(scenario) : whole;
@@ -124,18 +166,31 @@ function showRanking(comparison, choices) {
     const note = boundNote(selection, own) + (scenario ? "" : " in the worst scenario");
     columns.push(constraintColumn(selection, own, algorithms, measureNamed(own.measure).heading, note));
   }
-  const estimate = (measure, own) => selection[basis === "mean" ? "weighted" : "worst"](measure, own);
+  const estimates = measure =>
+    rows.map(({ algorithm, weighted }) =>
+      basis === "mean"
+        ? (weighted.get(measure) ?? whole.weighted(measure, algorithm))
+        : selection.worst(measure, algorithm),
+    );
   const counts = study.rules.counts.map(measureNamed).filter(measure => selection.has(measure));
-  const troubled = counts.filter(measure => algorithms.some(own => estimate(measure, own).value > 0));
-  const isShown = measure => constraints.some(own => own.measure === measure.name && selection.periodOf(own) === selection.period);
+  const troubled = counts.filter(measure => estimates(measure).some(own => own.value > 0));
+  const isShown = measure =>
+    constraints.some(own => own.measure === measure.name && selection.periodOf(own) === selection.period);
   // The mean of a constrained measure goes last, since beside its worst case it would be taken for it.
   const goesLast = measure => isShown(measure) && measure !== comparison.maximise;
   for (const measure of unique([...comparison.measures, ...troubled]).sort((a, b) => goesLast(a) - goesLast(b))) {
     if (basis !== "mean" && isShown(measure)) continue;
     const note = scenario ? "" : basis === "mean" ? "mean of scenarios" : "worst scenario";
-    columns.push(measureColumn(measure.heading, note, algorithms.map(own => estimate(measure, own))));
+    columns.push(measureColumn(measure.heading, note, estimates(measure)));
   }
-  if (isWhole && rows.length > 1) columns.push(yesNoColumn("Unbeaten", rows.map(row => row.pareto), false));
+  if (isWhole && rows.length > 1)
+    columns.push(
+      yesNoColumn(
+        "Unbeaten",
+        rows.map(row => row.pareto),
+        false,
+      ),
+    );
   const failed = algorithms.map(own => sum(selection.scenarios.map(scenario => failedIn(scenario, own))));
   if (failed.some(Boolean)) {
     columns.push({ heading: "Failed replicates", cells: failed.map(rank => ({ text: String(rank), rank })) });
@@ -148,7 +203,13 @@ function showRanking(comparison, choices) {
 function pageOf(items, choices, key, label) {
   const starts = range(Math.ceil(items.length / MOST_COLUMNS)).map(page => page * MOST_COLUMNS);
   const text = start => `${start + 1} to ${Math.min(start + MOST_COLUMNS, items.length)} of ${items.length}`;
-  const start = Number(choices.pick(key, label, starts.map(own => [String(own), text(own)])));
+  const start = Number(
+    choices.pick(
+      key,
+      label,
+      starts.map(own => [String(own), text(own)]),
+    ),
+  );
   return items.slice(start, start + MOST_COLUMNS);
 }
 
@@ -162,8 +223,18 @@ function showTrials({ selection, constraints, maximise, rows }, choices) {
       const note = `${measureNamed(constraint.measure).heading}, ${boundNote(own, constraint)}`;
       return constraintColumn(own, constraint, algorithms, trial.label, note);
     });
-    const passes = { ...yesNoColumn(trial.label, algorithms.map(one => own.passes(constraints, one))), note: "Meets them" };
-    const ranked = measureColumn(trial.label, maximise.heading, algorithms.map(one => own.weighted(maximise, one)));
+    const passes = {
+      ...yesNoColumn(
+        trial.label,
+        algorithms.map(one => own.passes(constraints, one)),
+      ),
+      note: "Meets them",
+    };
+    const ranked = measureColumn(
+      trial.label,
+      maximise.heading,
+      algorithms.map(one => own.weighted(maximise, one)),
+    );
     return constraints.length ? [passes, ...bounded, ranked] : [ranked];
   });
   choices.show();
@@ -173,16 +244,28 @@ function showTrials({ selection, constraints, maximise, rows }, choices) {
 /** One measure, with a column for each scenario or for each stock. */
 function showBreakdown({ selection, constraints, maximise, rows }, choices) {
   const stocks = selection.presentStocks;
-  const ways = [["stock", "Stock", stocks], ["scenario", "Scenario", selection.scenarios]].filter(way => way[2].length > 1);
+  const ways = [
+    ["stock", "Stock", stocks],
+    ["scenario", "Scenario", selection.scenarios],
+  ].filter(way => way[2].length > 1);
   byId("breakdown-section").hidden = !ways.length;
   if (!ways.length) return;
   const inPeriod = constraints.filter(own => selection.periodOf(own) === selection.period);
   const subjects = [
-    ...constraints.map((own, at) => [`constraint:${at}`, `${measureNamed(own.measure).heading}, ${boundNote(selection, own)}`]),
-    ...study.measures.filter(own => selection.has(own) && !inPeriod.some(other => other.measure === own.name))
+    ...constraints.map((own, at) => [
+      `constraint:${at}`,
+      `${measureNamed(own.measure).heading}, ${boundNote(selection, own)}`,
+    ]),
+    ...study.measures
+      .filter(own => selection.has(own) && !inPeriod.some(other => other.measure === own.name))
       .map(own => [`measure:${own.name}`, own.heading]),
   ];
-  const subject = choices.pick("breakdown", "Show", subjects, constraints.length ? subjects[0][0] : `measure:${maximise.name}`);
+  const subject = choices.pick(
+    "breakdown",
+    "Show",
+    subjects,
+    constraints.length ? subjects[0][0] : `measure:${maximise.name}`,
+  );
   const [, kind, name] = /^(\w+):(.*)$/s.exec(subject);
   const constraint = kind === "constraint" ? constraints[name] : undefined;
   const measure = measureNamed(constraint?.measure ?? name);
@@ -192,16 +275,22 @@ function showBreakdown({ selection, constraints, maximise, rows }, choices) {
 
   const algorithms = rows.map(row => row.algorithm);
   const narrowed = parts.map(part => (byStock ? selection.with({ stocks: [part] }) : selection.only(part)));
-  const estimates = narrowed.map(
-    own => algorithms.map(one => (constraint ? own.against(constraint, one) : own.weighted(measure, one))),
-  );
-  const basis = !byStock || selection.scenarios.length < 2 ? "" : constraint ? ", worst scenario" : ", mean of scenarios";
+  const estimate = (own, algorithm) => {
+    if (constraint) return own.against(constraint, algorithm);
+    return byStock ? own.weighted(measure, algorithm) : own.worst(measure, algorithm);
+  };
+  const estimates = narrowed.map(own => algorithms.map(algorithm => estimate(own, algorithm)));
+  const basis =
+    !byStock || selection.scenarios.length < 2 ? "" : constraint ? ", worst scenario" : ", mean of scenarios";
   const columns = parts.map((part, at) => {
     const [heading, scale] = byStock ? [study.stocks[part], estimates[at]] : [part.label, estimates.flat()];
     const column = measureColumn(heading, measure.heading + basis, estimates[at], scale);
     // A bound on a sum over stocks says nothing of one stock.
     if (!constraint || (byStock && measure.additive)) return column;
-    return withBroken(column, algorithms.map(one => !narrowed[at].meets(constraint, one)));
+    return withBroken(
+      column,
+      algorithms.map(one => !narrowed[at].meets(constraint, one)),
+    );
   });
   showTable("breakdown", algorithms, columns);
 }

@@ -3,6 +3,7 @@
 /** To this many significant digits. An exact half goes to the even digit, as in Python. */
 function significant(value, digits) {
   if (!Number.isFinite(value)) return value;
+  if (!value.toExponential(digits).includes("5e")) return Number(value.toPrecision(digits)); // far from a half
   const [mantissa, exponent] = Math.abs(value).toExponential(60).split("e");
   const kept = mantissa.slice(0, digits + 1);
   const isHalf = /^50*$/.test(mantissa.slice(digits + 1));
@@ -26,7 +27,12 @@ function figure(value) {
 const percent = share => `${significant(100 * share, share >= 0.995 ? 3 : share >= 0.095 && share < 0.1 ? 1 : 2)}%`;
 const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 const withUnit = (number, unit) => `${number}${unit.startsWith("%") ? "" : " "}${unit}`.trim();
-const SIGNS = new Map([["<=", "at most"], ["<", "below"], [">=", "at least"], [">", "above"]]);
+const SIGNS = new Map([
+  ["<=", "at most"],
+  ["<", "below"],
+  [">=", "at least"],
+  [">", "above"],
+]);
 
 function years({ first, last }) {
   const start = first < 1000 ? `year ${first}` : first;

@@ -36,9 +36,10 @@ function checkText(selection, { constraint, estimate }) {
 
 function lead({ selection, maximise, rows, best }, passing) {
   const value = amount(maximise, best.weighted.get(maximise).value);
-  const text = passing.length > 1
-    ? `has the best ${maximise.inSentence}${passing.length < rows.length ? " of these" : ""}: ${value}.`
-    : `gives ${value} as its ${maximise.inSentence}.`;
+  const text =
+    passing.length > 1
+      ? `has the best ${maximise.inSentence}${passing.length < rows.length ? " of these" : ""}: ${value}.`
+      : `gives ${value} as its ${maximise.inSentence}.`;
   const nearest = best.checks.map(check => checkText(selection, check));
   const start = selection.scenarios.length > 1 ? "At worst, its" : "Its";
   return nearest.length ? `${text} ${start} ${nearest.join("; its ")}.` : text;
@@ -73,10 +74,12 @@ function trade({ axes, best }, row) {
 
 function misses({ selection }, row) {
   if (!row.reliable) return "cannot be judged, since the futures in which it failed may be the worst ones.";
-  const texts = row.checks.filter(check => !check.met).map(check => {
-    const onlyByFailures = holds(check.constraint, check.estimate.value);
-    return checkText(selection, check) + (onlyByFailures ? ", before its failed replicates count against it" : "");
-  });
+  const texts = row.checks
+    .filter(check => !check.met)
+    .map(check => {
+      const onlyByFailures = holds(check.constraint, check.estimate.value);
+      return checkText(selection, check) + (onlyByFailures ? ", before its failed replicates count against it" : "");
+    });
   return texts.length ? `falls short: its ${texts.join("; its ")}.` : "has no result.";
 }
 
@@ -102,15 +105,16 @@ function inOrderOfMerit({ rows }) {
 
 function troubles({ selection, rows }) {
   const where = selection.scenarios.length > 1 ? " of one scenario" : "";
-  const fits = rows.filter(row => row.failedFits).map(
-    row => `${row.algorithm.label}: its assessment failed in ${percent(row.failedFits)} of the years${where}.`,
-  );
-  const lost = rows.filter(row => row.failed).map(
-    row => `${row.algorithm.label}: ${grouped(row.failed)} of its replicates failed, and are left out.`,
-  );
-  const told = (texts, what) => texts.length <= TOLD
-    ? texts
-    : [...texts.slice(0, TOLD), `${what} also failed for ${counted(texts.length - TOLD, "other algorithm")}.`];
+  const fits = rows
+    .filter(row => row.failedFits)
+    .map(row => `${row.algorithm.label}: its assessment failed in ${percent(row.failedFits)} of the years${where}.`);
+  const lost = rows
+    .filter(row => row.failed)
+    .map(row => `${row.algorithm.label}: ${grouped(row.failed)} of its replicates failed, and are left out.`);
+  const told = (texts, what) =>
+    texts.length <= TOLD
+      ? texts
+      : [...texts.slice(0, TOLD), `${what} also failed for ${counted(texts.length - TOLD, "other algorithm")}.`];
   return [...told(fits, "Assessments"), ...told(lost, "Replicates")];
 }
 
@@ -135,9 +139,10 @@ function verdict(comparison) {
     return [row.algorithm.label, row.checks.some(check => check.close) ? sentence + doubt : sentence];
   };
   const gains = (row, at) => told(row, at ? trade(comparison, row) : lead(comparison, passing));
-  const unguarded = !comparison.constraints.length && passing.length > 1
-    ? [`This order is by ${comparison.maximise.inSentence} alone. The first is not thereby safe for the stock.`]
-    : [];
+  const unguarded =
+    !comparison.constraints.length && passing.length > 1
+      ? [`This order is by ${comparison.maximise.inSentence} alone. The first is not thereby safe for the stock.`]
+      : [];
   return {
     headline: headline(comparison),
     conditions: comparison.constraints.map(own => condition(comparison.selection, own)),
