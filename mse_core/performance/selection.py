@@ -222,8 +222,8 @@ class Selection:
 
     def meets(self, constraint: Constraint) -> Flags:
         """By algorithm. Against a bound on a probability, failed replicates count as bad outcomes."""
-        self.against(constraint)  # refuses a bound that is a slip
-        return np.asarray(self._meets_in_each(constraint).all(axis=0))
+        tested = ~np.isnan(self.against(constraint)[0][:, 0])
+        return tested & self._meets_in_each(constraint).all(axis=0)
 
     def passes_in_each(self, constraints: Iterable[Constraint]) -> Floats:
         """As (scenario, algorithm): 1 where the run can be judged and meets the constraints, and otherwise 0.

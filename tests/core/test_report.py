@@ -151,8 +151,8 @@ def test_each_control_gives_the_numbers_of_mse_compare(awkward, page):
         move()
         found = check_against_its_command(page, awkward)
         seen.append((page.text_content("#command"), found.best))
-        if page.input_value("#stock") == "free":
-            assert "its constraint is NOT applied" in page.inner_text("#verdict")
+        if page.input_value("#stock") == "free":  # it has no limit, so no algorithm may be said to keep within one
+            assert found.best is None
     assert len({command for command, _ in seen}) == len(seen) and len({best for _, best in seen}) > 2
     assert '--constraint "risk3 <= 0.333"' in seen[1][0] and '--weight "poor[bias=1]=7.5"' in seen[3][0]
 
@@ -181,6 +181,9 @@ def test_settings_that_cannot_be_judged_are_said_to_be_so(awkward, page):
         spoil()
         assert words in page.inner_text("#verdict") and page.is_hidden("#results") and page.is_hidden("#command")
         page.click("#reset")
+    visit(page, awkward / "report.html", "#algorithm=one&stock=free")
+    assert not check_against_its_command(page, awkward).constraints_used
+    assert "its constraint is NOT applied" in page.inner_text("#verdict")
     visit(page, awkward / "report.html", "#algorithm=all")
     check_against_its_command(page, awkward)
     assert "No future of all was finished" in page.inner_text("#course-note") and chart(page, "trade-off")
@@ -240,7 +243,7 @@ def test_the_figures_and_tables_show_the_replicates(awkward, page):
     for at, name in enumerate(reference.algorithm.values):
         assert trials[name][1] == ("yes" if trial[at] <= 5 else "no")
         assert [float(trials[name][2].split()[0]), float(breakdown[name][3].split()[0])] == pytest.approx(
-            [trial[at], poor[at]]
+            [trial.values[at], poor.values[at]]
         )
 
 

@@ -171,13 +171,18 @@ class Selection {
     return this.worst(measureNamed(constraint.measure), algorithm, this.periodOf(constraint), sign);
   }
 
-  /** Against a bound on a probability, failed replicates count as bad outcomes. */
+  /** A constraint that was never put to the test is neither met nor broken. */
   meets(constraint, algorithm) {
+    return !this.against(constraint, algorithm).absent && !this.breaks(constraint, algorithm);
+  }
+
+  /** Against a bound on a probability, failed replicates count as bad outcomes. */
+  breaks(constraint, algorithm) {
     const [measure, period, upper] = [measureNamed(constraint.measure), this.periodOf(constraint), isUpper(constraint)];
-    return this.byScenario(measure, algorithm, period, upper ? -1 : 1).every(own => {
+    return this.byScenario(measure, algorithm, period, upper ? -1 : 1).some(own => {
       const failed = measure.probability ? failedIn(own.scenario, algorithm) / study.replicates : 0;
       const withFailed = own.value * (1 - failed) + (upper ? failed : 0);
-      return own.absent || (holds(constraint, own.value) && holds(constraint, withFailed));
+      return !own.absent && !(holds(constraint, own.value) && holds(constraint, withFailed));
     });
   }
 
@@ -191,8 +196,8 @@ class Selection {
 
   /** True or false; or null if nothing is broken, but some constraint could not be tested. */
   passes(constraints, algorithm) {
-    if (!this.reliable(algorithm) || !constraints.every(own => this.meets(own, algorithm))) return false;
-    return constraints.every(own => !this.against(own, algorithm).absent) || null;
+    if (!this.reliable(algorithm) || constraints.some(own => this.breaks(own, algorithm))) return false;
+    return constraints.every(own => this.meets(own, algorithm)) || null;
   }
 
   /** The share of the years with a failed fit, in the scenario and stock where it is greatest. */

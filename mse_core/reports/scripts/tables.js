@@ -129,7 +129,7 @@ function constraintColumn(selection, constraint, algorithms, heading, note) {
   );
   return withBroken(
     column,
-    algorithms.map(own => !selection.meets(constraint, own)),
+    algorithms.map(own => selection.breaks(constraint, own)),
   );
 }
 
@@ -289,7 +289,7 @@ function showBreakdown({ selection, constraints, maximise, rows }, choices) {
     if (!constraint || (byStock && measure.additive)) return column;
     return withBroken(
       column,
-      algorithms.map(one => !narrowed[at].meets(constraint, one)),
+      algorithms.map(one => narrowed[at].breaks(constraint, one)),
     );
   });
   showTable("breakdown", algorithms, columns);

@@ -24,7 +24,11 @@ function figure(value) {
   return isPlain ? String(short) : short.toExponential().replace(/e([-+])(\d)$/, "e$10$2");
 }
 
-const percent = share => `${significant(100 * share, share >= 0.995 ? 3 : share >= 0.095 && share < 0.1 ? 1 : 2)}%`;
+function percent(share) {
+  const number = 100 * share;
+  return `${share < 0.095 ? significant(number, 2) : significant(number, String(Math.trunc(number)).length)}%`;
+}
+
 const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 const withUnit = (number, unit) => `${number}${unit.startsWith("%") ? "" : " "}${unit}`.trim();
 const SIGNS = new Map([
