@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
-    from benchmarks import commands, methods
+    from benchmarks import commands, methods, report
 
     every = [
         methods.herring,
@@ -16,6 +16,7 @@ def main() -> int:
         methods.rebuilding,
         methods.super_individuals,
         methods.risk,
+        report.report,
     ]
     named = {
         benchmark.__name__: benchmark for benchmark in (*every, commands.start_up, commands.battery, commands.workers)

@@ -59,11 +59,15 @@ def stored_about(study: Study) -> str:
     return json.dumps({"scenarios": scenarios, "algorithms": algorithms}, default=lambda values: values.tolist())
 
 
+def _grouped(value: str) -> str:
+    return f"{int(value):,}" if value.isdecimal() and len(value) > 4 and value[0] != "0" else value
+
+
 def _labels(stated: Mapping[str, str], settings: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
     """Each stated label with its swept values, or else the name. Readers must be able to tell any two apart."""
     labels = {}
     for name, text in stated.items():
-        values = ", ".join(f"{key} {value}" for key, value in settings[name].items())
+        values = ", ".join(f"{key} {_grouped(value)}" for key, value in settings[name].items())
         labels[name] = f"{text} ({values})" if text and values else text or name
     count = Counter(labels.values())
     return {name: text if count[text] == 1 or text == name else f"{text}: {name}" for name, text in labels.items()}

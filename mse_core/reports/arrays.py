@@ -18,7 +18,7 @@ BUDGET = 9_400_000
 #: The most scenarios that have figures by year.
 MOST_DRAWN = 200
 #: Binary digits that a large study keeps, of a figure's values and of errors. They give 0.05% and 6%.
-#: A standard error comes from 200 such resamples, and so is good to about 0.3%.
+#: A standard error comes from 200 such resamples, and so is far better than each.
 _FIGURE_BITS, _ERROR_BITS = 10, 3
 #: About how many numbers the figures need, for each run, stock and year.
 _SERIES = 32
@@ -141,7 +141,7 @@ class Arrays:
             ]
             text = "Some errors of means over scenarios, or of sums over stocks, are upper bounds, marked ≤."
             self.left_out.append(
-                text + f" In the study's own period, they are exact for: {'; '.join(exact)}." * bool(exact)
+                text + f" In the study's own period, there are no such bounds for: {'; '.join(exact)}." * bool(exact)
             )
         if self._compact:
             self.left_out.append("Figures by year are held to about three digits, and errors to about two.")

@@ -25,15 +25,21 @@ _HERE = Path(__file__).parent
 SCRIPTS = (
     "data",
     "text",
+    "estimate",
     "compare",
     "verdict",
     "settings",
     "elements",
     "controls",
+    "drawing",
     "tables",
+    "measure_tables",
     "charts",
-    "measure_charts",
+    "trade_off",
+    "tunings",
     "course_charts",
+    "kobe",
+    "course_view",
     "main",
 )
 _MOST_SETTINGS = 3000

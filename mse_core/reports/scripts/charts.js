@@ -1,4 +1,4 @@
-// Drawing with plotly.js: the look that charts share, when they are drawn, and saving them.
+// Drawing with plotly.js: the look that charts share, and saving them.
 // A chart is { title, caption, traces, layout, height }. This is the only file that calls the library.
 
 const MARKERS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star"];
@@ -66,7 +66,6 @@ function layoutOf(chart, width) {
 /** By figure: the chart that it should show, and what it last drew. */
 const wantedCharts = new Map();
 const drawnCharts = new Map();
-let drawTimer;
 let onPaper = false;
 
 /** The library takes a second to start, so the verdict and the tables do not wait for it. */
@@ -83,7 +82,7 @@ async function saveChart(figureElement, format) {
   download(`${figureElement.id}.${format}`, address);
 }
 
-/** Put a chart in a figure, or without one, hide it. `drawCharts` then draws it. */
+/** Put a chart in a figure, or without one, hide it. `drawWaiting` then draws it. */
 function setChart(id, chart) {
   const own = byId(id);
   own.hidden = !chart;
@@ -97,47 +96,32 @@ function setChart(id, chart) {
   own.firstChild.setAttribute("aria-label", chart.title);
   own.lastChild.firstChild.textContent = chart.caption;
   wantedCharts.set(own, chart);
+  waiting.set(own, () => drawChart(own));
 }
 
-/** Those in sight are drawn at once, and the others one by one, so that the controls stay quick. */
-function drawCharts() {
-  clearTimeout(drawTimer);
-  const stale = [...wantedCharts]
-    .map(([own, chart]) => {
-      const { top, bottom, width } = own.getBoundingClientRect();
-      const layout = layoutOf(chart, onPaper ? PAPER_WIDTH : Math.floor(width));
-      return {
-        own,
-        chart,
-        layout,
-        content: JSON.stringify([chart.traces, layout]),
-        inSight: bottom > 0 && top < innerHeight,
-      };
-    })
-    .filter(({ own, layout, content }) => layout.width > 0 && drawnCharts.get(own) !== content);
-  const draw = ({ own, chart, layout, content }) => {
-    library().react(own.firstChild, structuredClone(chart.traces), layout, { displayModeBar: false });
-    drawnCharts.set(own, content);
-  };
-  const later = stale.filter(own => !onPaper && !(own.inSight && window.Plotly)).sort((a, b) => b.inSight - a.inSight);
-  stale.filter(own => !later.includes(own)).forEach(draw);
-  const drawNext = wait => {
-    document.body.classList.toggle("drawn", !later.length);
-    if (later.length)
-      drawTimer = setTimeout(() => {
-        draw(later.shift());
-        drawNext(10);
-      }, wait);
-  };
-  drawNext(window.Plotly ? 300 : 50);
+function drawChart(own) {
+  const chart = wantedCharts.get(own);
+  const width = onPaper ? PAPER_WIDTH : own.clientWidth;
+  if (!chart || !width) return;
+  const content = JSON.stringify([chart, width]);
+  if (drawnCharts.get(own) === content) return;
+  library().react(own.firstChild, structuredClone(chart.traces), layoutOf(chart, width), { displayModeBar: false });
+  drawnCharts.set(own, content);
 }
 
-addEventListener("resize", () => drawCharts());
-addEventListener("beforeprint", () => {
-  onPaper = true;
-  drawCharts();
-});
-addEventListener("afterprint", () => {
-  onPaper = false;
-  drawCharts();
-});
+/** Charts have fixed widths, so they are drawn again for a new window or for paper. */
+function fitCharts(paper) {
+  onPaper = paper;
+  for (const own of wantedCharts.keys()) waiting.set(own, () => drawChart(own));
+  if (onPaper) drawNow([...waiting.keys()]);
+  drawLater(BREATH);
+}
+
+addEventListener("resize", () => fitCharts(onPaper));
+addEventListener("beforeprint", () => fitCharts(true));
+addEventListener("afterprint", () => fitCharts(false));
+/** What a saved chart must say of itself: its years, and its scenario and stock if there is a choice. */
+function context(selection, scenario) {
+  const stock = selection.stocks.length < study.stocks.length && study.stocks[selection.stocks[0]];
+  return [years(selection.period), study.scenarios.length > 1 && scenario?.label, stock].filter(Boolean).join(", ");
+}

@@ -63,6 +63,7 @@ function show() {
   const comparison = compare(selection, settings);
   const choices = id => new Choices(`${id}-choices`, settings, changed);
   showVerdict(comparison);
+  byId("judged-years").textContent = years(selection.period);
   showRanking(comparison, choices("ranking"));
   showTrials(comparison, choices("trials"));
   showTradeOff(comparison, choices("trade-off"));
@@ -70,7 +71,8 @@ function show() {
   showBreakdown(comparison, choices("breakdown"));
   showRules(selection, showCourses(comparison, choices("course"), choices("box")));
   byId("command").textContent = command(settings, comparison);
-  return drawCharts();
+  // At the start, the verdict and the tables are shown before the charting library is loaded.
+  return window.Plotly ? drawWaiting() : drawLater(50);
 }
 
 function changed() {
