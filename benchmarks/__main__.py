@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
-    from benchmarks import commands, methods, sam
+    from benchmarks import commands, methods, report, sam
 
     every = [
         methods.herring,
@@ -19,6 +19,7 @@ def main() -> int:
         sam.sam_refits,
         sam.sam_loop,
         sam.sam_coverage,
+        report.report,
     ]
     named = {
         benchmark.__name__: benchmark for benchmark in (*every, commands.start_up, commands.battery, commands.workers)

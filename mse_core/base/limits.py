@@ -16,3 +16,4 @@ NESTING = 30
 MAGNITUDE = 1e50  # products of a few such numbers stay finite
 R_BYTES = 2**30  # an R data file, once it is unpacked
 R_NESTING = 100
+DRAWN_REPLICATES = 5000  # figures use no more, so that memory stays bounded
