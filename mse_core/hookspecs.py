@@ -74,6 +74,11 @@ def mse_measures() -> Components:
 
 
 @hookspec
+def mse_source_formats() -> Components:
+    """Return subclasses of `SourceFormat`, which read saved assessments for `mse import`."""
+
+
+@hookspec
 def mse_ready_scenarios() -> Mapping[str, Callable[[Any], dict[str, Any]]] | None:
     """Return scenarios that a study may `include`, by name as `set.scenario`.
 

@@ -51,6 +51,7 @@ from .contracts.parted import ByPart as ByPart, Parted as Parted, ShareByPart as
 from .contracts.settings import Settings as Settings, all_idle as all_idle, walk as walk
 from .contracts.setup import Setup as Setup
 from .contracts.short_term import Forecast as Forecast
+from .contracts.sources import Found as Found, SourceFile as SourceFile, SourceFormat as SourceFormat, Survey as Survey
 from .contracts.varying import (
     AtAge as AtAge,
     NonNegative as NonNegative,

@@ -89,6 +89,9 @@ class HarvestAlgorithm(Component):
         "By default the stream of catches that the algorithm reads, or else the true catches",
         "catch",
     )
+    set_tacs: list[Annotated[float, Field(ge=0)]] = setting(
+        [], "TACs that are already set for the first years of management. Advice begins after them", "catch"
+    )
     after_failed_fit: Literal["last_tac", "advice", "closure"] = setting(
         "last_tac", "What follows a fit that failed: the last TAC stands, its advice is used, or the fishery closes"
     )
@@ -157,7 +160,7 @@ class HarvestAlgorithm(Component):
         """(key, message) for faults against one unit that it manages."""
         if self.advises == "effort" and "catchability" not in unit.quantities:
             yield "type", "advises an effort, but the operating model has no fleet with a catchability"
-        stated = self.initial_tac is not None or self.history_tacs not in (None, TRUE_CATCH, [])
+        stated = self.initial_tac is not None or self.history_tacs not in (None, TRUE_CATCH, []) or self.set_tacs
         if self.builds_on_past() and not stated and frame.start_year == frame.first_year:
             yield "initial_tac", "is required, since this rule builds on the last TAC and there is no history"
         if self.as_tac:

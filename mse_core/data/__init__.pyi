@@ -9,5 +9,5 @@ from .r_binary import read_r as read_r
 from .r_objects import RObject as RObject
 from .r_text import read_r_text as read_r_text
 from .sheets import read_sheet as read_sheet
-from .tables import read_flstock as read_flstock, read_table as read_table, slots_of as slots_of
+from .tables import read_flstock as read_flstock, read_table as read_table, selected as selected, slots_of as slots_of
 from .text import read_text as read_text

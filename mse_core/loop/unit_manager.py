@@ -53,7 +53,9 @@ class UnitManager:
         self._needs = algorithm.all_needs()
         self.memory: dict[Any, Any] = {}
         self.tacs = TacRecord(algorithm, years, first_year, self._size)
-        self.due = first_year
+        self.due = first_year + len(algorithm.set_tacs)
+        self._set_tacs = dict(enumerate(algorithm.set_tacs, first_year))
+        self._year = first_year
         self._last_advised: int | None = None
         #: The last advice, and its value; NaN where the last TAC stands.
         self.advice = Advice(np.nan)
@@ -140,7 +142,9 @@ class UnitManager:
         self.due, self._last_advised = data.year + self.algorithm.interval, data.year
 
     def standing_tac(self) -> Floats:
-        """The last TAC, or zero if there is none, within the least and greatest values."""
+        """This year's TAC if it is set already. Else the last, or zero, within the least and greatest values."""
+        if self._year in self._set_tacs and self._last_advised is None:
+            return np.full(self._size, self._set_tacs[self._year])
         return bounded(self.algorithm, np.nan_to_num(self.tacs.last))
 
     def new_tac(self) -> Floats:
@@ -165,6 +169,7 @@ class UnitManager:
     def close_year(self, year: int, tac: Floats) -> None:
         """Record the year's TAC. A zero that stood for want of any TAC is not one to build on."""
         self.tacs.put(year, tac)
+        self._year = year + 1
         none = self._last_advised is None and np.isnan(self.tacs.last) & (tac == 0)
         self.tacs.last = tac if none is False else np.where(none, np.nan, tac)
 

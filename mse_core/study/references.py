@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mse_core.base import limits
 from mse_core.base.errors import InputError, Problem, suggest
 from mse_core.base.validation import Faults, parse, setting
 from mse_core.contracts.settings import Settings
@@ -15,7 +16,8 @@ from mse_core.study.labels import STREAM, Labelled
 class Reference(Settings):
     """A table that names a `file` is replaced by the values in it."""
 
-    file: str = setting(..., "A CSV, TSV, xlsx or Lowestoft file, relative to this one")
+    file: str = setting(..., "A CSV, TSV, xlsx, netCDF or Lowestoft file, relative to this one")
+    variable: str | None = setting(None, "The variable of a netCDF file")
     column: str | int | None = setting(None, "The column of values, where there are several; or a tuning file's fleet")
     where: dict[str, str | int] = setting({}, 'Keep the rows with these values, such as `{ slot = "m" }`')
     sheet: str | None = setting(None, "The sheet of a workbook")
@@ -42,6 +44,24 @@ class Reference(Settings):
             yield "year", "cannot be given with years"
 
 
+def _variable(reference: Reference, path: Path) -> Any:
+    """An array of a netCDF file. Its axes `year` and `age` keep their labels."""
+    import xarray as xr
+
+    try:
+        with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as file:
+            if reference.variable not in file.data_vars:
+                raise InputError(
+                    path, f"name one of its arrays with `variable`; {suggest(reference.variable, map(str, file))}"
+                )
+            array = file[reference.variable]
+            if array.size > limits.TABLE_CELLS or array.dtype.kind not in "if":
+                raise InputError(path, f"'{array.name}' should be numbers, and at most {limits.TABLE_CELLS:,} of them")
+            return array.load().astype(float)
+    except OSError as error:
+        raise InputError(path, f"cannot be read as netCDF: {error.strerror or error}") from None
+
+
 def _read(reference: Reference, path: Path) -> Any:
     import xarray as xr
 
@@ -49,6 +69,8 @@ def _read(reference: Reference, path: Path) -> Any:
     from mse_core.data.cells import fault, is_numeric, without_codes
     from mse_core.data.sheets import read_sheet
 
+    if path.suffix.lower() == ".nc":
+        return _variable(reference, path)
     column = None if reference.column is None else str(reference.column)
     kind = None if path.suffix.lower() in (".csv", ".tsv", ".xlsx") else lowestoft.kind_of(path)
     if kind == "table":

@@ -9,7 +9,18 @@ from typing import Annotated, Any
 
 import typer
 
-from mse_core.plugin import AsJson, Changes, InputFile, Output, default_output, print_json, print_table, warn
+from mse_core import InputError
+from mse_core.plugin import (
+    AsJson,
+    Changes,
+    InputFile,
+    Output,
+    default_output,
+    named_numbers,
+    print_json,
+    print_table,
+    warn,
+)
 
 
 def _store(directory: Path, name: str, dataset: Any, figures: dict[str, Any]) -> None:
@@ -144,9 +155,33 @@ def _print_risk(summary: dict[str, Any]) -> None:
 
 
 def import_stock(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="An assessment's folder, or an FLStock export.")],
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SOURCE...", help="An assessment's folder, or a saved fit. Several become a scenario each."
+        ),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="STUDY", help="The study file to write.")],
     name: Annotated[str | None, typer.Option(help="The stock's name; by default the folder's.")] = None,
+    object_name: Annotated[
+        str | None, typer.Option("--object", metavar="NAME", help="Which object of an R file, or element of a list.")
+    ] = None,
+    blim: Annotated[float | None, typer.Option(metavar="B", help="The agreed limit of SSB.")] = None,
+    btrigger: Annotated[float | None, typer.Option(metavar="B", help="The agreed trigger.")] = None,
+    tac: Annotated[
+        list[str] | None, typer.Option(metavar="YEAR=T", help="A TAC that is already set. May be repeated.")
+    ] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Start every replicate from the point estimates.")] = False,
+    in_loop: Annotated[
+        bool, typer.Option("--in-loop", help="Run the stock's own SAM each year, in place of the shortcut.")
+    ] = False,
+    cv: Annotated[
+        str | None, typer.Option(metavar="CV[,CV...]", help="The CV of the starting numbers: one, or one for each age.")
+    ] = None,
+    spawning_time: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="The share of the year before spawning.")
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="sam|adapt", help="What to fit to a source of inputs only.")] = "sam",
     years: Annotated[
         tuple[int, int] | None,
         typer.Option(metavar="FIRST LAST", help="Years for biology and selectivity; by default the last five."),
@@ -157,7 +192,7 @@ def import_stock(
     fbar: Annotated[
         tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="The ages whose mean is F.")
     ] = None,
-    plus_group: Annotated[int | None, typer.Option(metavar="AGE", help="The plus group, where our VPA is run.")] = None,
+    plus_group: Annotated[int | None, typer.Option(metavar="AGE", help="The plus group, where we fit a model.")] = None,
     recruitment_years: Annotated[
         tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Years of recruits to fit.")
     ] = None,
@@ -181,12 +216,27 @@ def import_stock(
         "plus_group": plus_group,
         "thousands": thousands,
     }
+    tacs = named_numbers("--tac", tac)
+    try:
+        options["tacs"] = {int(year): value for year, value in tacs.items()}
+    except ValueError:
+        raise InputError("--tac", "should be YEAR=NUMBER") from None
+    try:
+        options["cv"] = None if cv is None else [float(own) for own in cv.split(",")]
+    except ValueError:
+        raise InputError("--cv", f"'{cv}' should be numbers with commas between them") from None
+    options |= {"object_name": object_name, "blim": blim, "btrigger": btrigger, "exact": exact, "in_loop": in_loop}
+    options |= {"spawning_time": spawning_time, "method": method}
     files = {role.strip(): file for role, _, file in (text.partition("=") for text in use or ())}
-    found = write_study(folder, output, recruitment_years=recruitment_years, use=files, force=force, **options)
+    found = write_study(sources, output, recruitment_years=recruitment_years, use=files, force=force, **options)
     warn(found["warnings"])
     if as_json:
         return print_json(found)
     print_table([("role", "file"), *found["files"].items()], "Read")
+    last = found["check"].tail(5)
+    print_table(
+        [list(last.columns), *([str(year), *row] for year, *row in last.itertuples(index=False))], "The last years"
+    )
     print("Assumed", *(f"- {text}" for text in found["assumed"]), sep="\n")
     return print(f"\nWrote {found['study']}, its tables, and {found['figure']}. Next: mse run {found['study']}")
 

@@ -61,6 +61,16 @@ def mse_measures() -> list[Any]:
 
 
 @hookimpl
+def mse_source_formats() -> list[Any]:
+    from mse_plugins.importing.formats.asap import Asap
+    from mse_plugins.importing.formats.flr import Flr
+    from mse_plugins.importing.formats.sam_fit import SavedSam
+    from mse_plugins.importing.formats.wham import Wham
+
+    return [SavedSam, Flr, Wham, Asap]
+
+
+@hookimpl
 def mse_ready_scenarios() -> dict[str, Any]:
     from mse_plugins.robustness import SCENARIOS
 

@@ -21,6 +21,10 @@ class Deviations:
         if curve.last_deviation is None and self._noisy and np.any(self._correlation):
             self._last = np.sqrt(variance) * block.random.normal("start", None)
 
+    def go_on_from(self, residual: Floats) -> None:
+        """Take `log(recruits / curve)` of the last known recruits as the series' last value."""
+        self._last = residual + self._correction
+
     def next(self, year: int) -> Floats:
         """The year's multiplier."""
         self._last = self._correlation * self._last

@@ -183,6 +183,7 @@ class Bootstrap(Curve):
     b: list[float] = setting(..., "Each fit's b, or its breakpoint")
     sigmas: list[float] | None = setting(None, "Each fit's sigma, in place of `sigma`")
     autocorrelations: list[float] | None = setting(None, "Each fit's, in place of `autocorrelation`")
+    in_turn: bool = setting(False, "Give replicate k the kth fit, so that the fits go with the stock's `draws`")
 
     def faults(self) -> Faults:
         for name, low, high in (
@@ -198,7 +199,8 @@ class Bootstrap(Curve):
                 yield name, f"should all lie between {low:.0f} and {high}"
 
     def _drawn(self, values: Any, block: Block) -> Floats:
-        return np.array(values, float)[block.random.pick("fit", None, len(self.models))]
+        count, random = len(self.models), block.random
+        return np.array(values, float)[random.turns(count) if self.in_turn else random.pick("fit", None, count)]
 
     def parameters(self, year: int | None, block: Block) -> tuple[Any, ...]:
         return *(self._drawn(v, block) for v in ([SHAPES[model] for model in self.models], self.a, self.b)), 0.0

@@ -1,48 +1,122 @@
 """Write a study from an assessment's files."""
 
-import json
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-import jinja2
 import numpy as np
-import xarray as xr
 
-from mse_core import InputError, load_study
+from mse_core import InputError
 from mse_core.figures import save
-from mse_core.plugin import replacing, write_csv
-from mse_plugins.importing.assumptions import Span, check_ssb, continue_surveys, fit_recruitment, future_settings
-from mse_plugins.importing.discovery import discover
+from mse_core.plugin import figure, replacing, suggest
+from mse_plugins.importing import checking, writing
+from mse_plugins.importing.assumptions import Span, mean_f
+from mse_plugins.importing.document import Document, comment, key_for
 from mse_plugins.importing.figure import import_figure
-from mse_plugins.importing.history import history_of
-from mse_plugins.importing.recruitment_fit import Fit
+from mse_plugins.importing.preparing import Choices, prepared
+from mse_plugins.importing.tidying import central
+from mse_plugins.importing.writing import Imported
 
 __all__ = ["import_stock"]
 
-_ASSESSED = ("numbers", "f", "weight", "catch_weight", "maturity", "natural_mortality")
+Origin = str | PathLike[str]
+_METHODS = ("sam", "adapt")
 
 
-def _number(value: Any) -> str:
-    return f"[{', '.join(map(_number, value))}]" if np.ndim(value) else f"{float(value):.6g}"
+def _check_options(numbers: Mapping[str, object], choices: Choices, several: bool) -> None:
+    for option, given in numbers.items():
+        if given is not None and not np.all((np.asarray(given) >= 0) & np.isfinite(given)):  # type: ignore[call-overload]
+            raise InputError(option, "should be zero or more")
+    if choices.spawning_time is not None and not 0 <= choices.spawning_time <= 1:
+        raise InputError("--spawning-time", "should be a share of the year, from 0 to 1")
+    if choices.method not in _METHODS:
+        raise InputError("--method", f"there is no method '{choices.method}'; {suggest(choices.method, _METHODS)}")
+    if choices.exact and numbers["--cv"] is not None:
+        raise InputError("--cv", "cannot be given with --exact")
+    if choices.in_loop and several:
+        raise InputError("--in-loop", "takes one source, since a rule has one assessment")
 
 
-def _rows(table: xr.DataArray) -> list[list[Any]]:
-    header = ["year", *(table.age.values.tolist() if "age" in table.dims else ["value"])]
-    return [
-        header,
-        *(
-            [year, *np.atleast_1d(row).tolist()]
-            for year, row in zip(table.year.values.tolist(), table.values, strict=True)
-        ),
-    ]
+def _runs(origins: Sequence[Path], choices: Choices) -> list[Imported]:
+    runs, names = [prepared(origin, choices) for origin in origins], dict[str, object]()
+    for origin, run in zip(origins, runs, strict=True) if len(runs) > 1 else ():
+        if run.first_year != runs[0].first_year:
+            ends = f"ends in {run.first_year - 1}, but {origins[0]} ends in {runs[0].first_year - 1}"
+            raise InputError(origin, f"{ends}; the runs of one study must end together")
+        stems = [own.resolve().stem for own in origins]
+        name = origin.resolve().stem if len(set(stems)) == len(stems) else origin.resolve().parent.name
+        run.scenario = key_for(name, names, "run")
+        names[run.scenario] = run
+    return runs
+
+
+def _limits(run: Imported, blim: float | None, btrigger: float | None) -> tuple[float, float, list[str]]:
+    """The limit and the trigger, and a caution for each that we made up."""
+    made_up, limit = [], run.source.blim if blim is None else blim
+    if limit is None:
+        limit = float(central(run.history.ssb).min())
+        made_up.append(
+            f"The SSB limit, {figure(limit)}, is made up: it is the lowest on record, not an agreed Blim (--blim)."
+        )
+    trigger = run.source.btrigger if btrigger is None else btrigger
+    if trigger is None:
+        trigger = 1.4 * limit
+        made_up.append(f"The trigger, {figure(trigger)}, is made up: it is 1.4 times the limit (--btrigger).")
+    return limit, trigger, made_up
+
+
+def _check_tacs(tacs: Mapping[int, float], first_year: int) -> None:
+    years = sorted(tacs)
+    if years and (np.diff(years) != 1).any():
+        raise InputError("--tac", "the years should follow each other")
+    if years and not (years[0] <= first_year <= years[-1] + 1 < first_year + writing.YEARS):
+        raise InputError(
+            "--tac", f"the years should reach {first_year - 1} or start by {first_year}, the first of management"
+        )
+
+
+def _starting_cv(run: Imported, cv: Sequence[float] | None, exact: bool) -> dict[str, object]:
+    ages = run.history.tables.sizes["age"]
+    if cv is not None and len(cv) not in (1, ages):
+        raise InputError("--cv", f"has {len(cv)} values for {ages} ages")
+    if cv is None and not exact and run.source.covariance is None and "iter" not in run.history.tables.dims:
+        run.source.assumed.append(
+            "The source gives no uncertainty, so all replicates start from the same numbers, and the risk in the "
+            "first years is too low. Give a CV with --cv 0.2, or one for each age with --cv 0.5,0.3,0.2 and so on."
+        )
+    return {} if cv is None else {"numbers_cv": cv[0] if len(cv) == 1 else list(cv)}
+
+
+def _centre(run: Imported, simulated: float | None) -> float:
+    """The F that the sweep is centred on."""
+    recent = float(central(mean_f(run.history.tables.f, run.future.fbar))[-5:].mean())
+    centre, kind = next(
+        (f, kind)
+        for f, kind in (
+            (run.source.f_msy, "the source's Fmsy"),
+            (simulated, "the stock's Fmsy: the constant F of the largest median landings, by simulation"),
+            (recent or 0.2, "the recent F, since the stock's yield has no maximum"),
+        )
+        if f
+    )
+    run.source.assumed.append(f"F is swept around {centre:.3g}, {kind}.")
+    return centre
+
+
+def _noted(runs: Sequence[Imported], kind: str) -> list[str]:
+    """The runs' notes or doubts. Those that not all share are named by scenario."""
+    shared = set.intersection(*(set(getattr(run.source, kind)) for run in runs))
+    texts = (
+        text if text in shared else f"{run.scenario}: {text}" for run in runs for text in getattr(run.source, kind)
+    )
+    return list(dict.fromkeys(texts))
 
 
 def import_stock(
-    folder: str | PathLike[str],
-    output: str | PathLike[str],
+    folder: Origin | Sequence[Origin],
+    output: Origin,
     *,
     name: str | None = None,
     years: Span | None = None,
@@ -53,73 +127,86 @@ def import_stock(
     use: Mapping[str, str] | None = None,
     force: bool = False,
     thousands: str | None = None,
+    object_name: str | None = None,
+    blim: float | None = None,
+    btrigger: float | None = None,
+    tacs: Mapping[int, float] | None = None,
+    exact: bool = False,
+    in_loop: bool = False,
+    cv: Sequence[float] | None = None,
+    spawning_time: float | None = None,
+    method: str = "sam",
 ) -> dict[str, Any]:
-    """Write the study, a folder of its tables, and a figure. Returns the `files` read and what was `assumed`."""
-    study, origin = Path(output), Path(folder)
-    data = study.with_name(f"{study.stem}_data")
-    picture = study.with_name(f"{study.stem}_fit.png")
-    source = discover(origin, use or {}, thousands)
-    for path in (study, data, picture):
+    """Write the study, a folder of its tables, and a figure. Several sources become a scenario each.
+
+    Returns the `files` read, what was `assumed`, the `warnings`, and the `check` against the source by year.
+    """
+    study, tacs = Path(output), dict(tacs or {})
+    origins = [Path(folder)] if isinstance(folder, str | PathLike) else [Path(own) for own in folder]
+    reading = object_name, use or {}, thousands, method, plus_group, spawning_time
+    choices = Choices(*reading, exact, in_loop, years, resample, fbar, recruitment_years)
+    _check_options(
+        {"--blim": blim, "--btrigger": btrigger, "--tac": [*tacs.values()], "--cv": cv}, choices, len(origins) > 1
+    )
+    document, picture = Document(f"{study.stem}_data"), study.with_name(f"{study.stem}_fit.png")
+    for path in (study, study.with_name(document.folder), picture):
         if path.exists() and (not force or study.is_dir()):
             raise InputError(
                 path, "is a folder; name a study file" if study.is_dir() else "exists already; --force replaces it"
             )
-    history = history_of(source, plus_group)
-    t = history.tables
-    stock = re.sub(r"\W+", "_", name or origin.resolve().stem, flags=re.ASCII).strip("_") or "stock"
-    future = future_settings(source, history, years, fbar, resample)
-    check = check_ssb(source, history)
-    pairs, fits, drawn = fit_recruitment(source, history, recruitment_years)
-    if history.start.isnull().any():
-        source.assumed.append("The first year's recruits are the geometric mean of the last ten.")
-    start = history.start.fillna(float(np.exp(np.log(pairs[1][-10:]).mean())))
-    tables = {role: t[role] for role in _ASSESSED} | {
-        "catch_at_age": t.catch,
-        "catch": (t.catch * t.catch_weight).sum("age"),
+
+    runs = _runs(origins, choices)
+    first, stock = runs[0], key_for(name or origins[0].resolve().stem)
+    _check_tacs(tacs, first.first_year)
+    limit, trigger, made_up = _limits(first, blim, btrigger)
+    top = {"name": stock, "seed": 1, "replicates": 100 if in_loop else 500, "first_year": first.first_year}
+    document.add("", top | {"years": writing.YEARS})
+    document.add("operating_model", {"type": "age_structured"} | first.units())
+    for run in runs:
+        last_catch = tacs.get(run.first_year - 1) if run.history.is_interim else None
+        writing.add_stock(document, run, stock, limit, _starting_cv(run, cv, exact), last_catch)
+        streams = writing.add_streams(document, run, in_loop)
+
+    # The study is tried in a folder of its own, so that an import that fails leaves nothing, and replaces nothing.
+    with TemporaryDirectory() as temporary:
+        trial = Path(temporary) / study.name
+        document.write_tables(trial.parent)
+        trial.write_text(document.text("") + '[algorithms.none]\ntype = "constant_f"\nf = 0\n', "utf-8")
+        try:
+            draft = checking.loaded(trial)
+        except InputError as error:
+            raise InputError(origins[0], error.problems) from None
+        checks = [checking.against_source(draft, run, stock) for run in runs]
+        ssb_checks = [checking.report_gaps(run, table) for run, table in zip(runs, checks, strict=True)]
+        centre = _centre(first, None if first.source.f_msy else checking.simulated_f_msy(draft, first))
+        writing.add_rules(document, first.first_year, centre, trigger, tacs)
+        for run in runs:
+            checking.report_steps(draft, run, document.tables["algorithms.ices"][1] | {"f_target": centre})
+    if in_loop:
+        writing.add_sam(document, first.source, streams)
+    else:
+        first.source.assumed.append("The stock estimate has a CV of 0.2 and an autocorrelation of 0.5.")
+
+    files = {
+        f"{run.scenario}: {role}" if run.scenario else role: own
+        for run in runs
+        for role, own in run.source.files.items()
     }
-    tables |= {
-        f"resampled_{role}": table.sel(year=slice(*future["span"]))
-        for role, table in future["varying"].items()
-        if resample
-    }
-    surveys = continue_surveys(source, history, tables)
-    source.assumed.append(
-        "Numbers are in thousands and weights in kg. The stock estimate has a CV of 0.2 and an autocorrelation of 0.5."
-    )
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters |= {
-        "number": _number,
-        "file": lambda stem: "file = " + json.dumps(f"{data.name}/{stem}.csv", ensure_ascii=False),
-    }
-    facts = {
-        "stock": stock,
-        "first_year": int(t.year[-1]) + 1,
-        "first_age": int(t.age[0]),
-        "start": start.values,
-        "assessed": _ASSESSED,
-    }
-    text = environment.get_template("study.toml.jinja").render(
-        facts | future | surveys, resample=resample, assumed=source.doubts + source.assumed, files=source.files
-    )
+    assumed, doubts = [*_noted(runs, "assumed"), *made_up], _noted(runs, "doubts")
+    document.add("", document.tables[""][1] | {"cautions": [*doubts, *made_up] or None})
+    for run, table in zip(runs, checks, strict=True):
+        document.sheet(run.file("check"), [["year", *table.columns], *map(list, table.itertuples())])
+    heading = [
+        comment(f"{stock}, written by `mse import` from:"),
+        *(comment(f"  {role}: {own}") for role, own in files.items()),
+    ]
+    heading += ["#", "# Check what it assumed:", *(comment(f"- {text}", "  ") for text in assumed)]
     for path in (study, picture):  # they describe the tables that are about to be replaced
         path.unlink(missing_ok=True)
-    for stem, table in tables.items():
-        write_csv(data / f"{stem}.csv", _rows(table))
-    write_csv(data / "recruitment_fits.csv", [Fit._fields[:5], *(fit[:5] for fit in drawn)])
-    with replacing(study) as temporary:
-        temporary.write_text(text, "utf-8")
-    save(import_figure(stock, history.ssb, source.tables.get("ssb"), pairs, fits, drawn), picture)
-    load_study(study)
-    return {
-        "study": study,
-        "figure": picture,
-        "files": source.files,
-        "assumed": source.assumed,
-        "warnings": source.doubts,
-        "ssb_check": check,
-    }
+    document.write_tables(study.parent)
+    with replacing(study) as temporary_study:
+        temporary_study.write_text(document.text("\n".join(heading)), "utf-8")
+    save(import_figure(stock, first, checks[0]), picture)
+    checking.loaded(study)
+    found = {"study": study, "figure": picture, "files": files, "assumed": assumed, "warnings": doubts}
+    return found | {"ssb_check": ssb_checks[0], "check": checks[0].reset_index()}

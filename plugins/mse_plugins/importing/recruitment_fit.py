@@ -51,10 +51,14 @@ def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit
 
 
 def bootstrap(ssb: Floats, recruited: Floats, count: int = 200) -> list[Fit]:
-    """The best curve for each resample of the pairs. The three shapes have as many parameters, so it is that by AIC."""
-    picks = (Random(0, range(count)).uniform("pairs", None, len(ssb)) * len(ssb)).astype(int)
-    resamples = (np.bincount(row, minlength=len(ssb)).astype(float) for row in picks)
-    return [
-        min((fit_curve(model, ssb, recruited, counts) for model in SHAPES), key=lambda fit: fit.squares)
-        for counts in resamples
-    ]
+    """The best curve for each resample of the pairs, which are by (iter, year). The iters are taken in turn.
+
+    The three shapes have as many parameters, so it is the best by AIC too.
+    """
+    years = ssb.shape[1]
+    picks = (Random(0, range(count)).uniform("pairs", None, years) * years).astype(int)
+    fits = []
+    for at, row in enumerate(picks):
+        sample = ssb[at % len(ssb)], recruited[at % len(ssb)], np.bincount(row, minlength=years).astype(float)
+        fits.append(min((fit_curve(model, *sample) for model in SHAPES), key=lambda fit: fit.squares))
+    return fits

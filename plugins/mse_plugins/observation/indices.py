@@ -238,6 +238,7 @@ class IndexAtAge(_Timed, NoisyByAge):
     is_survey: ClassVar[bool] = True
 
     catchability: AtAge = setting(1.0, "The index for each fish, by age")
+    plus_group: int | None = setting(None, "An age at which it counts all older fish too", "years", ge=0)
     year_cv: float = setting(0.0, "CV of a further lognormal error that all ages share", ge=0, le=10)
 
     def reads(self) -> set[str]:
@@ -251,14 +252,18 @@ class IndexAtAge(_Timed, NoisyByAge):
 
     def faults_for(self, unit: Unit) -> Faults:
         yield from super().faults_for(unit)
+        if self.plus_group is not None and unit.ages and self.plus_group not in unit.ages.values:
+            yield "plus_group", f"should be one of the ages {unit.ages.first} to {unit.ages.values[-1]}"
         if self.catchability.rows.shape[1] not in (1, *self.shape(unit)):
             yield "catchability", f"has {self.catchability.rows.shape[1]} values for {self.shape(unit)[0]} ages"
 
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         q = self.catchability.at(block, "catchability", year)
-        seen = self.seen(
-            self.covered(truth).get("numbers", self.share_of_year(unit)) * np.where(q > 0, q, np.nan), year, block
-        )
+        numbers = np.array(self.covered(truth).get("numbers", self.share_of_year(unit)))
+        if self.plus_group is not None and unit.ages:
+            oldest = self.plus_group - unit.ages.first
+            numbers[:, oldest], numbers[:, oldest + 1 :] = added(numbers.T[oldest:]), np.nan
+        seen = self.seen(numbers * np.where(q > 0, q, np.nan), year, block)
         return {"values": seen * block.random.lognormal("year", year, self.year_cv, 1) if self.year_cv else seen}
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from mse_core.kernels import CAUGHT_OUT, Floats, added, dense, ratio, total
+from mse_core.kernels import CAUGHT_OUT, Floats, added, dense, exponentials, ratio, total
 from mse_core.plugin import Block, Conditions, Parted, Settings, all_steady, any_drawn
 from mse_plugins.operating.age_structured.gears import Gear, gear_of, gears_by_season
 from mse_plugins.operating.age_structured.rows import Rows, in_season
@@ -16,6 +18,27 @@ from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season
 from mse_plugins.operating.fishery.year import survival
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Spawning:
+    """When a stock spawns: in a season, after shares of that season's F and M, which are by row."""
+
+    season: int
+    f_before: Floats
+    m_before: Floats
+
+    @cached_property
+    def at_season_start(self) -> bool:
+        return not (self.f_before.any() or self.m_before.any())
+
+    @property
+    def at_year_start(self) -> bool:
+        return self.season == 0 and self.at_season_start
+
+    @property
+    def after_fishing(self) -> bool:
+        return self.season > 0 or bool(self.f_before.any())
 
 
 class Life(NamedTuple):
@@ -28,32 +51,15 @@ class Life(NamedTuple):
     spawning: Floats
     #: Each area's and sex's share of the recruits, as (area and sex, replicate or 1).
     recruit_shares: Floats
+    spawns: Spawning
 
-
-class Spawning(NamedTuple):
-    """When a stock spawns: in a season, after shares of that season's F and M, which are by row."""
-
-    season: int
-    f_before: Floats
-    m_before: Floats
-
-    @property
-    def at_season_start(self) -> bool:
-        return not (self.f_before.any() or self.m_before.any())
-
-    @property
-    def at_year_start(self) -> bool:
-        return self.season == 0 and self.at_season_start
-
-    @property
-    def after_fishing(self) -> bool:
-        return self.season > 0 or bool(self.f_before.any())
-
-    def ssb(self, numbers: Floats, f: Callable[[], Floats], life: Life, schedule: Schedule) -> Floats:
-        """From the numbers at the start of its season, and the F by row in it."""
-        if not self.at_season_start:
-            numbers = dense(numbers * survival(schedule.seasons[self.season], f(), *self[1:], schedule.pope))
-        return total(numbers, in_season(life.spawning, self.season))
+    def ssb(self, numbers: Floats, f: Callable[[], Floats], schedule: Schedule) -> Floats:
+        """From the numbers at the start of the spawning season, and the F by row in it."""
+        when = self.spawns
+        if not when.at_season_start:
+            season = schedule.seasons[when.season]
+            numbers = dense(numbers * survival(season, f(), when.f_before, when.m_before, schedule.pope))
+        return total(numbers, in_season(self.spawning, when.season))
 
 
 class _Kept(Generic[T]):
@@ -127,7 +133,25 @@ class Biology:
         if name not in arrays:
             return None
         of_year = arrays[name][:, year - self.block.frame.start_year]
-        return dense(of_year[self.block.random.turns(len(of_year))].T)[None]
+        rows = dense(of_year[self.block.random.turns(len(of_year))].T)
+        is_last = year == self.block.frame.start_year + self.settings.assessed.years - 1
+        if is_last and self.settings.assessed.covariance and name in ("numbers", "f"):
+            rows = rows * self._last_errors[int(name == "f")]
+        return rows[None]
+
+    @cached_property
+    def _last_errors(self) -> Floats:
+        """The multipliers on the last assessed year's numbers and F."""
+        assert self.settings.assessed
+        factor = self.settings.assessed.error_factor
+        draws = self.block.random.normal("assessed", None, len(factor)).T
+        logs = added(column[:, None] * own for column, own in zip(factor.T, draws, strict=True))
+        return exponentials(logs).reshape(2, self.rows.count, -1)
+
+    def starting_errors(self) -> Floats | float:
+        """The multipliers on the numbers of the first simulated year."""
+        cv = self.rows.tiled(np.asarray(self.settings.numbers_cv))[:, 0]
+        return self.block.random.lognormal("numbers_cv", None, cv, self.rows.count).T if cv.any() else 1.0
 
     def values(self, name: str, given: Parted, year: int | None) -> Floats:
         """One of the stock's parameters as (season or 1, row, replicate or 1)."""
@@ -172,7 +196,11 @@ class Biology:
             entered = dense(self._durations > 0)[..., None]
             biomass, spawning = biomass * entered, spawning * entered
         shares = self.recruit_shares(year) if self.rows.groups > 1 else np.ones((1, 1, 1))
-        return Life(weight, maturity, biomass, spawning, shares.reshape(self.rows.groups, -1))
+        spawns = self.spawning
+        for key in ("f_before", "m_before"):
+            if (stated := self.assessed(f"{key}_spawning", year)) is not None:
+                spawns = replace(spawns, **{key: stated[0]})
+        return Life(weight, maturity, biomass, spawning, shares.reshape(self.rows.groups, -1), spawns)
 
     def _selectivity(self, year: int | None) -> Floats:
         """The stock's own, scaled so that its mean over `fbar_ages` is 1."""

@@ -53,9 +53,8 @@ class Census:
         return added(rows.reshape(*self.biology.rows.shape, -1)).transpose(2, 0, 1)
 
     def ssb_at_spawning(self) -> Floats:
-        spawning = self.biology.spawning
-        numbers = self._at_start_of(spawning.season)
-        return spawning.ssb(numbers, lambda: self.fished.rates[spawning.season], self.life, self.year.schedule)
+        season = self.life.spawns.season
+        return self.life.ssb(self._at_start_of(season), lambda: self.fished.rates[season], self.year.schedule)
 
     def ssb(self) -> Floats:
         return total(self._alive, in_season(self.life.spawning, self._when[0]))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mse_core.kernels import Floats, added, dense, ratio, total
-from mse_core.plugin import Block, by_replicate
+from mse_core.plugin import EXACT_MAX_F, Block, by_replicate
 from mse_plugins.operating.age_structured.biology import Biology, Life
 from mse_plugins.operating.age_structured.census import Census, at_length
 from mse_plugins.operating.age_structured.equilibria import Equilibria
@@ -48,6 +48,7 @@ class AgeDynamics(Stock):
         self._predators: dict[str, Floats] = {}
         self._last_year: Fished | None = None
         self._ssb: Floats | None = None
+        self._awaits_residual = bool(settings.assessed and settings.assessed.last_residual)
         unchanged = block.expected_in(block.frame.first_year)._replace(year=None)
         self.biology.recruiting.set_spr0(equilibria(self.biology, unchanged, {}).spr0())
 
@@ -66,7 +67,8 @@ class AgeDynamics(Stock):
 
     def start_among(self, stocks: Mapping[str, Stock]) -> None:
         # Half a step at a time, since a stock that eats its own young would otherwise swing for ever.
-        self.numbers = (self.numbers + self._starting_equilibrium(self._biomass_of_predators(stocks))) / 2
+        among = self._starting_equilibrium(self._biomass_of_predators(stocks)) * self.biology.starting_errors()
+        self.numbers = (self.numbers + among) / 2
 
     def _follow(self, states: Mapping[str, Floats]) -> None:
         self._states.update({name: states[name] / self.settings.share for name in self.settings.states})
@@ -114,21 +116,40 @@ class AgeDynamics(Stock):
             self.numbers = self._survivors()
             self._recruit()
         elif settings.initial_f and year == self._first_simulated:
-            self.numbers = self._starting_equilibrium({})
+            self.numbers = self._starting_equilibrium({}) * self.biology.starting_errors()
             eaten_young = set(settings.recruitment.covariates) - set(self.block.drivers)
             self.awaits_predators = bool(settings.predation or eaten_young)
+        elif year == self._first_simulated and not first:
+            self._follow_assessment()
         else:
             self.numbers = self.biology.starting_numbers(year)
+            if year == self._first_simulated:
+                self.numbers *= self.biology.starting_errors()
             if first and settings.states:
                 self._follow_first_numbers()
             if self.block.never_fished and not first:  # only the recruits are replayed
                 recruits, self.numbers = self.numbers[self.rows.recruits], self._survivors()
                 self.numbers[self.rows.recruits] = recruits
 
+    def _follow_assessment(self) -> None:
+        """The first simulated year, which starts from the stated numbers or else from the assessment's survivors."""
+        stock, recruits = self.settings, self.rows.recruits
+        stated = self.biology.starting_numbers(self.year) if stock.numbers else None
+        self.numbers = self._survivors() if stated is None or self.block.never_fished else stated
+        if stated is not None:
+            self.numbers[recruits] = stated[recruits]
+        self.numbers *= self.biology.starting_errors()
+        if stated is None or stock.first_recruits == "drawn":
+            self.numbers[recruits] = 0.0
+            self._recruit()
+
     def _recruit(self) -> None:
         if self.past and (known := self.past.recruits(self.year)) is not None:
             self._add_recruits(self.numbers, known)
             return
+        if self._awaits_residual:
+            self.recruiting.go_on_from(self.year - 1, added(self.fished.starts[0][self.rows.recruits]))
+            self._awaits_residual = False
         self.recruiting.draw(self.year)
         self.awaits_spawning = self.settings.lag == 0
         if self.settings.lag:
@@ -155,7 +176,7 @@ class AgeDynamics(Stock):
 
     def take(self, fished: Fished) -> None:
         super().take(fished)
-        self._ssb = self._ssb if self.biology.spawning.at_year_start else None
+        self._ssb = self._ssb if self.life.spawns.at_year_start else None
 
     def past_wish(self) -> Wish:
         f = self.biology.assessed("f", self.year)
@@ -174,9 +195,13 @@ class AgeDynamics(Stock):
             even = ratio(in_time * usual.usual_level, added(gear_f))  # where no gear selects the row
             dead = ratio(season.gears.dead * wanted, usual.pattern, even)
             seasons.append(season._replace(gears=season.gears.with_dead(dense(dead))))
-        fished = Year(year.numbers, replace(usual, seasons=tuple(seasons))).fish(
-            usual.usual * ratio(scale, usual.usual_level)
-        )
+        assessed = Year(year.numbers, replace(usual, seasons=tuple(seasons)))
+        effort = dense(ratio(scale, usual.usual_level), len(usual.in_quota), self.size)
+        catch = self.settings.assessed.last_catch if self.settings.assessed else None
+        if catch is not None and self.year == self._first_simulated - 1:
+            times = assessed.solve(dense(catch * self.settings.share, self.size), effort, None, EXACT_MAX_F / scale)
+            effort, level = effort * times, level * times
+        fished = assessed.at_effort(effort)
         fished.level = level
         return fished
 
@@ -225,7 +250,7 @@ class AgeDynamics(Stock):
         return self.rows.mean_by_age(self._last_year.f_by_row, self._last_year.starts[0])
 
     def get(self, name: str, timing: float, area: str | None = None) -> Floats:
-        if name == "ssb" and not (timing or area) and self.biology.spawning.at_year_start:
+        if name == "ssb" and not (timing or area) and self.life.spawns.at_year_start:
             return self.ssb()
         if name in _COUNTED:
             return _COUNTED[name](self.census(timing, area))

@@ -23,7 +23,7 @@ class Equilibria:
     size: int
 
     def _stepped(self, landed: bool = True) -> SteppedLifetime:
-        return SteppedLifetime(self.biology.rows, self.life, self.biology.spawning, self.schedule, self.size, landed)
+        return SteppedLifetime(self.biology.rows, self.life, self.schedule, self.size, landed)
 
     def per_recruit(self, landed: bool = True) -> Lifetime:
         """By the closed form of the steps where there is one, since that is many times as fast."""

@@ -21,7 +21,6 @@ def _times(matrix: Floats, by_area: Floats) -> Floats:
 class SteppedLifetime(Lifetime):
     rows: Rows
     life: Life
-    spawning: Spawning
     schedule: Schedule
     size: int
     #: Whether the yield is the landings, or all that dies.
@@ -54,8 +53,8 @@ class SteppedLifetime(Lifetime):
 
     def _sums(self, f: Floats) -> Floats:
         fished = Year(self.numbers(f), self.schedule).at_effort(self.schedule.scale_for(f))
-        season = self.spawning.season
-        ssb = self.spawning.ssb(fished.starts[season], lambda: fished.rates[season], self.life, self.schedule)
+        season = self.life.spawns.season
+        ssb = self.life.ssb(fished.starts[season], lambda: fished.rates[season], self.schedule)
         harvest = fished.total(lambda gears: gears.landings) if self.landed else fished.catch
         return np.array([harvest, ssb, total(fished.starts[0], self.life.biomass[0])])
 
@@ -65,4 +64,4 @@ class SteppedLifetime(Lifetime):
         return np.stack([self._sums(dense(own)) for own in f.T], axis=2)
 
     def at_start_of_year(self) -> "SteppedLifetime":
-        return replace(self, spawning=Spawning(0, np.zeros(1), np.zeros(1)))
+        return replace(self, life=self.life._replace(spawns=Spawning(0, np.zeros(1), np.zeros(1))))

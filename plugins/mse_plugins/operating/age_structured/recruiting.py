@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse_core.kernels import Floats, dense
+from mse_core.kernels import Floats, dense, ratio
 from mse_core.plugin import by_replicate
 from mse_plugins.biology.deviations import Deviations
 from mse_plugins.operating.age_structured.biology import Biology
@@ -33,6 +33,11 @@ class Recruiting:
                 c * self._biology.block.driver(name, year) for name, c in terms.items() if name not in predators
             )
             self._covariates[year] = np.exp(np.minimum(young + weather, 100.0))
+
+    def go_on_from(self, year: int, recruits: Floats) -> None:
+        """Make the residual of a year's known recruits the last of the series. Call it before any draw."""
+        expected = self.lagged(year) if self._stock.lag else self.from_ssb(year, self._spawned[year])
+        self._deviations.go_on_from(np.log(np.where(recruits > 0, ratio(recruits, expected, 1.0), 1.0)))
 
     def draw(self, year: int) -> None:
         self._multiplier = self._deviations.next(year)

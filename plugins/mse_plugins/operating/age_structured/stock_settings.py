@@ -37,7 +37,7 @@ from mse_plugins.operating.fishery.stock import AT_AGE, fixed_at_start
 
 VECTORS = (
     *("numbers", "weight", "maturity", "natural_mortality", "selectivity", "catch_weight", "landed", "landings_weight"),
-    *("f_before_spawning", "m_before_spawning", "length", "fecundity", "discard_mortality"),
+    *("f_before_spawning", "m_before_spawning", "length", "fecundity", "discard_mortality", "numbers_cv"),
 )
 
 
@@ -56,9 +56,13 @@ class AgeStock(Settings):
     areas: dict[str, StockArea] = setting({}, "Areas between which it moves, by name", max_length=limits.AREAS)
     numbers: ByPart | None = setting(
         None,
-        "At the start of the first simulated year, which is that of any history. Totals are split as recruits are",
+        "At the start of the first simulated year, that of any history. By default, the survivors of `assessed`",
         "numbers",
     )
+    first_recruits: Literal["stated", "drawn"] = setting(
+        "stated", "With `drawn`, the first age of `numbers` is not used"
+    )
+    numbers_cv: float | list[float] = setting(0.0, "CV of lognormal errors in the starting numbers, apart at each age")
     initial_f: NonNegative | None = setting(None, "In place of `numbers`: start in equilibrium under this F", "1/year")
     weight: ByPart = setting(..., "Weight in the stock", "kg")
     catch_weight: ByPart | None = setting(None, "Weight in the catch; by default that in the stock", "kg")
@@ -225,8 +229,14 @@ class AgeStock(Settings):
         if ages.count < 2:
             yield "weight", "should list at least two ages"
             return
-        if (self.numbers is None) == (self.initial_f is None):
+        if (self.numbers and self.initial_f) or not (self.numbers or self.initial_f or self.assessed):
             yield "numbers", "is required, or else initial_f, but not both"
+        if self.first_recruits == "drawn" and not (self.numbers and self.assessed):
+            yield "first_recruits", "can be drawn only with numbers, after assessed years"
+        if not 0 <= np.min(self.numbers_cv) <= np.max(self.numbers_cv) <= 10:
+            yield "numbers_cv", "should be from 0 to 10"
+        if self.assessed and self.assessed.last_residual and self.recruitment.last_deviation is not None:
+            yield "recruitment.last_deviation", "cannot be given with assessed.last_residual"
         if self.selectivity and self.gear:
             yield "selectivity", NO_SELECTIVITY
         yield from self._faults_of_parts()

@@ -13,6 +13,10 @@ _Years = list[list[float]]
 Yearly = Annotated[_Years | Draws, OrDraws(_Years)]
 
 
+_SHARES = ("landed", "f_before_spawning", "m_before_spawning")
+_BY_YEAR = ("numbers", "f", "weight", "catch_weight", "landings_weight", "maturity", "natural_mortality", *_SHARES)
+
+
 class Gear(Settings):
     """Selectivity `1 / (1 + exp(s1 - s2 length))` (Gröger et al. 2007, eq. 2), given directly or by mesh size."""
 
@@ -58,11 +62,26 @@ class Assessed(Settings):
     landings_weight: Yearly | None = setting(None, "Weights in the landings", "kg")
     maturity: Yearly | None = setting(None, "Share mature")
     natural_mortality: Yearly | None = setting(None, "Natural mortality", "1/year")
+    f_before_spawning: Yearly | None = setting(None, "Share of F before spawning")
+    m_before_spawning: Yearly | None = setting(None, "Share of M before spawning")
+    covariance: list[list[float]] | None = setting(
+        None, "Of the last year's log numbers and then log F. Each replicate draws them, with the estimates as medians"
+    )
+    last_catch: float | None = setting(None, "Scale the last year's F to take this much of a TAC", "catch", ge=0)
+    last_residual: bool = setting(
+        False, "Whether recruitment deviations go on from the residual of each replicate's last known recruits"
+    )
+
+    @cached_property
+    def error_factor(self) -> Floats:
+        """It turns independent standard normal draws into errors with the covariance, which may be singular."""
+        variances, directions = np.linalg.eigh(self.covariance or [[0.0]])
+        return directions * np.sqrt(np.maximum(variances, 0.0))
 
     @cached_property
     def arrays(self) -> dict[str, Floats]:
         """Those that are given, as (draw or 1, year, row)."""
-        return {name: alternatives(rows) for name in self.keys() if (rows := getattr(self, name)) is not None}
+        return {name: alternatives(rows) for name in _BY_YEAR if (rows := getattr(self, name)) is not None}
 
     @property
     def years(self) -> int:
@@ -73,12 +92,18 @@ class Assessed(Settings):
         if not 1 <= len(first) <= limits.YEARS:
             yield "numbers", f"should have 1 to {limits.YEARS} rows"
             return
-        for name in self.keys():
+        if self.covariance is not None:
+            size = 2 * len(first[0])
+            if {len(self.covariance), *map(len, self.covariance)} != {size}:
+                yield "covariance", f"should have {size} rows of {size}"
+            elif not np.allclose(self.error_factor @ self.error_factor.T, self.covariance, 1e-4, 1e-5):
+                yield "covariance", "should be symmetric and positive semi-definite"
+        for name in _BY_YEAR:
             given = getattr(self, name)
             rows = given.draws[0] if isinstance(given, Draws) else given
             if rows is not None and (len(rows) != len(first) or {len(row) for row in rows} != {len(first[0])}):
                 yield name, f"should have {len(first)} rows of {len(first[0])} ages"
             elif rows is not None and (alternatives(given) < 0).any():
                 yield name, "should not be negative"
-            elif rows is not None and name == "landed" and (alternatives(given) > 1).any():
+            elif rows is not None and name in _SHARES and (alternatives(given) > 1).any():
                 yield name, "should be at most 1"
