@@ -409,7 +409,7 @@ STREAMS = {
     | {"fleet": Key("fish", {f"{FISH}.landed": 0.5})}
     | {"when_closed": Key(None, {f"{FISH}.history.f": [0.0] + [0.2] * 11})},
     "sightings_survey": {"history": {"first_year": 1990, "values": [1000]}, "first_year": 1990},
-    "index_at_age": VECTOR | AGE_ERRORS | PLACED,
+    "index_at_age": VECTOR | AGE_ERRORS | PLACED | {"plus_group": 4},
     "recruitment_forecast": SCALAR,
     "reported_catch": SCALAR | {"of": needs(LANDED)},
     "catch_at_age": VECTOR | AGE_ERRORS | {"sample_size": 30},
@@ -509,6 +509,7 @@ SITES["stock"] = within(
         "spawning_season": needs(SEASONS),
         "recruitment_season": needs(SEASONS),
         "ssb_limit": 400,
+        "first_recruits": needs({"~.assessed": {"numbers": [STOCK["numbers"]], "f": [[0.3] * 6]}}),
     },
     ("gear", "recruitment", "history", "assessed", "areas"),
 )
@@ -532,6 +533,9 @@ SITES["fleet_history"] = within(
     {"f": Key([0.2], {"~": {"f": [0.5]}}), "catch": [200]},
 )
 YEAR = {key: [[0.5] * 6] for key in ("numbers", "f", "weight", "catch_weight", "maturity", "natural_mortality")}
+YEAR |= {key: [[0.5] * 6] for key in ("f_before_spawning", "m_before_spawning")} | {"last_catch": 50}
+YEAR["covariance"] = [[0.1] * 12] * 12
+YEAR["last_residual"] = Key(None, {f"{FISH}.recruitment.autocorrelation": 0.5})
 YEAR |= {"landed": [[0.5] * 6], "landings_weight": [[0.05] * 6]}
 ASSESSED_YEAR = {f"{FISH}.assessed": {"numbers": [STOCK["numbers"]], "f": [[0.3] * 6]}}
 SITES["assessed"] = within(
@@ -612,6 +616,7 @@ CURVES = {
 for name, table in CURVES.items():
     steep = {key: Key(None, {"~": {"type": name, "steepness": 0.8, "r0": 1000}}) for key in ("steepness", "r0")}
     lists = {"values": [700], "models": ["hockey_stick"], "sigmas": [0.4], "autocorrelations": needs(NOISY, [0.5])}
+    lists["in_turn"] = Key(None, {"~": {"type": name, "models": ["ricker"] * 3, "a": [1, 2, 3], "b": [0.001] * 3}})
     lists |= {"a": [1000], "b": [400]} if name == "bootstrap" else {}
     lagless = {"lag": idle(2)} if name == "constant" else {}
     SITES[name] = Site(CURVE, {CURVE: table | {"type": name}}, ANY_CURVE | steep | lists | lagless)

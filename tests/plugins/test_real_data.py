@@ -123,6 +123,7 @@ def test_the_advice_examples():
         mse_core.advise(LIBRARY / "cla_advice.toml", {"data.catch.values": [300, -1, 300]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [

@@ -168,12 +168,14 @@ def _by_vpa(source: Source, plus_group: int | None) -> str:
         if estimate.converged[0]:
             break
     else:
+        if surveys:
+            raise RunError(f"{source.folder}: our fit, by ADAPT, is unusable: it converges for no choice of survivors")
         last_f = np.full(len(ages), 0.3)
         for _ in range(200):
             estimate = vpa(catch, m, terminal_f=last_f, **options)
             last_f = np.clip(estimate.past_f[0, -4:-1].mean(axis=0), 1e-6, 3)
         method = "an untuned VPA whose last F is the mean of the three years before"
-        source.doubts.append("No index could be fitted, so the numbers of the recent years are a guess.")
+        source.doubts.append("There is no index to fit, so the numbers of the recent years are a guess.")
     source.tables |= {str(role): own for role, own in estimate.to_dataset().items()}
     source.doubts.append(
         f"The VPA takes F at ages {top - 1} and {top}+ as the mean of ages {oldest[0]} to {oldest[1]}. "

@@ -8,7 +8,7 @@ from mse_core.plugin import Survey
 from mse_plugins.assessment import sam
 from mse_plugins.importing.document import Document, key_for
 from mse_plugins.importing.source import Source
-from mse_plugins.importing.tidying import History, central, total
+from mse_plugins.importing.tidying import History, central, ssb_of, total
 
 Table = dict[str, object]
 #: An index that has had no value for more years than this has ended.
@@ -58,11 +58,13 @@ class Streams:
             oldest = survey.values.age[-1]
             older = alive.sel(age=slice(oldest, None)).sum("age")
             return alive.where(alive.age != oldest, older) if survey.plus_group else alive
+        if survey.of == "ssb":
+            return ssb_of(t)
         if survey.selectivity is not None:
             alive = alive * xr.DataArray(survey.selectivity, dims="age")
         if survey.of == "exploitable_biomass":
             return total(alive * t.catch_weight * t.f / self.level.where(self.level > 0))
-        return total(alive * {"numbers": 1.0, "biomass": t.weight, "ssb": t.weight * t.maturity}[survey.of])
+        return total(alive * (t.weight if survey.of == "biomass" else 1.0))
 
     def _at_age(self, survey: Survey, seen: xr.DataArray, logs: xr.DataArray) -> Table:
         ages = self._t.age
@@ -88,7 +90,8 @@ class Streams:
         """It goes on at the catchability of its last five years, so that a rule that follows it meets no step."""
         variance = float(logs.var()) if survey.sd is None else float(survey.sd[0]) ** 2
         catchability = float(np.exp(logs.dropna("year")[-5:].mean() + variance / 2))
-        table: Table = {"type": "biomass_index", "of": survey.of, "timing": survey.timing, "absolute": False}
+        timing = "spawning" if survey.of == "ssb" else survey.timing
+        table: Table = {"type": "biomass_index", "of": survey.of, "timing": timing, "absolute": False}
         return table | {"selectivity": survey.selectivity, "catchability": catchability, "cv": float(_cv(variance))}
 
     def _add_survey(self, survey: Survey) -> xr.DataArray | None:
@@ -113,8 +116,8 @@ class Streams:
 
     def _add_weights(self, name: str, weights: xr.DataArray | None, seen: xr.DataArray) -> None:
         if self._in_loop and weights is not None:
-            on_grid = weights.reindex(age=seen.age) if "age" in seen.dims else weights
-            on_grid = on_grid.dropna("year", how="all").fillna(-1.0)
+            on_grid = weights.reindex_like(seen.dropna("year", how="all"))
+            on_grid = on_grid.reindex(year=np.arange(int(on_grid.year[0]), int(on_grid.year[-1]) + 1)).fillna(-1.0)
             values = self._document.stored(f"{self._prefix}weights_of_{name}", on_grid)
             self.weights[name] = {"first_year": int(on_grid.year[0]), "values": values | {"missing": []}}
 

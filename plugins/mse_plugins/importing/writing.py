@@ -142,7 +142,7 @@ def add_rules(document: Document, first_year: int, centre: float, trigger: float
 
 
 def add_sam(document: Document, source: Source, streams: Streams) -> None:
-    config = {key: own for key, own in (source.sam_config or {}).items() if np.size(own)}  # type: ignore[arg-type]
+    config = {key: own for key, own in (source.sam_config or {}).items() if np.size(own) and key != "fbarRange"}  # type: ignore[arg-type]
     table: Table = {"type": "sam", "indices": streams.indices, "weight_years": 3}
     document.add(
         "algorithms.ices.assessment", table, "The stock's own SAM, fitted again in every year of every replicate."

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.special import expit
 
 from mse_core.data import RObject
-from mse_core.kernels import Floats
+from mse_core.kernels import Floats, added
 from mse_core.plugin import Found, SourceFile, SourceFormat, Survey
 from mse_plugins.importing.formats.assessed import assessed_stock, by_age_of_f, by_year, weighted_mean
 
@@ -71,6 +71,11 @@ class _Fit:
         grid[(year[own] - years[0]).astype(int), (age[own] - ages[0]).astype(int)] = values[own]
         return by_year(grid[:, 0], years) if self.kinds[fleet] == BIOMASS else by_year(grid, years, ages)
 
+    def timings(self) -> Floats:
+        """Newer versions keep each fleet's start and end."""
+        ends = (self.data[f"sampleTimes{end}"].numbers() for end in ("Start", "End"))
+        return self.data["sampleTimes"].numbers() if self.data["sampleTimes"] else added(ends) / 2
+
     def weights(self, fleet: int) -> xr.DataArray | None:
         weights = self.observed(fleet, "weight") if self.data["weight"] else None
         return None if weights is None or weights.isnull().all() else weights
@@ -96,7 +101,7 @@ class _Fit:
         return Survey(
             name,
             values,
-            float(self.data["sampleTimes"].numbers()[fleet]),
+            float(self.timings()[fleet]),
             of,  # type: ignore[arg-type]
             plus_group=bool(fleet < len(plus) and plus[fleet]),
             catchability=None if (powers >= 0).any() or self.kinds[fleet] == BIOMASS else catchability,
