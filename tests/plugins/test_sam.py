@@ -214,6 +214,17 @@ def test_a_collapsed_variance_is_named_and_the_estimates_are_still_right():
 
 
 @slow
+@pytest.mark.parametrize("replicate", [6, 45, 64])
+def test_a_correlation_that_goes_to_one_is_held_there(shared, replicate):
+    """These once stopped a hair short of the bound, where rounding made the Hessian look like that of a saddle."""
+    real = sam.assess(shared / "data/sam/mackerel").fit
+    fit = sam.fit_sam(sam.simulate(real, replicate).data, real.config)
+    assert fit.converged and "itrans_rho_0 is at the limit of its correlation" in fit.notes[-1]
+    held = sam.fit_sam(fit.data, real.config, {"itrans_rho_0": 7.0})
+    assert fit.summary().values == pytest.approx(held.summary().values, rel=1e-3)
+
+
+@slow
 def test_a_peel_may_lose_a_whole_survey_and_a_scaled_year():
     data = small_stock()[0]
     eggs = data.fleets[3]

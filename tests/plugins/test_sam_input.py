@@ -41,7 +41,7 @@ def test_defaults_that_follow_the_catches_are_those_of_the_r_package(shared, unc
 
 def test_a_folder_is_read_as_it_was_written(folder):
     (folder / "weights.csv").write_text("fleet,year,age,weight\n3,2003,2,0.5\n4,2001,-1,7\n")
-    (folder / "pf.dat").unlink()
+    (folder / "pf.dat").rename(folder / "tag.dat")
     (folder / "cn.dat").rename(folder / "COD_CN.DAT")
     data, _, notes = read_folder(folder)
     for ours, theirs in zip(data.fleets, DATA.fleets, strict=True):
@@ -50,6 +50,7 @@ def test_a_folder_is_read_as_it_was_written(folder):
     assert data.biology.catch_weight == pytest.approx(DATA.biology.catch_weight)
     assert (data.fleets[2].weights[1, 0], data.fleets[3].weights[0, 0], data.fleets[1].weights) == (0.5, 7, None)
     assert not data.biology.f_before_spawning.any() and "no model.cfg" in notes[0] and "no pf.dat" in notes[1]
+    assert "leaves out tag.dat" in notes[2]
 
 
 def test_a_configuration_is_the_same_from_a_file_and_from_arrays(folder):

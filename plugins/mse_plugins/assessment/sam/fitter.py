@@ -39,7 +39,7 @@ class Fitter:
 
     def collapsed(self, found: Optimum) -> Flags:
         """By parameter: the standard deviations that are at their bound."""
-        return self.scale.is_sd & (found.best.position <= self.scale.lower)
+        return self.scale.is_sd & self.scale.at_bound(found.best.position)
 
     def _checked(self, found: Optimum) -> Optimum:
         return found._replace(converged=found.converged and not self.has_run_away(found))

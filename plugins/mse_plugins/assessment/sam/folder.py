@@ -121,6 +121,9 @@ def read_folder(path: str | PathLike[str]) -> SamInputs:
     if len(empty := fleets[0].years[(fleets[0].values == 0).all(axis=1)]):
         notes.append(f"the catch is zero in {', '.join(map(str, empty))}; as in SAM, that is taken as not observed")
 
+    if tags := [file.name for file in folder.files if re.fullmatch(r"(tag|recap).*\.dat", file.name.lower())]:
+        notes.append(f"tagging data are not offered, so the fit leaves out {', '.join(tags)}")
+
     cfg = folder.find("model.cfg")
     config = configure(data, read_cfg(cfg) if cfg else {}, cfg or folder.path)
     if not cfg:

@@ -16,6 +16,8 @@ _SAME, _LOG_SD, _RHO, _DISTANCE = range(4)
 _KNEE = 0.05**2
 #: The correlation of neighbouring ages stays this far from 0 and from 1.
 _MARGIN = 1e-6
+#: On this scale. For an s.d. with a bound of 0.0001, it reaches to 0.0007.
+_NEAR = 1e-4
 
 
 @lean
@@ -63,4 +65,5 @@ class Scale:
         return theta, slopes
 
     def at_bound(self, position: Floats) -> Flags:
-        return (position <= self.lower) | (position >= self.upper)
+        """Or so near it that a search, with the rounding there, may stop short."""
+        return (position <= self.lower + _NEAR) | (position >= self.upper - _NEAR)
