@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mse_plugins.assessment.sam.parameters import DEFAULT_STARTS
 from mse_plugins.assessment.sam.stock import Biology, Fleet, SamData
 
 
@@ -115,8 +116,6 @@ class Plain:
 
 
 def by_name(parameters, theta):
-    from mse_plugins.assessment.sam.parameters import DEFAULT_STARTS
-
     return {group: theta[parameters.groups == group] for group in DEFAULT_STARTS}
 
 

@@ -84,6 +84,7 @@ def test_errors_have_their_correlation_and_their_cv_by_age(kind, correlation, ex
         ({f"{SAM}.config": {"keyVarLogN": [0, 1]}}, "config.keyVarLogN: has 2 values, but should have 6"),
         ({f"{SAM}.config": {"obsCorStruct": ["ID", "US"]}}, "indices: is required with config.obsCorStruct"),
         ({f"{SAM}.config": {"fbarRange": [2, 4]}}, "differs from the stock's fbar_ages"),
+        ({f"{SAM}.fixed": {"logSdLogN": -3}}, "fixed.logSdLogN: should be a group, _ and a key"),
         ({f"{FISH}.plus_group": "caught_out"}, "not one that is caught out"),
     ],
 )

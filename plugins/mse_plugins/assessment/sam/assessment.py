@@ -14,6 +14,7 @@ from mse_core.errors import Problem
 from mse_core.numerics.reference_points import Ages
 from mse_core.settings import Faults, setting
 from mse_plugins.assessment.sam.entries import IN_FLEET_ORDER, Entries, checked_entries
+from mse_plugins.assessment.sam.parameters import DEFAULT_STARTS
 from mse_plugins.assessment.sam.streams import Streams
 
 
@@ -63,6 +64,10 @@ class Sam(Assessment):
             yield "indices", f"is required with config.{ordered[0]}, to give the order of the fleets"
         if self.indices and len(set(self.indices)) < len(self.indices):
             yield "indices", "names a stream twice"
+        for name in self.fixed:
+            group, _, key = name.rpartition("_")
+            if group not in DEFAULT_STARTS or not key.isdecimal():
+                yield f"fixed.{name}", f"should be a group, _ and a key; the groups are {', '.join(DEFAULT_STARTS)}"
 
     def faults_for(self, unit: Unit) -> Faults:
         if not (ages := unit.ages):
