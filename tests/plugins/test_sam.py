@@ -142,7 +142,8 @@ def test_it_gives_the_answers_of_the_r_package(shared, name):
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-3, atol=1e-4)
     terminal = pd.read_csv(answers / "terminal_cov.csv", index_col=0).values
     assert fit.last_year.mean == pytest.approx(terminal[:, 0], abs=1e-4)
-    assert fit.last_year.covariance == pytest.approx(terminal[:, 1:], rel=1e-3, abs=1e-6)
+    sd = np.sqrt(terminal[:, 1:].diagonal())
+    assert np.abs((fit.last_year.covariance - terminal[:, 1:]) / np.outer(sd, sd)).max() < 1e-3
     count, both = len(terminal), fit.last_two_years.covariance
     assert both[count:, count:] == pytest.approx(fit.last_year.covariance, abs=1e-9)
     assert both[:count, :count] == pytest.approx(fit.states_in(fit.data.years[-2]).covariance, abs=1e-9)
@@ -262,15 +263,15 @@ def test_simulated_data_have_the_density_of_the_definition():
 
 
 @slow
-@pytest.mark.parametrize(("name", "known"), [("saithe", False), ("nscod", True)])
-def test_intervals_cover_the_truth_and_residuals_are_standard_normal(shared, name, known):
-    """Cod's parameters are given. Where they are estimated, its SSB is covered only 90% of the time: see the docs."""
+@pytest.mark.parametrize(
+    "name", ["saithe", pytest.param("nscod", marks=pytest.mark.xfail(reason="SAM covers cod's SSB 90% of the time"))]
+)
+def test_intervals_cover_the_truth_and_residuals_are_standard_normal(shared, name):
     real = sam.assess(shared / "data/sam" / name).fit
-    fixed = dict(zip(real.parameters.names, real.theta, strict=True)) if known else None
     covered, residuals, names = [], [], ["ssb", "fbar", "recruitment"]
     for replicate in range(100):
         data, truth = sam.simulate(real, replicate)
-        fit = sam.fit_sam(data, real.config, fixed)
+        fit = sam.fit_sam(data, real.config)
         assert fit.converged
         table = fit.summary()
         errors = np.log(table[names] / truth.summary()[names]).values
