@@ -45,7 +45,8 @@ function layoutOf(chart, width) {
     width,
     height: chart.height,
     title: { text: title, x: 0, xanchor: "left", y: 1, yanchor: "top", pad: { t: 16 }, font: { size: 14 } },
-    margin: { l: 10, r: 14, t: 16 + 19 * title.split("<br>").length, b: 10 },
+    // Margins grow to fit their labels, but each growth draws the chart again, so they start at their usual size.
+    margin: { l: 72, r: 14, t: 16 + 19 * title.split("<br>").length, b: chart.layout.showlegend === false ? 55 : 95 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#1b1f23" },
     legend: {
       orientation: "h",

@@ -176,11 +176,10 @@ function algorithmControls(settings, changed) {
 function showControls(settings, changed, reset) {
   const groups = [constraintControls, judgingControls, factorControls, scenarioControls, algorithmControls];
   const back = element("button", { type: "button", id: "reset", onclick: reset }, "Back to the study's settings");
-  refill(
-    "controls",
-    groups.flatMap(make => make(settings, changed)),
-    element("p", {}, back),
-  );
+  const controls = groups.flatMap(make => make(settings, changed)).filter(Boolean);
+  const hadFocus = document.activeElement.id === "reset";
+  byId("controls").replaceChildren(...controls, element("p", {}, back));
+  if (hadFocus) back.focus({ preventScroll: true });
 }
 
 /** Scenarios that the factors leave out stay in the list, greyed. */
@@ -217,6 +216,6 @@ class Choices {
   }
 
   show() {
-    refill(this.id, this.controls);
+    refill(byId(this.id), this.controls);
   }
 }

@@ -36,12 +36,16 @@ function dropdown(id, label, options, value, onChange) {
   return element("label", {}, `${label} `, list);
 }
 
-/** Fill a part of the page anew, and keep the keyboard's place in it. */
-function refill(id, ...children) {
-  const [parent, focused] = [byId(id), document.activeElement];
-  const wasWithin = parent.contains(focused);
-  parent.replaceChildren(...children.flat().filter(Boolean));
-  if (wasWithin && focused.id) byId(focused.id)?.focus({ preventScroll: true });
+/** Fill a part of the page anew. Children that are the same as before stay, and so does the keyboard's place. */
+function refill(parent, ...children) {
+  const [focused, old] = [document.activeElement, [...parent.children]];
+  const fresh = children.flat().filter(Boolean);
+  fresh.forEach((child, at) => {
+    if (!old[at]) parent.append(child);
+    else if (!old[at].isEqualNode(child)) old[at].replaceWith(child);
+  });
+  for (const child of old.slice(fresh.length)) child.remove();
+  if (!focused.isConnected) byId(focused.id)?.focus({ preventScroll: true });
 }
 
 function download(name, address) {

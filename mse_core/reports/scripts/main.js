@@ -1,6 +1,7 @@
 // Start the page, and bring all of it up to date whenever a setting changes.
 
-let settings;
+/** Always the same object, since the controls hold on to it. */
+const settings = studySettings();
 /** The parts of the address that did not fit this study. They are told until the next change. */
 let ignored = [];
 
@@ -17,7 +18,7 @@ function showVerdict(comparison) {
   );
   const passing = words.conditions.length ? "✓ Within the constraints, best first" : "Best first";
   refill(
-    "words",
+    byId("words"),
     element("h2", {}, words.headline),
     words.conditions.map(text => element("p", { class: "condition" }, text)),
     words.passing.length > 0 && [element("h3", {}, passing), sentences(words.passing, words.more_passing)],
@@ -59,7 +60,7 @@ function show() {
   greyScenarios(settings);
   showChanges(selection);
   byId("results").hidden = byId("command").parentElement.hidden = Boolean(fault);
-  if (fault) return refill("words", element("h2", {}, "There is no verdict."), element("p", {}, fault));
+  if (fault) return refill(byId("words"), element("h2", {}, "There is no verdict."), element("p", {}, fault));
   const comparison = compare(selection, settings);
   const choices = id => new Choices(`${id}-choices`, settings, changed);
   showVerdict(comparison);
@@ -83,7 +84,9 @@ function changed() {
 }
 
 function openAt(address) {
-  [settings, ignored] = settingsAt(address);
+  const [found, unfit] = settingsAt(address);
+  Object.assign(settings, found);
+  ignored = unfit;
   showControls(settings, changed, () => {
     openAt("");
     changed();

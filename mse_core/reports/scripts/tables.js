@@ -2,6 +2,8 @@
 
 /** By table: the column that the reader has sorted it on, and the direction. */
 const sortings = new Map();
+/** By table: its latest algorithms and columns. */
+const tables = new Map();
 
 /** What is negligible beside the largest value is shown as zero. `scale` has the estimates that set the shades. */
 function measureColumn(heading, note, estimates, scale = estimates) {
@@ -76,13 +78,13 @@ function rowOrder(algorithms, column, direction) {
 const sortKey = column => `${column.heading} ${column.note}`;
 
 /** A click sorts upwards, the next downwards, and the third goes back to the ranking. */
-function tableHeading(id, column, at, redraw) {
+function tableHeading(id, column, at) {
   const { key, direction } = sortings.get(id) ?? {};
   const isSorted = sortKey(column) === key;
   const onclick = () => {
     if (isSorted && direction < 0) sortings.delete(id);
     else sortings.set(id, { key: sortKey(column), direction: isSorted ? -1 : 1 });
-    redraw();
+    drawTable(id);
   };
   const texts = [column.heading, column.note && element("small", {}, column.note)];
   const button = element("button", { type: "button", id: `${id}-${at}`, title: "Sort", onclick }, texts);
@@ -90,7 +92,8 @@ function tableHeading(id, column, at, redraw) {
   return element("th", { scope: "col", "aria-sort": sorted }, button);
 }
 
-function drawTable(id, algorithms, columns) {
+function drawTable(id) {
+  const { algorithms, columns } = tables.get(id);
   const { key, direction } = sortings.get(id) ?? {};
   const sortedOn = columns.find(own => sortKey(own) === key);
   const rows = rowOrder(algorithms, sortedOn, direction).map(at => {
@@ -99,15 +102,17 @@ function drawTable(id, algorithms, columns) {
     const cells = columns.map(column => tableCell(column.cells[at]));
     return element("tr", {}, name, cells);
   });
-  const heads = columns.map((column, at) => tableHeading(id, column, at, () => drawTable(id, algorithms, columns)));
-  const head = element("thead", {}, element("tr", {}, element("th", { scope: "col" }, "Algorithm"), heads));
-  const look = { class: columns.length > 7 ? "numbers wide" : "numbers" };
-  refill(id, element("table", look, head, element("tbody", {}, rows)));
+  const heads = columns.map((column, at) => tableHeading(id, column, at));
+  const table = byId(id).firstElementChild;
+  table.classList.toggle("wide", columns.length > 7);
+  refill(table.tHead.rows[0], element("th", { scope: "col" }, "Algorithm"), heads);
+  refill(table.tBodies[0], rows);
 }
 
 /** A large table may wait while it is out of sight. The ranking never does. */
 function showTable(id, algorithms, columns) {
   byId(`${id}-save`).onclick = () => saveTable(`${id} ${byId("judged-years").textContent}`, algorithms, columns);
-  waiting.set(byId(id), () => drawTable(id, algorithms, columns));
+  tables.set(id, { algorithms, columns });
+  waiting.set(byId(id), () => drawTable(id));
   if (id === "ranking" || algorithms.length * columns.length < 300) drawNow([byId(id)]);
 }
