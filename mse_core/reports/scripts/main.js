@@ -46,8 +46,10 @@ function showChanges(selection) {
     differs("weight") && "the scenarios' weights",
     differs("algorithm") && `${settings.algorithms.length} of the ${study.algorithms.length} algorithms`,
   ].filter(Boolean);
+  const weights = selection.scenarios.map(scenario => settings.weights.get(scenario) ?? scenario.weight);
   const texts = [
     changes.length > 0 && `Changed from the study's own settings: ${changes.join("; ")}.`,
+    weights.length > 1 && !weights.some(Boolean) && "All weights are zero, so the scenarios count equally.",
     ignored.length > 0 && `These parts of the address do not fit this study, and are ignored: ${ignored.join("; ")}.`,
   ].filter(Boolean);
   byId("changed").textContent = texts.join(" ");

@@ -97,6 +97,7 @@ function pointNames(points, spans) {
     text: plain(point.row.algorithm.label),
     showarrow: false,
     font: { size: 11 },
+    bgcolor: "#ffffffcc",
     xanchor: across < 0 ? "right" : "left",
     xshift: 7 * across,
     yshift: 14 * up,
