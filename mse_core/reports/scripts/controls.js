@@ -149,7 +149,7 @@ function scenarioControls(settings, changed) {
     return element(
       "div",
       { class: "line scenario", title: scenario.description || undefined },
-      checkbox(tickedScenarios(settings).includes(scenario), tick, scenario.label, trial),
+      checkbox(tickedScenarios(settings).includes(scenario), tick, breakable(scenario.label), trial),
       numberField({ min: 0, "aria-label": `Weight of ${scenario.label}` }, weight, weigh),
     );
   });

@@ -15,10 +15,11 @@ function element(tag, attributes = {}, ...children) {
 
 const swatch = algorithm => element("span", { class: "swatch", style: `background:${algorithm.colour}` });
 
-/** An algorithm's colour and label. A name such as ices[f=0.2,trigger=9] may break after its commas. */
+/** A name such as ices[f=0.2,trigger=9] may break at its bracket and commas, though not within a number. */
+const breakable = name => name.split(/(?=\[)|(?<=,)(?!\d)/).flatMap(piece => [piece, element("wbr")]);
+
 function nameplate(algorithm) {
-  const pieces = algorithm.label.split(/(?<=[,[])/).flatMap(piece => [piece, element("wbr")]);
-  return element("span", { class: "nameplate" }, swatch(algorithm), element("span", {}, pieces));
+  return element("span", { class: "nameplate" }, swatch(algorithm), element("span", {}, breakable(algorithm.label)));
 }
 
 const smallButton = (text, onclick, label) =>

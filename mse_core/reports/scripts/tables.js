@@ -86,7 +86,7 @@ function tableHeading(id, column, at) {
     else sortings.set(id, { key: sortKey(column), direction: isSorted ? -1 : 1 });
     drawTable(id);
   };
-  const texts = [column.heading, column.note && element("small", {}, column.note)];
+  const texts = [...breakable(column.heading), column.note && element("small", {}, column.note)];
   const button = element("button", { type: "button", id: `${id}-${at}`, title: "Sort", onclick }, texts);
   const sorted = isSorted && (direction > 0 ? "ascending" : "descending");
   return element("th", { scope: "col", "aria-sort": sorted }, button);
