@@ -4,10 +4,10 @@ import shutil
 import statistics
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.sync_api import Page, ViewportSize, sync_playwright
 
 import mse_core
 from benchmarks.commands import HERRING
@@ -22,6 +22,7 @@ _LARGE = {
     "algorithms.ramp.rate.sweep": [step / 100 for step in range(10, 32, 3)],
     "algorithms.ramp.trigger": {"sweep": list(range(800_000, 2_400_000, 300_000))},
 }
+_WINDOW = ViewportSize(width=1400, height=900)
 _WEIGHT = ".scenario input[type=number]"
 _MOVES = [(".bound", "10"), (_WEIGHT, "3"), ("#period", "long"), (".bound", "5"), (_WEIGHT, "1"), ("#period", "all")]
 #: Seconds from a change until the next frame has been painted.
@@ -39,22 +40,31 @@ _WATCH = """new MutationObserver(() => {
 }).observe(document, { subtree: true, attributeFilter: ["class"] });"""
 
 
-def _opened(browser: Browser, file: Path) -> Page:
-    page = browser.new_page(viewport={"width": 1400, "height": 900})
+def _cpu_clock(page: Page) -> Callable[[], float]:
+    """The CPU seconds of the page's own thread, which other work on the machine disturbs less than it does a wait."""
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable", {"timeDomain": "threadTicks"})
+    return lambda: next(
+        m["value"] for m in session.send("Performance.getMetrics")["metrics"] if m["name"] == "TaskDuration"
+    )
+
+
+def _open(page: Page, file: Path) -> None:
     page.add_init_script(_WATCH)
     page.goto(file.as_uri())
     page.wait_for_selector("body.ready.drawn", timeout=120_000)
-    return page
 
 
-def _answer(page: Page, in_sight: str) -> float:
-    seconds = []
-    for move in _MOVES:
+def _answer(page: Page, in_sight: str) -> list[float]:
+    """The median wait, and the median CPU time."""
+    clock, times = _cpu_clock(page), []
+    for move in _MOVES * 2:
         page.locator(in_sight).scroll_into_view_if_needed()
         page.wait_for_selector("body.drawn")
         time.sleep(0.2)  # until the last figure has been painted
-        seconds.append(page.evaluate(_MOVE, move))
-    return statistics.median(seconds)
+        before = clock()
+        times.append((page.evaluate(_MOVE, move), clock() - before))
+    return list(map(statistics.median, zip(*times, strict=True)))
 
 
 def in_browser(file: Path) -> Iterator[Figure]:
@@ -62,14 +72,17 @@ def in_browser(file: Path) -> Iterator[Figure]:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         times = []
         for _ in range(3):
-            with _opened(browser, file) as page:
+            with browser.new_page(viewport=_WINDOW) as page:
+                _open(page, file)
                 times.append(page.evaluate("[usable, charted]"))
         usable, charted = map(statistics.median, zip(*times, strict=True))
         yield Figure("Opening it: the verdict, tables and controls", usable, "s", at_most=3)
         yield Figure("Opening it: the first figure", charted, "s", at_most=3)
-        page = _opened(browser, file)
+        _open(page := browser.new_page(viewport=_WINDOW), file)
         for name, in_sight in (("the ranking", "#verdict"), ("the trade-off", "#trade-off"), ("trajectories", "#ssb")):
-            yield Figure(f"A control, with {name} in sight", _answer(page, in_sight), "s", at_most=0.2)
+            wait, cpu = _answer(page, in_sight)
+            yield Figure(f"A control, with {name} in sight", wait, "s", at_most=0.2)
+            yield Figure("The same in the page's own thread", cpu, "CPU s")
         browser.close()
 
 

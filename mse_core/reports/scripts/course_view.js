@@ -55,6 +55,8 @@ function viewOf(comparison, choices) {
   };
 }
 
+let coursesShown;
+
 /** Returns the algorithms that are drawn. */
 function showCourses(comparison, choices, boxChoices) {
   const view = viewOf(comparison, choices);
@@ -72,6 +74,11 @@ function showCourses(comparison, choices, boxChoices) {
     " ",
   );
   byId("boxes-heading").hidden = byId("box-choices").hidden = !scenario;
+  // Bounds and weights seldom change what these figures show.
+  const names = [view.algorithms, comparison.selection.algorithms].map(list => list.map(own => own.name));
+  const shown = JSON.stringify([scenario?.name, view.stock, view.period, view.single, box, names]);
+  if (shown === coursesShown) return view.algorithms;
+  coursesShown = shown;
   for (const variable of Object.keys(VARIABLES)) setChart(variable, scenario && trajectories(view, variable));
   setChart("risk", scenario && riskByYear(view));
   setChart("kobe", scenario && kobe(view));

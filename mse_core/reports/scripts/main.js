@@ -61,7 +61,9 @@ function show() {
   const fault = faultOf(selection, settings);
   greyScenarios(settings);
   showChanges(selection);
+  const wasHidden = byId("results").hidden;
   byId("results").hidden = byId("command").parentElement.hidden = Boolean(fault);
+  if (wasHidden && !fault) fitCharts(onPaper); // a hidden chart has no width, so it may not have been drawn
   if (fault) return refill(byId("words"), element("h2", {}, "There is no verdict."), element("p", {}, fault));
   const comparison = compare(selection, settings);
   const choices = id => new Choices(`${id}-choices`, settings, changed);

@@ -24,7 +24,7 @@ function measureColumn(heading, note, estimates, scale = estimates) {
       text: figure(Math.abs(value) < negligible ? 0 : value),
       errorText: error > negligible ? errorText(error, estimate.atMost) : "",
       merit: (sign > 0 ? value - low : high - value) / (high - low) || 0,
-      tip: estimateText(estimate) + where,
+      tip: () => estimateText(estimate) + where,
     };
   });
   return { heading, note, cells };
@@ -64,7 +64,7 @@ function saveTable(name, algorithms, columns) {
 function tableCell(cell) {
   const look = { class: cell.broken ? "broken" : undefined, style: cell.merit ? `--merit:${cell.merit}` : undefined };
   const error = cell.errorText ? [" ", element("small", {}, `±${cell.errorText}`)] : [];
-  return element("td", { ...look, title: cell.tip }, cell.text, error);
+  return element("td", { ...look, title: cell.tip?.() }, cell.text, error);
 }
 
 /** The places of the rows, in the order that the reader has asked for. Missing values go last either way. */
