@@ -9,7 +9,6 @@ from mse_core.figures.courses import overview, paths, transitions
 from mse_core.figures.environment import drivers as drivers, links as links
 from mse_core.figures.outcomes import convergence, kobe, risk_by_year, trajectories, zeh
 from mse_core.figures.style import (
-    COLOURS as COLOURS,
     legend as legend,
     look as look,
     marked as marked,
@@ -18,6 +17,7 @@ from mse_core.figures.style import (
     styled as styled,
     wrapped as wrapped,
 )
+from mse_core.performance.colours import COLOURS as COLOURS
 
 __all__ = [
     "across_scenarios",

@@ -13,8 +13,9 @@ from mse_core.base.arrays import Floats
 from mse_core.base.errors import InputError
 from mse_core.base.text import figure as digits
 from mse_core.figures.outliers import Focus, Points
-from mse_core.figures.style import COLOURS, legend, look, marked, panels, styled, wrapped
+from mse_core.figures.style import legend, look, marked, panels, styled, wrapped
 from mse_core.numerics.resampling import standard_error
+from mse_core.performance.colours import COLOURS
 from mse_core.performance.dominance import families
 from mse_core.performance.selection import Selection, known
 from mse_core.performance.wording import heading, merit, presented

@@ -11,7 +11,6 @@ from mse_core.base.arrays import Floats, known_mean
 from mse_core.base.errors import InputError
 from mse_core.figures.runs import Runs, cumulated_risk
 from mse_core.figures.style import (
-    COLOURS,
     LIMIT_COLOUR,
     key_band,
     key_line,
@@ -22,6 +21,7 @@ from mse_core.figures.style import (
     styled,
     wrapped,
 )
+from mse_core.performance.colours import COLOURS
 from mse_core.results.reading import Source
 
 _PATHS = 10

@@ -20,8 +20,9 @@ from mse_core.contracts.operating import Order
 from mse_core.contracts.settings import walk
 from mse_core.execution.keys import digest
 from mse_core.figures.runs import study_of
-from mse_core.figures.style import COLOURS, legend, legend_beside, look, marked, panels, styled, wrapped
+from mse_core.figures.style import legend, legend_beside, look, marked, panels, styled, wrapped
 from mse_core.numerics.random import Random
+from mse_core.performance.colours import COLOURS
 from mse_core.performance.selection import known
 from mse_core.results.reading import Source, open_results
 from mse_core.study.loader import load_study

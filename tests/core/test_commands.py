@@ -87,7 +87,9 @@ def blocks(page):
     return re.findall(r"^```(\w+) (run|file=\S+)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-def follow(page, folder, python):
+def follow(page, folder, python, shared):
+    shutil.copytree(shared / "data/north_sea_cod/taf_2016", folder / "my_assessment", copy_function=shutil.copyfile)
+    shutil.copyfile(shared / "data/sam/nscod/fit.RData", folder / "fit.RData")
     for language, action, text in blocks(page):
         if action != "run":
             with (folder / action.removeprefix("file=")).open("a", encoding="utf-8") as file:
@@ -108,12 +110,11 @@ def follow(page, folder, python):
     ids=lambda page: page.name,
 )
 def test_the_docs_examples(page, tmp_path, shared):
-    shutil.copytree(shared / "data/north_sea_cod/taf_2016", tmp_path / "my_assessment", copy_function=shutil.copyfile)
-    follow(page, tmp_path, sys.executable)
+    follow(page, tmp_path, sys.executable, shared)
 
 
 @pytest.mark.lowest
-def test_the_tutorial_on_the_lowest_versions(tmp_path):
+def test_the_tutorial_on_the_lowest_versions(tmp_path, shared):
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
     assert all(">=" in requirement for requirement in wanted)
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
@@ -122,7 +123,7 @@ def test_the_tutorial_on_the_lowest_versions(tmp_path):
     subprocess.run([python, "-m", "pip", "install", "--quiet", ROOT, *lowest], check=True)
     for command in ("run", "check", "compare", "tune", "import", "plan", "risk", "clean"):
         subprocess.run([python, "-m", "mse_core", command, "--help"], cwd=tmp_path, check=True)
-    follow(ROOT / "docs/tutorial.md", tmp_path, python)
+    follow(ROOT / "docs/tutorial.md", tmp_path, python, shared)
     assert "mine[share=0.15]" in (tmp_path / "comparison.md").read_text("utf-8")
 
 

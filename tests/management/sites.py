@@ -92,6 +92,7 @@ ANY_RULE = {
     "max_tac": 1,
     "initial_tac": Key(33, TIGHT),
     "history_tacs": Key([33], TIGHT),
+    "set_tacs": [33],
     "after_failed_fit": idle(),
     "as_tac": refused({}),
     "cascade": needs(SPLIT | {"observations.s": INDEX}),

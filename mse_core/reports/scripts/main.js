@@ -1,6 +1,7 @@
 // Start the page, and bring all of it up to date whenever a setting changes.
 
-let settings;
+/** Always the same object, since the controls hold on to it. */
+const settings = studySettings();
 /** The parts of the address that did not fit this study. They are told until the next change. */
 let ignored = [];
 
@@ -17,7 +18,7 @@ function showVerdict(comparison) {
   );
   const passing = words.conditions.length ? "✓ Within the constraints, best first" : "Best first";
   refill(
-    "words",
+    byId("words"),
     element("h2", {}, words.headline),
     words.conditions.map(text => element("p", { class: "condition" }, text)),
     words.passing.length > 0 && [element("h3", {}, passing), sentences(words.passing, words.more_passing)],
@@ -45,8 +46,10 @@ function showChanges(selection) {
     differs("weight") && "the scenarios' weights",
     differs("algorithm") && `${settings.algorithms.length} of the ${study.algorithms.length} algorithms`,
   ].filter(Boolean);
+  const weights = selection.scenarios.map(scenario => settings.weights.get(scenario) ?? scenario.weight);
   const texts = [
     changes.length > 0 && `Changed from the study's own settings: ${changes.join("; ")}.`,
+    weights.length > 1 && !weights.some(Boolean) && "All weights are zero, so the scenarios count equally.",
     ignored.length > 0 && `These parts of the address do not fit this study, and are ignored: ${ignored.join("; ")}.`,
   ].filter(Boolean);
   byId("changed").textContent = texts.join(" ");
@@ -58,8 +61,10 @@ function show() {
   const fault = faultOf(selection, settings);
   greyScenarios(settings);
   showChanges(selection);
+  const wasHidden = byId("results").hidden;
   byId("results").hidden = byId("command").parentElement.hidden = Boolean(fault);
-  if (fault) return refill("words", element("h2", {}, "There is no verdict."), element("p", {}, fault));
+  if (wasHidden && !fault) fitCharts(onPaper); // a hidden chart has no width, so it may not have been drawn
+  if (fault) return refill(byId("words"), element("h2", {}, "There is no verdict."), element("p", {}, fault));
   const comparison = compare(selection, settings);
   const choices = id => new Choices(`${id}-choices`, settings, changed);
   showVerdict(comparison);
@@ -83,7 +88,9 @@ function changed() {
 }
 
 function openAt(address) {
-  [settings, ignored] = settingsAt(address);
+  const [found, unfit] = settingsAt(address);
+  Object.assign(settings, found);
+  ignored = unfit;
   showControls(settings, changed, () => {
     openAt("");
     changed();
