@@ -11,12 +11,11 @@ from mse_core.numerics.random import Random
 T = TypeVar("T")
 
 
-def kept(memory: dict[str, Any], kind: type[T]) -> T:
+def kept(memory: dict[Any, Any], kind: type[T]) -> T:
     """A memory's one instance of a class, made on first use. Its fields have types, and no other holder can clash."""
-    key = f"{kind.__module__}.{kind.__qualname__}"
-    if key not in memory:
-        memory[key] = kind()
-    return memory[key]
+    if kind not in memory:
+        memory[kind] = kind()
+    return memory[kind]
 
 
 class State(str):

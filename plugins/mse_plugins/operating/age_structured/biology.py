@@ -32,7 +32,7 @@ class Spawning:
     def at_season_start(self) -> bool:
         return not (self.f_before.any() or self.m_before.any())
 
-    @property
+    @cached_property
     def at_year_start(self) -> bool:
         return self.season == 0 and self.at_season_start
 

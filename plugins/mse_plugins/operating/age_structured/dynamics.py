@@ -99,7 +99,7 @@ class AgeDynamics(Stock):
         return moved(self.rows.grow_older(self.fished.survivors), self.fished.schedule.seasons[-1].movement)
 
     def _add_recruits(self, numbers: Floats, recruits: Floats) -> Floats:
-        numbers[self.rows.recruits] = recruits * self.life.recruit_shares
+        numbers[self.rows.recruits] = recruits * self.life.recruit_shares if self.rows.groups > 1 else recruits
         return numbers
 
     def advance(self, year: int) -> None:
@@ -217,7 +217,9 @@ class AgeDynamics(Stock):
         return total(self.numbers, self.life.biomass[0])
 
     def ssb(self) -> Floats:
-        if self._ssb is None:
+        if self._ssb is None and self.life.spawns.at_year_start:
+            self._ssb = total(self.numbers, self.life.spawning[0])
+        elif self._ssb is None:
             self._ssb = self.census().ssb_at_spawning()
         return self._ssb
 

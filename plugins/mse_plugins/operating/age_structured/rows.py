@@ -1,10 +1,11 @@
 """The rows of a stock by age: one for each area, sex and age, in that order."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mse_core.kernels import Floats, added, dense, ratio
+from mse_core.kernels import Floats, added, dense, grow_older, ratio
 from mse_core.plugin import Ages, Block, Parted
 
 
@@ -16,20 +17,20 @@ class Rows:
     #: The length of each, as a share of the year.
     seasons: tuple[float, ...] = (1.0,)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         return max(len(self.areas), 1), self.sexes, self.ages.count
 
-    @property
+    @cached_property
     def groups(self) -> int:
         """Areas times sexes."""
         return self.shape[0] * self.sexes
 
-    @property
+    @cached_property
     def count(self) -> int:
         return self.groups * self.ages.count
 
-    @property
+    @cached_property
     def recruits(self) -> slice:
         """The rows of the first age."""
         return slice(0, None, self.ages.count)
@@ -91,6 +92,8 @@ class Rows:
 
     def grow_older(self, survivors: Floats) -> Floats:
         """Next year's numbers, with no recruits yet."""
+        if self.groups == 1:
+            return grow_older(survivors, self.ages.plus_group is True)
         numbers = np.empty_like(survivors)
         older, younger = self.grouped(numbers), self.grouped(survivors)
         older[:, 0] = 0.0

@@ -15,6 +15,7 @@ from mse_plugins.operating.fishery.stock import Harvest, Stock, Wish
 from mse_plugins.operating.fishery.year import Fished, Year
 
 Stop = Literal["first", "last", "target"]
+_USUAL = np.ones((1, 1))
 
 
 def fishing_on(stock: str, fleets: Mapping[str, Fleet], block: Block) -> dict[str, Fishing]:
@@ -25,11 +26,11 @@ def fishing_on(stock: str, fleets: Mapping[str, Fleet], block: Block) -> dict[st
 
 def _own_f(stock: Stock, year: Year, max_f: float, wish: Wish) -> Floats:
     """The F that meets a wish, on a stock with a fleet of its own."""
-    level = year.schedule.usual_level
-    most = ratio(max_f, level)
+    per_level = year.schedule.per_level
+    most = max_f * per_level
     if wish.kind == "tac":
-        return year.solve(wish.value, np.ones((1, 1)), None, most)
-    return np.minimum(wish.value * stock.catchability() if wish.kind == "effort" else ratio(wish.value, level), most)
+        return year.solve(wish.value, _USUAL, None, most)
+    return np.minimum(wish.value * stock.catchability() if wish.kind == "effort" else wish.value * per_level, most)
 
 
 class Fleets:

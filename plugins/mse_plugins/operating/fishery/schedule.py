@@ -97,7 +97,12 @@ class Schedule:
 
     def level_at(self, scale: Floats) -> Floats:
         """The stock's F when each gear's effort is `scale` times its usual one."""
-        return added(self.levels * scale)
+        return self.levels[0] * scale[0] if len(scale) == 1 else added(self.levels * scale)
+
+    @cached_property
+    def per_level(self) -> Floats:
+        """The effort, over the usual, that gives the stock an F of 1."""
+        return ratio(1.0, self.usual_level)
 
     @cached_property
     def _usual_rates(self) -> Floats:
@@ -105,6 +110,8 @@ class Schedule:
 
     def rate_at(self, scale: Floats) -> Floats:
         """The first season's F by row, at these efforts."""
+        if len(scale) == 1:
+            return self._usual_rates[0] * scale[0]
         return added(rows * own for rows, own in zip(self._usual_rates, scale, strict=True))
 
     def scale_for(self, level: Floats) -> Floats:
