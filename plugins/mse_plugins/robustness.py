@@ -59,8 +59,12 @@ def _halves(stock: AgeStock, raw: Changes) -> Changes:
         out["numbers"] = out["numbers"] | {"factor": stock.numbers.factor / 2}
     if stock.assessed:
         out["assessed"] = {}
-        for key, rows in stock.assessed.arrays.items():
-            both = (np.concatenate([rows, rows], axis=2) / (2 if key == "numbers" else 1)).tolist()
+        if stock.assessed.covariance:  # both halves have the same errors
+            rows = np.arange(len(stock.assessed.covariance)).reshape(2, -1)
+            twice = np.hstack([rows, rows]).ravel()
+            out["assessed"]["covariance"] = np.array(stock.assessed.covariance)[np.ix_(twice, twice)].tolist()
+        for key, values in stock.assessed.arrays.items():
+            both = (np.concatenate([values, values], axis=2) / (2 if key == "numbers" else 1)).tolist()
             out["assessed"][key] = {"draws": both} if isinstance(raw["assessed"][key], dict) else both[0]
     return out
 
