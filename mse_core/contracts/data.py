@@ -154,6 +154,8 @@ class Belief(NamedTuple):
     stock: Floats
     f: Floats
     converged: Flags
+    #: How many of its variances went to zero, if it estimates any.
+    collapsed: Floats | None = None
 
 
 @dataclass(frozen=True)

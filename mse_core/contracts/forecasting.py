@@ -120,6 +120,9 @@ class Forecasting(Settings):
         years = range(forecast.estimate.year, data.year - 1) if self.intermediate == "tac" else ()
         return {
             "estimated a stock too small for the TACs since, and advised on what was left": forecast.overdrawn,
+            "had fits in which a variance collapsed, and was held at least_sd": np.greater(
+                forecast.estimate.diagnostics.get("collapsed", 0), 0
+            ),
             "took the last TAC for earlier years too, since their own are not known": np.any(
                 [np.isnan(data.tac_in(year)) for year in years]
             ),

@@ -64,7 +64,14 @@ class Forecast:
         mature = estimate.maturity * estimate.weight
         ssb = total(self.first_numbers, dense(mature.T, *self.first_numbers.shape))
         f = estimate.ages.fbar(known_mean(estimate.past_f[:, -1:]))
-        return Belief(estimate.year, "biomass" if estimate.production else "ssb", ssb, f, estimate.converged)
+        return Belief(
+            estimate.year,
+            "biomass" if estimate.production else "ssb",
+            ssb,
+            f,
+            estimate.converged,
+            estimate.diagnostics.get("collapsed"),
+        )
 
     def _fished(self, f: Any) -> tuple[Floats, Floats]:
         caught = np.empty_like(self.numbers)

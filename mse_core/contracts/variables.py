@@ -28,6 +28,7 @@ VARIABLES = {
     "landings": Variable(_YEARLY, "{biomass}", "landings"),
     "ssb_error": Variable(_UNIT, "1", "estimated over true spawning stock, in the assessment behind the year's advice"),
     "f_error": Variable(_UNIT, "1", "estimated over true F of its last year, in the same assessment"),
+    "collapsed_variances": Variable(_UNIT, "1", "variances that went to zero in the fit behind the year's advice"),
     "ssb0_end": Variable(_STOCK, "{biomass}", "unfished spawning stock at the start of a year"),
     "ssb_limit": Variable(_STOCK, "{biomass}", "limit reference point for the spawning stock"),
     "ssb_msy": Variable(_STOCK, "{biomass}", "spawning stock at MSY"),

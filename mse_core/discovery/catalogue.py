@@ -67,6 +67,7 @@ def base_of(component: type[Component]) -> type[Component]:
 
 def parameters(model: type[Settings], beyond: type[Settings] = Settings) -> list[dict[str, str]]:
     """A row for each parameter, leaving out those that it takes unchanged from `beyond`."""
+    model.model_rebuild()  # until then, a type that refers to its own model is not known
     rows = []
     for name, field in model.model_fields.items():
         inherited = beyond.model_fields.get(name)

@@ -38,6 +38,7 @@ class AssessmentError:
         """Estimated over true, as (replicate, unit). NaN without a new estimate, a converged fit, or a true value."""
         if not self._units:
             return {}
+        counts: dict[str, Floats] = {}
         stock, f = np.full((2, self._size, len(self._units)), np.nan)
         for column, (name, unit) in enumerate(self._units.items()):
             if name not in manager.advice or not manager.units[name].beliefs:
@@ -45,6 +46,8 @@ class AssessmentError:
             belief = manager.units[name].beliefs[0]()
             true, used = self._true.get((name, belief.year), {}), np.where(belief.converged, 1.0, np.nan)
             stock[:, column] = used * ratio(belief.stock, true.get(belief.of, np.nan), np.nan)
+            if belief.collapsed is not None:
+                counts.setdefault("collapsed_variances", np.zeros_like(stock))[:, column] = belief.collapsed
             if (belief.of == "ssb") == bool(unit.ages):  # a production model's F is not that of some ages
                 f[:, column] = used * ratio(belief.f, true.get("f", np.nan), np.nan)
-        return {"ssb_error": stock, "f_error": f}
+        return {"ssb_error": stock, "f_error": f} | counts

@@ -36,6 +36,8 @@ class _Record:
         for name, value in values.items():
             if name not in self._arrays:
                 self._arrays[name] = np.empty((self._years, *value.shape), value.dtype)
+                if name == "collapsed_variances":  # only years with a fit have it
+                    self._arrays[name][:] = 0.0
             self._arrays[name][row] = value
 
     def arrays(self) -> dict[str, np.ndarray]:

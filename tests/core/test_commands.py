@@ -53,6 +53,7 @@ def test_the_public_names_exist():
         assert callable(getattr(mse_core, name)) and f"`{name}" in listed
 
 
+@pytest.mark.slow
 def test_the_example_plugin_installs(mse, tmp_path):
     pip("install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", ROOT / "plugins/example")
     changes = {

@@ -101,6 +101,7 @@ def test_only_what_is_missing_is_run(tmp_path):
     assert mse_core.check(more, tmp_path, pilot=False)["missing_replicates"] == 0
 
 
+@pytest.mark.slow
 def test_a_changed_helper_or_data_file_is_never_stale(tmp_path):
     file, out = with_rule(tmp_path, 2), tmp_path / "out"
     (tmp_path / "w.csv").write_text("age,w\n" + "".join(f"{age},{age}\n" for age in range(1, 7)))
@@ -112,6 +113,7 @@ def test_a_changed_helper_or_data_file_is_never_stale(tmp_path):
     assert tacs[1] == pytest.approx(tacs[0] / 2) and tacs[2] > tacs[1]
 
 
+@pytest.mark.slow
 def test_a_changed_module_in_another_folder_is_never_stale(mse, tmp_path):
     file = with_rule(tmp_path, 2)
     (tmp_path / "lib").mkdir()
@@ -181,8 +183,8 @@ def test_many_crashes_lose_only_their_own_replicates(tmp_path):
 
 
 @posix
-@pytest.mark.parametrize("kills", [2, pytest.param(15, marks=pytest.mark.slow)])
-def test_killed_at_random_moments(tmp_path, kills):
+@pytest.mark.slow
+def test_killed_at_random_moments(tmp_path, kills=15):
     file = with_rule(tmp_path, 100 * kills, wait=0.02)
     rng = random.Random(kills)
     for _ in range(kills):
@@ -198,6 +200,7 @@ def test_killed_at_random_moments(tmp_path, kills):
 
 
 @posix
+@pytest.mark.slow
 def test_status_lock_and_interrupt(tmp_path):
     file = with_rule(tmp_path, 5000, wait=0.05)
     out = tmp_path / "out"
@@ -217,7 +220,7 @@ def test_status_lock_and_interrupt(tmp_path):
 
 
 @posix
-@pytest.mark.parametrize("most", [20_000, 250_000])
+@pytest.mark.parametrize("most", [20_000, pytest.param(250_000, marks=pytest.mark.slow)])
 def test_a_failed_write_harms_nothing(mse, tmp_path, most):
     import resource
 

@@ -21,6 +21,7 @@ from tests.support import FISH, ROOT, study, written
 KERNEL = "from mse_core.numerics.jit import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n\nprint(twice(21))\n"
 
 
+@pytest.mark.slow
 def test_a_kernel_cache_that_is_damaged_or_cannot_be_written(tmp_path):
     (tmp_path / "own.py").write_text(KERNEL)
 
@@ -114,6 +115,7 @@ def test_a_file_system_without_locks(tmp_path, monkeypatch, caplog):
 
 
 @posix
+@pytest.mark.slow
 def test_a_scheduler_that_dies(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -23,7 +23,8 @@ ON_THE_STANDARD_STOCK = {
 
 
 @pytest.mark.parametrize(
-    ("rule", "assessment"), [pytest.param(*row, marks=[pytest.mark.slow] * (row[0] == "rebuilding")) for row in ROWS]
+    ("rule", "assessment"),
+    [pytest.param(*row, marks=[pytest.mark.slow] * (row[0] == "rebuilding" or row[1] == "sam")) for row in ROWS],
 )
 def test_every_built_in_algorithm(rule, assessment):
     table = ON_THE_STANDARD_STOCK.get(rule, (RULES | ASSESSED)[rule])
@@ -34,6 +35,7 @@ def test_every_built_in_algorithm(rule, assessment):
     )
 
 
+@pytest.mark.slow
 def test_a_flexible_plan_and_an_f_as_a_tac():
     check_algorithm("rebuilding", **ON_THE_STANDARD_STOCK["rebuilding"], strategy="flexible")
     check_algorithm("constant_f", f=0.2, as_tac={})

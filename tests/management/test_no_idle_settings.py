@@ -106,9 +106,10 @@ def faults_of(site, key, field, name):
                 yield f"{key} = {value}: {found}"
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("rebuilding", "sam"))) for name in SITES]
-)
+LONG = ("rebuilding", "target", "sam", "stable_quota", "cla", "rfb", "asymmetric_bell", "scaled_logistic", "threshold")
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in SITES])
 def test_no_key_is_ignored(name):
     site, faults = SITES[name], []
     model = type(settings_at(changed(document(), site.base), site.place))

@@ -107,6 +107,7 @@ def test_at_a_threshold_the_unfished_stock_is_where_it_hovers():
     np.testing.assert_allclose(simulated({f"{FISH}.weight": {"value": STOCK["weight"], "link": link}}).ssb0, 4000)
 
 
+@pytest.mark.slow
 def test_a_stock_without_bound_has_no_reference_points():
     weight = {"value": STOCK["weight"], "link": {"type": "log_linear", "state": "biomass", "slope": 1e-4}}
     results = simulated({f"{FISH}.weight": weight, "years": 2})

@@ -27,6 +27,7 @@ ARRAYS = {
     "ssb_unfished_end": np.array([50.0, 100]),
 }
 #: Worked out by hand from the arrays above.
+ERRORS = ARRAYS["ssb_error"] = np.array([[1.2, 1.1, 1.4], [0.7, 0.9, 0.8]])
 EXPECTED = {
     "risk1": 0.5,
     "risk2": 1,
@@ -62,6 +63,9 @@ EXPECTED = {
     "shortfall_years": 0.5,
     "unconverged_years": 1.5,
     "surveys": 2,
+    "assessment_bias": np.mean(ERRORS),
+    "assessment_cv": np.std(ERRORS) / np.mean(ERRORS),
+    "assessment_autocorrelation": np.corrcoef(np.log(ERRORS[:, :-1]).ravel(), np.log(ERRORS[:, 1:]).ravel())[0, 1],
 }
 
 

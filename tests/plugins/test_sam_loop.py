@@ -135,7 +135,7 @@ def test_with_exact_data_it_finds_the_stock_and_says_that_variances_collapsed():
     }
     results = simulated(EXACT | closed, BASE)
     assert results.fishing_mortality.values == pytest.approx(0.3, rel=0.01) and not results.unconverged.any()
-    assert "a variance collapsed" in results.attrs["warnings"]
+    assert "a variance collapsed" in results.attrs["warnings"] and (results.collapsed_variances >= 1).all()
     refused = simulated(EXACT | {f"{SAM}.after_collapse": "fail", "algorithms.rule.initial_tac": 100}, BASE)
     assert refused.unconverged.all() and (refused.tac == 100).all()
 

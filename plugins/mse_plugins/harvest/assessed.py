@@ -47,7 +47,6 @@ class Assessed(HarvestAlgorithm, Forecasting):
         warnings = self.forecast_warnings(data, forecast) | flags.pop("warnings", {})
         if (collapsed := forecast.estimate.diagnostics.get("collapsed")) is not None:
             known["collapsed_variances"] = collapsed
-            warnings["had fits in which a variance collapsed, and was held at least_sd"] = collapsed > 0
         found = np.isfinite(tac)
         fitted = forecast.estimate.converged & found
         # A TAC that could not be caught, or a plan that may not be the best, is no reason to keep the last TAC.
