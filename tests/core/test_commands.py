@@ -30,6 +30,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_list_and_new(mse, tmp_path):
     described = json.loads(mse("list", "cla", "--json").stdout)
     assert {"key": "percentile", "default": "0.402"}.items() <= next(

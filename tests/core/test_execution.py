@@ -149,6 +149,7 @@ def test_other_peoples_files_are_kept(tmp_path):
     assert {(tmp_path / name).read_text() for name in ("notes.txt", "parts/1-2.npz", "old.html")} == {"mine"}
 
 
+@pytest.mark.slow
 def test_a_failure_is_kept_and_replayed(mse, tmp_path):
     file = with_rule(tmp_path, trouble="raise")
     assert "no advice today" in mse("run", file, "-o", "out", status=1).stderr

@@ -106,7 +106,7 @@ def faults_of(site, key, field, name):
                 yield f"{key} = {value}: {found}"
 
 
-LONG = ("rebuilding", "target", "sam", "stable_quota", "cla", "rfb", "asymmetric_bell", "scaled_logistic", "threshold")
+LONG = [name for name, site in SITES.items() if site.place.startswith("algorithms") or site.place.endswith(".link")]
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in SITES])

@@ -84,6 +84,7 @@ def test_the_loop_against_plain_numpy(rule, interval, stocks, stream, bias, hist
         np.testing.assert_allclose([found.fishing_mortality, found.tac, found.ssb], expected, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_imported_saithe_under_a_lag_and_closures(shared, tmp_path):
     import_stock(shared / "data/eqsim/north_sea_saithe/stock.csv", tmp_path / "saithe.toml", name="saithe")
     rule = {"type": "hockey_stick_rule", "relative": False, "f_target": 0.35, "limit": 90_000, "trigger": 110_000}

@@ -111,6 +111,7 @@ def test_limits_closures_and_penalties(tmp_path):
         assert found["stocks"]["fish"]["f"][0] == pytest.approx(f, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_georges_bank(mse):
     constant = json.loads(mse("plan", GEORGES, "--json").stdout)
     flexible = plan(GEORGES, strategy="flexible")["base"].summary
