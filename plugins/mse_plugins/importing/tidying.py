@@ -114,7 +114,7 @@ def _filled(source: Source, role: str, table: xr.DataArray, years: Ints, ages: I
         none = f" Ages with none ({', '.join(map(str, empty))}) take 0." * bool(len(empty))
         source.assumed.append(f"Values missing from {name}: {gaps}. They take the nearest year's.{none}")
     filled = _nearest_year(table).fillna(float(role == "landed_share")).sel(year=years)
-    return filled.clip(None, 1 if role in (*_SHARES, "landed_share") else None)
+    return filled.clip(None, 1) if role in (*_SHARES, "landed_share") else filled
 
 
 def biology_on(source: Source, years: Ints, ages: Ints, needed: Ints | None = None) -> xr.Dataset:
