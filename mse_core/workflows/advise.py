@@ -185,7 +185,6 @@ def advise(path: str | PathLike[str], changes: Edits = (), *, plugins: Iterable[
         raise RunError(f"{source}: the algorithm failed. {manager.failures[0][1]}")
     if WAITED in manager.warnings():
         raise InputError(source, "the algorithm has too few data to give advice")
-    warnings += [f"the algorithm {text}" for text in manager.warnings()]
     results = {}
     for at, (name, advice) in enumerate(manager.advice.items()):
         details = {key: np.asarray(value).squeeze().tolist() for key, value in advice.details.items()}
@@ -200,14 +199,15 @@ def advise(path: str | PathLike[str], changes: Edits = (), *, plugins: Iterable[
             results[name]["area_shares"] = order.area_shares[name][0].tolist()
         if not flags["converged"]:
             warnings.append(f"{name}: the fit did not converge, so this advice is not sound")
+        results[name]["last_data"] = _last_data(units[name], algorithms[name], file.year, warnings)
         if np.isnan(manager.units[name].wanted[0]):
             cause = "there are no new data" if flags["converged"] else "the fit failed"
             warnings.append(f"{name}: the last TAC stands, since {cause}")
-        results[name]["last_data"] = _last_data(units[name], algorithms[name], file.year, warnings)
     if order.kind != "tac" and tuning.algorithm.limits_tac():
         warnings.append("the limits on the TAC were not applied, since the advice is not a TAC")
     if file.first_year is None and manager.remembers():
         warnings.append("the algorithm keeps a memory, which starts empty; set first_year to rebuild it")
+    warnings += [f"the algorithm {text}" for text in manager.warnings()]
     alone = next(iter(results.values())) if len(results) == 1 else {}
     return {
         "year": file.year,

@@ -93,7 +93,7 @@ def test_impossible_biology_is_refused(tmp_path, key, value, message):
 def test_old_data_get_a_warning(tmp_path):
     survey = {"kind": "index", "first_year": 2010, "values": [1, 2, 3, 4, 5]}
     file = written(tmp_path, base={"year": 2025, "last_tac": 1, "algorithm": {"type": "two_over_three"}})
-    assert "end in 2014, long before" in " ".join(mse_core.advise(file, {"data.survey": survey})["warnings"])
+    assert "end in 2014, long before" in mse_core.advise(file, {"data.survey": survey})["warnings"][0]
     assert not mse_core.advise(file, {"data.survey": survey, "year": 2015})["warnings"]
 
 
