@@ -196,6 +196,14 @@ def import_stock(
     recruitment_years: Annotated[
         tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Years of recruits to fit.")
     ] = None,
+    fits: Annotated[int | None, typer.Option(metavar="N", help="The number of bootstrap fits of recruitment.")] = None,
+    curves: Annotated[
+        str | None,
+        typer.Option(metavar="NAME[,NAME...]", help="Which to fit, of beverton_holt, ricker and hockey_stick."),
+    ] = None,
+    breakpoint_at_blim: Annotated[
+        bool, typer.Option("--breakpoint-at-blim", help="Fix the hockey stick's breakpoint at the limit of SSB.")
+    ] = False,
     use: Annotated[
         list[str] | None, typer.Option(metavar="ROLE=FILE", help="Say which file holds what. May be repeated.")
     ] = None,
@@ -226,7 +234,13 @@ def import_stock(
     except ValueError:
         raise InputError("--cv", f"'{cv}' should be numbers with commas between them") from None
     options |= {"object_name": object_name, "blim": blim, "btrigger": btrigger, "exact": exact, "in_loop": in_loop}
-    options |= {"spawning_time": spawning_time, "method": method}
+    options |= {
+        "spawning_time": spawning_time,
+        "method": method,
+        "fits": fits,
+        "breakpoint_at_blim": breakpoint_at_blim,
+    }
+    options["curves"] = None if curves is None else [own.strip() for own in curves.split(",")]
     files = {role.strip(): file for role, _, file in (text.partition("=") for text in use or ())}
     found = write_study(sources, output, recruitment_years=recruitment_years, use=files, force=force, **options)
     warn(found["warnings"])

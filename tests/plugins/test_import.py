@@ -160,6 +160,18 @@ def test_the_first_recruits_go_on_from_each_fits_last_residual(imported):
 
 
 @slow
+def test_the_bootstrap_takes_a_number_of_fits_a_choice_of_curves_and_a_fixed_breakpoint(mse, tmp_path):
+    options = "--fits", 37, "--curves", "hockey_stick", "--breakpoint-at-blim", "--blim", 9000
+    mse("import", FOLDERS / "fbar_header", FOLDERS / "recruit_start", "-o", "stock.toml", *options)
+    for case in ("fbar_header", "recruit_start"):
+        fits = pd.read_csv(tmp_path / "stock_data" / case / "recruitment_fits.csv")
+        assert (len(fits), set(fits.model), set(fits.b)) == (37, {"hockey_stick"}, {9000})
+        numbers, weight, maturity = (table(case, name).values for name in ("natage", "wstock", "maturity"))
+        share = np.minimum((numbers * weight * maturity).sum(axis=1)[:-1] / 9000, 1)
+        assert fits.a.median() == pytest.approx(np.exp(np.log(numbers[1:, 0] / share).mean()), rel=0.05)
+
+
+@slow
 def test_each_replicate_takes_an_iter(imported):
     rows = pd.read_csv(FOLDERS / "flstock_iters/stock.csv").pivot(
         index=["iter", "year", "age"], columns="slot", values="data"
@@ -215,6 +227,10 @@ def test_years_with_gaps_are_kept(imported, tmp_path):
         ({"tacs": {2021: 1, 2023: 1}}, "should follow each other"),
         ({"tacs": {2025: 1}}, "start by 2021"),
         ({"cv": [0.1, 0.2]}, "has 2 values for 6 ages"),
+        ({"fits": 0}, "--fits: should be from 1"),
+        ({"curves": ["riker"]}, "did you mean 'ricker'"),
+        ({"curves": ["ricker"], "breakpoint_at_blim": True}, "needs hockey_stick"),
+        ({"blim": 0, "breakpoint_at_blim": True}, "above zero"),
         ({"object_name": "fit"}, "has no assessment named 'fit'"),
         ({"in_loop": True}, "SAM needs the catch at age and a survey"),
     ],

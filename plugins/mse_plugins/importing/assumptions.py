@@ -1,5 +1,6 @@
 """The choices that turn an assessment's past into a study's future. Each is added to what was assumed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -9,13 +10,14 @@ import xarray as xr
 
 from mse_core import InputError
 from mse_core.kernels import Floats, Ints
+from mse_core.plugin import figure, suggest
 from mse_plugins.biology.recruitment import SHAPES
 from mse_plugins.importing.recruitment_fit import Fit, bootstrap, fit_curve
 from mse_plugins.importing.source import Source
 from mse_plugins.importing.tidying import History, central
 
 Span = tuple[int, int]
-_FITS = 200
+_FITS, _MOST_FITS = 200, 100_000
 
 
 def _span(option: str, given: Span | None, usual: Span, valid: Ints, least: int = 1) -> Span:
@@ -47,6 +49,34 @@ def _fbar_ages(source: Source, f: xr.DataArray) -> Span:
     return int(heavy[0]), int(heavy[-1])
 
 
+def limit_of(source: Source, history: History, blim: float | None) -> float:
+    """The limit of SSB: the user's, or else the source's, or else the lowest on record."""
+    stated = source.blim if blim is None else blim
+    return float(central(history.ssb).min()) if stated is None else stated
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """How recruitment is fitted."""
+
+    years: Span | None = None
+    count: int = _FITS
+    curves: tuple[str, ...] = tuple(SHAPES)
+    breakpoint_at_limit: bool = False
+
+    @classmethod
+    def checked(cls, years: Span | None, count: int | None, curves: Sequence[str] | None, at_limit: bool) -> "Fitting":
+        named = list(SHAPES) if curves is None else [curves] if isinstance(curves, str) else list(curves)
+        for name in named or [""]:
+            if name not in SHAPES:
+                raise InputError("--curves", f"there is no curve '{name}'; {suggest(name, SHAPES)}")
+        if count is not None and not 1 <= count <= _MOST_FITS:
+            raise InputError("--fits", f"should be from 1 to {_MOST_FITS:,}")
+        if at_limit and "hockey_stick" not in named:
+            raise InputError("--breakpoint-at-blim", "needs hockey_stick among --curves")
+        return cls(years, count or _FITS, tuple(name for name in SHAPES if name in named), at_limit)
+
+
 class Recruitment(NamedTuple):
     """The pairs of SSB and recruits, each curve's fit to them, and the fits that replicates draw."""
 
@@ -56,11 +86,11 @@ class Recruitment(NamedTuple):
     drawn: list[Fit]
 
 
-def fit_recruitment(source: Source, history: History, span: Span | None) -> Recruitment:
+def fit_recruitment(source: Source, history: History, how: Fitting, limit: float) -> Recruitment:
     """With iters, fit k is to a resample of iter k."""
     years, lag = history.years, int(history.tables.age[0])
     last_seen = years[-1] - history.is_interim
-    first, last = _span("--recruitment-years", span, (years[0] + lag, last_seen), years[lag:], 5)
+    first, last = _span("--recruitment-years", how.years, (years[0] + lag, last_seen), years[lag:], 5)
     ssb = history.ssb.sel(year=slice(first - lag, last - lag)).assign_coords(year=np.arange(first, last + 1))
     recruits = history.tables.numbers.isel(age=0).sel(year=slice(first, last))
     ssb, recruits = xr.broadcast(ssb, recruits.sum("sex") if "sex" in recruits.dims else recruits)
@@ -68,16 +98,21 @@ def fit_recruitment(source: Source, history: History, span: Span | None) -> Recr
     if usable.sum() < 5:
         raise InputError(source.folder, "has fewer than five years with both SSB and recruits above zero")
     by_iter = [np.atleast_2d(own.transpose(..., "year").values)[:, usable] for own in (ssb, recruits)]
-    drawn = bootstrap(by_iter[0], by_iter[1], count=-(-_FITS // len(by_iter[0])) * len(by_iter[0]))
-    shares = ", ".join(f"{model} {np.mean([fit.model == model for fit in drawn]):.0%}" for model in SHAPES)
+    if how.breakpoint_at_limit and limit <= 0:
+        raise InputError("--breakpoint-at-blim", "needs a limit of SSB above zero (--blim)")
+    fixed, iters = limit if how.breakpoint_at_limit else None, len(by_iter[0])
+    drawn = bootstrap(by_iter[0], by_iter[1], -(-how.count // iters) * iters, how.curves, fixed)
+    shares = ", ".join(f"{model} {np.mean([fit.model == model for fit in drawn]):.0%}" for model in how.curves)
     sigma, correlation = (np.median([getattr(fit, name) for fit in drawn]) for name in ("sigma", "autocorrelation"))
     source.assumed.append(
         f"Recruitment is fitted to {first} to {last}. Each replicate has one of {len(drawn)} bootstrap fits "
         f"({shares}), and goes on from its last residual. "
         f"The median sigma is {sigma:.2f}, and the autocorrelation {correlation:.2f}."
     )
+    if fixed:
+        source.assumed.append(f"The hockey stick's breakpoint is fixed at the SSB limit, {figure(fixed)}.")
     pairs = np.median(by_iter[0], axis=0), np.median(by_iter[1], axis=0)
-    return Recruitment(*pairs, [fit_curve(model, *pairs, np.ones(len(pairs[0]))) for model in SHAPES], drawn)
+    return Recruitment(*pairs, [fit_curve(model, *pairs, np.ones(len(pairs[0])), fixed) for model in how.curves], drawn)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Write a study from an assessment's files."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +13,7 @@ from mse_core import InputError
 from mse_core.figures import save
 from mse_core.plugin import figure, replacing, suggest
 from mse_plugins.importing import checking, writing
-from mse_plugins.importing.assumptions import Span, mean_f
+from mse_plugins.importing.assumptions import Fitting, Span, limit_of, mean_f
 from mse_plugins.importing.document import Document, comment, key_for
 from mse_plugins.importing.figure import import_figure
 from mse_plugins.importing.preparing import Choices, prepared
@@ -40,7 +41,9 @@ def _check_options(numbers: Mapping[str, object], choices: Choices, several: boo
 
 
 def _runs(origins: Sequence[Path], choices: Choices) -> list[Imported]:
-    runs, names = [prepared(origin, choices) for origin in origins], dict[str, object]()
+    first, names = prepared(origins[0], choices), dict[str, object]()
+    same_limit = replace(choices, blim=limit_of(first.source, first.history, choices.blim))
+    runs = [first, *(prepared(origin, same_limit) for origin in origins[1:])]
     for origin, run in zip(origins, runs, strict=True) if len(runs) > 1 else ():
         if run.first_year != runs[0].first_year:
             ends = f"ends in {run.first_year - 1}, but {origins[0]} ends in {runs[0].first_year - 1}"
@@ -54,9 +57,8 @@ def _runs(origins: Sequence[Path], choices: Choices) -> list[Imported]:
 
 def _limits(run: Imported, blim: float | None, btrigger: float | None) -> tuple[float, float, list[str]]:
     """The limit and the trigger, and a caution for each that we made up."""
-    made_up, limit = [], run.source.blim if blim is None else blim
-    if limit is None:
-        limit = float(central(run.history.ssb).min())
+    made_up, limit = [], limit_of(run.source, run.history, blim)
+    if blim is None and run.source.blim is None:
         made_up.append(
             f"The SSB limit, {figure(limit)}, is made up: it is the lowest on record, not an agreed Blim (--blim)."
         )
@@ -136,6 +138,9 @@ def import_stock(
     cv: Sequence[float] | None = None,
     spawning_time: float | None = None,
     method: str = "sam",
+    fits: int | None = None,
+    curves: Sequence[str] | None = None,
+    breakpoint_at_blim: bool = False,
 ) -> dict[str, Any]:
     """Write the study, a folder of its tables, and a figure. Several sources become a scenario each.
 
@@ -144,7 +149,8 @@ def import_stock(
     study, tacs = Path(output), dict(tacs or {})
     origins = [Path(folder)] if isinstance(folder, str | PathLike) else [Path(own) for own in folder]
     reading = object_name, use or {}, thousands, method, plus_group, spawning_time
-    choices = Choices(*reading, exact, in_loop, years, resample, fbar, recruitment_years)
+    fitting = Fitting.checked(recruitment_years, fits, curves, breakpoint_at_blim)
+    choices = Choices(*reading, exact, in_loop, years, resample, fbar, blim, fitting)
     _check_options(
         {"--blim": blim, "--btrigger": btrigger, "--tac": [*tacs.values()], "--cv": cv}, choices, len(origins) > 1
     )

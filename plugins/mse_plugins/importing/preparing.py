@@ -9,7 +9,7 @@ import xarray as xr
 
 from mse_core import InputError, RunError
 from mse_plugins.importing import fitting
-from mse_plugins.importing.assumptions import Span, fit_recruitment, future_of
+from mse_plugins.importing.assumptions import Fitting, Span, fit_recruitment, future_of, limit_of
 from mse_plugins.importing.finding import find_source
 from mse_plugins.importing.source import Source
 from mse_plugins.importing.tidying import History, central, history_of, total_catch
@@ -35,7 +35,8 @@ class Choices:
     years: Span | None = None
     resample: bool = False
     fbar: Span | None = None
-    recruitment_years: Span | None = None
+    blim: float | None = None
+    recruitment: Fitting = field(default_factory=Fitting)
 
 
 def _limit_iters(source: Source) -> None:
@@ -123,4 +124,5 @@ def prepared(origin: Path, choices: Choices) -> Imported:
     if None in (source.fish_per_number, source.kg_per_weight):
         source.assumed.append("Where the source states no units, numbers are taken as thousands and weights as kg.")
     future = future_of(source, history, choices.years, choices.fbar, choices.resample)
-    return Imported(source, history, future, fit_recruitment(source, history, choices.recruitment_years))
+    limit = limit_of(source, history, choices.blim)
+    return Imported(source, history, future, fit_recruitment(source, history, choices.recruitment, limit))

@@ -1,5 +1,6 @@
 """Fit stock-recruit curves by least squares on logs, and bootstrap them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Fit(NamedTuple):
         return recruits_on(np.array([[SHAPES[self.model], self.a, self.b, 0.0]]), dense(ssb)[None])[0]
 
 
-def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit:
+def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats, breakpoint: float | None = None) -> Fit:
     """Each pair counts `counts` times. For a given b, a is closed; b stays where the data can speak for it."""
     low, high = ssb.min(), ssb.max()
     grid = np.geomspace(
@@ -32,6 +33,8 @@ def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit
         ],
         300,
     )
+    fixed = model == "hockey_stick" and breakpoint is not None
+    grid = np.array([breakpoint]) if fixed else grid
     curves = np.column_stack([np.full(len(grid), SHAPES[model]), np.ones(len(grid)), grid, np.zeros(len(grid))])
     gaps = np.log(recruited) - np.log(recruits_on(curves, dense(ssb, len(grid), len(ssb))))
     log_a = np.average(gaps, 1, counts)
@@ -39,7 +42,7 @@ def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit
     best = squares.argmin()
     residuals = gaps[best] - gaps[best].mean()  # in their order of years, which a resample has lost
     correlation = float(np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), -0.9, 0.9))
-    variance = squares[best] * len(ssb) / (len(ssb) - 2)
+    variance = squares[best] * len(ssb) / (len(ssb) - 2 + fixed)
     return Fit(
         model,
         float(np.exp(log_a[best])),
@@ -50,7 +53,7 @@ def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats) -> Fit
     )
 
 
-def bootstrap(ssb: Floats, recruited: Floats, count: int = 200) -> list[Fit]:
+def bootstrap(ssb: Floats, recruited: Floats, count: int, curves: Sequence[str], breakpoint: float | None) -> list[Fit]:
     """The best curve for each resample of the pairs, which are by (iter, year). The iters are taken in turn.
 
     The three shapes have as many parameters, so it is the best by AIC too.
@@ -60,5 +63,5 @@ def bootstrap(ssb: Floats, recruited: Floats, count: int = 200) -> list[Fit]:
     fits = []
     for at, row in enumerate(picks):
         sample = ssb[at % len(ssb)], recruited[at % len(ssb)], np.bincount(row, minlength=years).astype(float)
-        fits.append(min((fit_curve(model, *sample) for model in SHAPES), key=lambda fit: fit.squares))
+        fits.append(min((fit_curve(model, *sample, breakpoint) for model in curves), key=lambda fit: fit.squares))
     return fits
