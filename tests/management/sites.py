@@ -164,6 +164,18 @@ ALGORITHMS = {
     "chr": (LOOSE | {"harvest_rate": 0.3}, {"s": INDEX}, ON_INDEX | SAFEGUARDED),
     "index_slope": ({}, {"s": INDEX}, SCALING),
     "index_target": ({"target": 1700}, {"s": INDEX}, SCALING | {"upper": 1.01}),
+    "cpue_buffer": (
+        {"target": 0.7},
+        {"s": INDEX},
+        {key: SCALING[key] for key in ("reopen_share", "max_increase")}
+        | {
+            "indices": Key({"s": 1}, {"observations.second": INDEX}),
+            "reference_years": [1990, 1992],
+            "reference_catch": 100,
+            "max_decrease": Key(0.001, {"~.target": 2}),
+            "limits_lapse": needs(TIGHT | {"~.target": 5}),
+        },
+    ),
     "indicator_rule": (
         {"rows": ROWS},
         {"s": INDICATOR, "c": CATCH},

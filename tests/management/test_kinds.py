@@ -24,6 +24,7 @@ INDEX_RULES = [
     {"type": "chr", "harvest_rate": 0.3},
     {"type": "index_slope"},
     {"type": "index_target", "target": 2000},
+    {"type": "cpue_buffer"},
     {"type": "harvest_rate", "rate": 0.1},
 ]
 BY_AGE = {"c": {"type": "catch_at_age"}, "w": {"type": "weight_at_age"}}

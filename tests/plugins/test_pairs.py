@@ -46,6 +46,7 @@ RULES = {
     "chr": {"harvest_rate": 0.1},
     "index_slope": {},
     "index_target": {"target": 2000},
+    "cpue_buffer": {},
     "indicator_rule": {"rows": [{"change": -0.1, "when": {"b": ["poor"]}}]},
     "cla": {},
     "nmp": {},
