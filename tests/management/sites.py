@@ -225,7 +225,12 @@ ALGORITHMS = {
     ),
     "compromise": ({"lambda": 0.5}, {"s": ESTIMATE}, ASSESSED | {"no_maximum": Key(None, FLAT)}),
     "ices_advice_rule": ({"f_target": 0.3, "trigger": 1300}, {"s": ESTIMATE}, BY_SSB),
-    "hockey_stick_rule": ({"f_target": 0.3}, {"s": ESTIMATE}, BY_SSB | {"unfished_ssb": 2000}),
+    "hockey_stick_rule": (
+        {"f_target": 0.3},
+        {"s": ESTIMATE},
+        BY_SSB
+        | {"unfished_ssb": 2000, "spr_target": Key(None, {"~": {"type": "hockey_stick_rule", "spr_target": 0.4}})},
+    ),
     "fifty_percent": ({}, {"s": ESTIMATE}, ASSESSED | F01),
     "stable_quota": (
         STABLE,
