@@ -11,6 +11,7 @@ from .workflows.advise import advise as advise
 from .workflows.check import check as check
 from .workflows.compare import compare as compare
 from .workflows.keeping import clean as clean
+from .workflows.monitor import monitor as monitor
 from .workflows.optimise import optimise as optimise
 from .workflows.replay import replay as replay
 from .workflows.tune import tune as tune

@@ -9,7 +9,7 @@ import mse_core
 from mse_core.base.errors import InputError
 from mse_core.plugin import Ages
 from mse_core.testing import check_algorithm
-from tests.support import FISH, STOCK, baranov, component, data, series, simulated, study, written
+from tests.support import STOCK, baranov, component, data, series, simulated, study, written
 
 RULE = {"type": "hockey_stick_rule", "spr_target": 0.4}
 ALWAYS = {"limit": 0, "trigger": 0}
