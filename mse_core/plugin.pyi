@@ -47,7 +47,12 @@ from .contracts.operating import (
     Population as Population,
     Truth as Truth,
 )
-from .contracts.parted import ByPart as ByPart, Parted as Parted, ShareByPart as ShareByPart
+from .contracts.parted import (
+    ByPart as ByPart,
+    Parted as Parted,
+    ShareByPart as ShareByPart,
+    change_years as change_years,
+)
 from .contracts.settings import Settings as Settings, all_idle as all_idle, walk as walk
 from .contracts.setup import Setup as Setup
 from .contracts.short_term import Forecast as Forecast

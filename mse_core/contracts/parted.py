@@ -1,6 +1,6 @@
 """Parameters that may differ by sex, season and area."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, NamedTuple
 
@@ -9,6 +9,8 @@ import numpy as np
 from mse_core.base.arrays import Floats
 from mse_core.base.validation import Faults, setting
 from mse_core.contracts.block import Block
+from mse_core.contracts.frame import Frame
+from mse_core.contracts.settings import Settings, parts_of
 from mse_core.contracts.varying import BASES, Location, Varying, Within
 
 SEXES = ("female", "male")
@@ -99,6 +101,11 @@ class Parted(Varying):
         values = self.at(block, name, year)
         return values.reshape(len(values), len(self.parts), -1)
 
+    def by_sex(self, block: Block, name: str, year: int | None, season: int, area: str | None) -> Floats:
+        """The values in one season and area, as (replicate or 1, sex or 1, age or 1)."""
+        there = [at for at, own in enumerate(self.parts) if own.season in (None, season) and own.area in (None, area)]
+        return self.by_part(block, name, year)[:, there]
+
     def misfits(self, sexes: int, seasons: int, areas: tuple[str, ...]) -> Iterator[str]:
         """How its parts differ from those of a stock."""
         if self.female and sexes == 1:
@@ -109,6 +116,22 @@ class Parted(Varying):
             yield f"is given for the areas {', '.join(self.by_area)}, but the stock has {', '.join(areas) or 'none'}"
         for _, _, own in self._splits:
             yield from own.misfits(sexes, seasons, areas)
+
+
+def change_years(settings: Sequence[Settings], frame: Frame) -> list[int] | None:
+    """The years in which parameters within these settings take new values; None if that may be any year."""
+    years: set[int] = set()
+    for part in (part for own in settings for part in parts_of(own) if isinstance(part, Varying)):
+        if set(part.changes()) - {"by_year", "step"} or (part.step and part.step.alternate):
+            return None
+        if part.step:
+            years.add(part.step.year)
+        if part.by_year:
+            differs = (part.rows[1:] != part.rows[:-1]).any(axis=1)
+            years.update(
+                ((frame.first_year if part.start is None else part.start) + 1 + np.flatnonzero(differs)).tolist()
+            )
+    return sorted(years)
 
 
 ByPart = Annotated[Parted, Within(by_age=True)]

@@ -71,6 +71,10 @@ class SourceFormat(ABC):
     name: ClassVar[str]
     #: How the names of its files end, in lower case.
     endings: ClassVar[tuple[str, ...]] = R_SUFFIXES
+    #: For a program that keeps each run in a folder of its own: the names, in lower case, of the file to read there,
+    #: and of any that mark a run which left none. Such a format gives a stock by fleet.
+    run_files: ClassVar[tuple[str, ...]] = ()
+    run_inputs: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def find(self, file: SourceFile) -> Iterator[Found]:

@@ -153,7 +153,8 @@ def simulate(
     if "unfished" in frame.detail:
         arrays |= _unfished_twin(run, block)
     warnings = dict.fromkeys(manager.warnings(), 0.0) | dict(population.cautions())
-    if frame.start_year < frame.first_year and (arrays["biomass"][:, 0] < 1e-6 * arrays["ssb0"]).any():
+    left = np.maximum(arrays["biomass"][:, 0], arrays["ssb"][:, 0])  # SSB may be eggs
+    if frame.start_year < frame.first_year and (left < 1e-6 * arrays["ssb0"]).any():
         warnings[WIPED_OUT] = 0.0
     done = _mark_failures(Simulated(replicates, arrays, warnings=warnings), manager, frame.first_year)
     done.arrays |= past.arrays()

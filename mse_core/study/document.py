@@ -9,6 +9,7 @@ from typing import Any
 
 from mse_core.base import limits
 from mse_core.base.errors import InputError, Problem, dotted
+from mse_core.base.validation import brief
 from mse_core.data.text import legacy_line, read_text
 from mse_core.study.labels import aligned, dated
 from mse_core.study.references import resolve
@@ -39,6 +40,42 @@ def _parse(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(found[1]) - 1].strip()
         message = f"is not valid TOML: {str(error).replace(found[0], '').lower()} in `{line[:80]}`{_hint(line)}"
         raise InputError(path, [Problem(f"line {found[1]}", message)]) from None
+
+
+def _rebased(value: Any, folder: Path) -> Any:
+    """With its references made relative to the folder that holds `folder`."""
+    if isinstance(value, dict):
+        table = {name: _rebased(item, folder) for name, item in value.items()}
+        if isinstance(value.get("file"), str):
+            table["file"] = (folder / value["file"].replace("\\", "/")).as_posix()
+        return table
+    return [_rebased(item, folder) for item in value] if isinstance(value, list) else value
+
+
+def _with_own_files(document: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Bring in the tables that scenarios keep in files of their own. What the study itself says comes on top."""
+    scenarios = document.get("scenarios")
+    for name, table in scenarios.items() if isinstance(scenarios, dict) else ():
+        if isinstance(table, dict) and "tables" in table:
+            key, file = dotted("scenarios", name, "tables"), table.pop("tables")
+            if not isinstance(file, str):
+                raise InputError(path, [Problem(key, f"should name a TOML file, not {brief(file)}")])
+            relative = Path(file.replace("\\", "/"))
+            try:
+                document["scenarios"][name] = _overlaid(
+                    _rebased(_parse(path.parent / relative), relative.parent), table
+                )
+            except InputError as error:
+                raise InputError(path, [Problem(key, line) for line in str(error).splitlines()]) from None
+            except RecursionError:
+                raise InputError(path, [Problem(key, f"is nested more than {limits.NESTING} deep")]) from None
+    return document
+
+
+def _overlaid(under: Any, over: Any) -> Any:
+    if not (isinstance(under, dict) and isinstance(over, dict)) or "file" in over:
+        return over
+    return under | {name: _overlaid(under.get(name), value) for name, value in over.items()}
 
 
 def _hint(line: str) -> str:
@@ -97,4 +134,4 @@ def fill_references(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
 
 def read_document(path: Path, changes: Edits = ()) -> dict[str, Any]:
     """The tables of a study, plan, risk or advice file. `changes` are values by dotted key, or `KEY=VALUE` texts."""
-    return fill_references(with_values(_parse(path), _assignments(changes), path), path)
+    return fill_references(with_values(_with_own_files(_parse(path), path), _assignments(changes), path), path)

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.base import limits
 from mse_core.base.errors import InputError, Problem, suggest
 from mse_core.base.validation import Faults, parse, setting
 from mse_core.contracts.settings import Settings
 from mse_core.data.text import backslash_slip
+from mse_core.study.arrays import SPLITS, as_parameter, read_array
 from mse_core.study.labels import STREAM, Labelled
 
 
@@ -44,24 +44,6 @@ class Reference(Settings):
             yield "year", "cannot be given with years"
 
 
-def _variable(reference: Reference, path: Path) -> Any:
-    """An array of a netCDF file. Its axes `year` and `age` keep their labels."""
-    import xarray as xr
-
-    try:
-        with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as file:
-            if reference.variable not in file.data_vars:
-                raise InputError(
-                    path, f"name one of its arrays with `variable`; {suggest(reference.variable, map(str, file))}"
-                )
-            array = file[reference.variable]
-            if array.size > limits.TABLE_CELLS or array.dtype.kind not in "if":
-                raise InputError(path, f"'{array.name}' should be numbers, and at most {limits.TABLE_CELLS:,} of them")
-            return array.load().astype(float)
-    except OSError as error:
-        raise InputError(path, f"cannot be read as netCDF: {error.strerror or error}") from None
-
-
 def _read(reference: Reference, path: Path) -> Any:
     import xarray as xr
 
@@ -70,7 +52,8 @@ def _read(reference: Reference, path: Path) -> Any:
     from mse_core.data.sheets import read_sheet
 
     if path.suffix.lower() == ".nc":
-        return _variable(reference, path)
+        array = read_array(path, reference.variable)
+        return xr.DataArray(array.values, array.labels, array.axes, reference.variable)
     column = None if reference.column is None else str(reference.column)
     kind = None if path.suffix.lower() in (".csv", ".tsv", ".xlsx") else lowestoft.kind_of(path)
     if kind == "table":
@@ -110,11 +93,28 @@ def _chosen(reference: Reference, table: Any, path: Path) -> Any:
     return table
 
 
+def _parameter(reference: Reference, path: Path) -> object:
+    """The value of a netCDF array that has no labels to choose by; None for any other reference."""
+    if path.suffix.lower() != ".nc":
+        return None
+    array = read_array(path, reference.variable)
+    chooses = reference.model_fields_set & {"year", "years", "ages", "mean"}
+    if set(array.axes) & set(SPLITS) and chooses:
+        raise InputError(path, f"'{reference.variable}' is split into parts, so `{min(chooses)}` does not apply")
+    if not set(array.axes) & set(SPLITS) and (
+        chooses or {"year", "age"} & set(array.axes) or np.isnan(array.values).any()
+    ):
+        return None
+    return as_parameter(array._replace(values=array.values * reference.scale), path)
+
+
 def resolve(raw: dict[str, Any], key: str, folder: Path, problems: list[Problem]) -> Any:
     if not (reference := parse(Reference, raw, key, problems)):
         return None
     path = folder / reference.file.replace("\\", "/")
     try:
+        if (parameter := _parameter(reference, path)) is not None:
+            return Labelled(parameter) if isinstance(parameter, list) else parameter
         table = _read(reference, path)
         if isinstance(table, list):
             return table

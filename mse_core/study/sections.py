@@ -29,8 +29,11 @@ class About(Settings):
         "reference", "The reference set decides the verdict and the tuning; robustness trials are shown beside it"
     )
     factors: dict[str, float | str] = setting({}, "Numbers or text to choose scenarios by; the grid adds its own")
+    tables: str | None = setting(None, "A TOML file with more of its values. What the study itself says comes on top")
 
     def faults(self) -> Faults:
+        if self.tables is not None:  # the file's own were brought in when it was read
+            yield "tables", "can be given only in the study file itself"
         for name in self.factors:
             if not name or "=" in name:
                 yield "factors", f"{brief(name)} cannot name a factor, since it is chosen as NAME=VALUE"

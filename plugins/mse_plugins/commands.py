@@ -210,6 +210,21 @@ def import_stock(
     thousands: Annotated[
         str | None, typer.Option(metavar="MARK", help="What groups thousands in the files: '.', ',', ' ' or none.")
     ] = None,
+    weights: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For a grid: a table of each `run`, its `weight` and `role`.")
+    ] = None,
+    robustness: Annotated[
+        list[str] | None, typer.Option(metavar="RUN", help="A run that is a robustness trial. May be repeated.")
+    ] = None,
+    max_gradient: Annotated[
+        float | None, typer.Option(metavar="G", help="Leave out runs with a larger final gradient; by default 0.01.")
+    ] = None,
+    recent_shares: Annotated[
+        int | None, typer.Option(metavar="YEARS", help="Share the TAC among fleets as the last years' catch was.")
+    ] = None,
+    share: Annotated[
+        list[str] | None, typer.Option(metavar="FLEET=SHARE", help="Or a fleet's share of the TAC. May be repeated.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier import.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -241,6 +256,8 @@ def import_stock(
         "breakpoint_at_blim": breakpoint_at_blim,
     }
     options["curves"] = None if curves is None else [own.strip() for own in curves.split(",")]
+    options |= {"weights": weights, "robustness": robustness or (), "max_gradient": max_gradient}
+    options |= {"recent_shares": recent_shares, "shares": named_numbers("--share", share)}
     files = {role.strip(): file for role, _, file in (text.partition("=") for text in use or ())}
     found = write_study(sources, output, recruitment_years=recruitment_years, use=files, force=force, **options)
     warn(found["warnings"])

@@ -65,9 +65,10 @@ def mse_source_formats() -> list[Any]:
     from mse_plugins.importing.formats.asap import Asap
     from mse_plugins.importing.formats.flr import Flr
     from mse_plugins.importing.formats.sam_fit import SavedSam
+    from mse_plugins.importing.formats.stock_synthesis.reader import StockSynthesis
     from mse_plugins.importing.formats.wham import Wham
 
-    return [SavedSam, Flr, Wham, Asap]
+    return [SavedSam, Flr, Wham, Asap, StockSynthesis]
 
 
 @hookimpl

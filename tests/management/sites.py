@@ -419,11 +419,16 @@ PLACED = {
     "selectivity": [1, 1, 0, 0, 0, 0],
     "weight": needs({"~.selectivity": 1}, 2.0),
 }
+CARRIED = {
+    "seasons": needs({f"{MODEL_AT}.seasons": 2}, [1, 2]),
+    "last_residual": needs({"~.autocorrelation": 0.99} | NOISE, 1),
+}
 AGE_ERRORS = {"age_correlation": needs(NOISE), "unbiased": needs(NOISE)}
 STREAMS = {
-    "biomass_index": SCALAR | PLACED | {"absolute": False},
+    "biomass_index": SCALAR | PLACED | CARRIED | {"absolute": False},
     "cpue": SCALAR
     | PLACED
+    | CARRIED
     | {"fleet": Key("fish", {f"{FISH}.landed": 0.5})}
     | {"when_closed": Key(None, {f"{FISH}.history.f": [0.0] + [0.2] * 11})},
     "sightings_survey": {"history": {"first_year": 1990, "values": [1000]}, "first_year": 1990},
@@ -495,7 +500,12 @@ NO_NUMBERS = {key: value for key, value in STOCK.items() if key != "numbers"}
 SITES["age_structured"] = Site(
     MODEL_AT,
     BASE,
-    LABELS | {"stop": needs(FLEETS | QUOTAS), "seasons": Key(None, {f"{FISH}.catch_equation": "pope"})},
+    LABELS
+    | {
+        "recent_shares": needs(FLEETS | QUOTAS, 2),
+        "stop": needs(FLEETS | QUOTAS),
+        "seasons": Key(None, {f"{FISH}.catch_equation": "pope"}),
+    },
     ("stocks", "fleets", "areas"),
 )
 SITES["stock"] = within(
@@ -513,6 +523,7 @@ SITES["stock"] = within(
         "landed": 0.5,
         "landings_weight": 0.05,
         "tac_on": needs(LANDED),
+        "msy_of": needs(LANDED),
         "f_before_spawning": 0.5,
         "m_before_spawning": 0.5,
         "same_draws_as": Key("other", TWO),
@@ -531,7 +542,9 @@ SITES["stock"] = within(
     },
     ("gear", "recruitment", "history", "assessed", "areas"),
 )
-SITES["stock_area"] = within("stock", "areas.a", BAYS, {"moves_to": {"b": 0.5}})
+SITES["stock_area"] = within(
+    "stock", "areas.a", BAYS, {"moves_to": {"b": 0.5}, "recruitment_season": needs(SEASONS, 2)}
+)
 GEARED = {key: value for key, value in LIVELY.items() if key != "selectivity"}
 MESH = {"~": {"mesh_size": 10, "selection_factor": 3, "selection_range": 8}}
 SITES["gear"] = within(
@@ -627,6 +640,7 @@ CURVES = {
     "ricker": {"a": 2, "b": 0.0007},
     "hockey_stick": {"plateau": 1000, "breakpoint": 2000},
     "constant": {"mean": 1000},
+    "stock_synthesis": {"r0": 1000, "steepness": 0.7},
     "step": {"threshold": 1350, "below": 1400, "above": 600},
     "resampled": {"values": [800, 1200], "breakpoint": 2000},
     "bootstrap": {"models": ["beverton_holt"], "a": [1200], "b": [300]},
@@ -638,6 +652,7 @@ for name, table in CURVES.items():
     lists |= {"a": [1000], "b": [400]} if name == "bootstrap" else {}
     lagless = {"lag": idle(2)} if name == "constant" else {}
     SITES[name] = Site(CURVE, {CURVE: table | {"type": name}}, ANY_CURVE | steep | lists | lagless)
+SITES["stock_synthesis"].keys |= {"form": "ricker", "ssb0": 2000, "shape": Key(2, {"~.form": "shepherd", "~.shape": 1})}
 
 VARIED = f"{FISH}.natural_mortality"
 BASES = {

@@ -64,6 +64,15 @@ class Document:
         self._arrays[variable] = xr.Variable([f"{axis}_{size}" for axis, size in table.sizes.items()], table.values)
         return {"file": f"{self.folder}/{ARRAYS}", "variable": variable}
 
+    def split(self, name: str, table: xr.DataArray) -> dict[str, object]:
+        """A reference to a parameter by age, which may be split by area, season, sex and year."""
+        for axis in ("area", "year"):
+            if axis in table.dims:
+                self._arrays[f"by_{axis}"] = xr.Variable(f"by_{axis}", table[axis].values)
+        axes = [f"age_{size}" if axis == "age" else f"by_{axis}" for axis, size in table.sizes.items()]
+        self._arrays[name] = xr.Variable(axes, table.values, encoding={"zlib": table.size > 2000})
+        return {"file": f"{self.folder}/{ARRAYS}", "variable": name}
+
     def text(self, heading: str) -> str:
         parts = [heading] if heading else []
         for path, (about, values) in self.tables.items():

@@ -30,7 +30,7 @@ class _Candidate(NamedTuple):
         return f"{self.path.relative_to(base).as_posix()} ({self.format}: {self.found.name})"
 
 
-def _formats() -> list[SourceFormat]:
+def formats() -> list[SourceFormat]:
     return [kind() for offered in plugin_manager().hook.mse_source_formats() for kind in offered]
 
 
@@ -38,8 +38,8 @@ def _unlikeliness(text: str) -> tuple[bool, bool]:
     return bool(_UNLIKELY.search(text.lower())), not _LIKELY.search(text.lower())
 
 
-def _saved_files(origin: Path, formats: list[SourceFormat]) -> list[Path]:
-    endings = tuple(ending for own in formats for ending in own.endings)
+def _saved_files(origin: Path, kinds: list[SourceFormat]) -> list[Path]:
+    endings = tuple(ending for own in kinds if not own.run_files for ending in own.endings)
     files = [origin] if origin.is_file() else [*islice((p for p in origin.rglob("*") if p.is_file()), MOST_FILES + 1)]
     if len(files) > MOST_FILES:
         raise InputError(origin, f"holds more than the limit of {MOST_FILES:,} files; name the assessment's own folder")
@@ -58,8 +58,8 @@ def _saved_files(origin: Path, formats: list[SourceFormat]) -> list[Path]:
 
 
 def _candidates(origin: Path, doubts: list[str]) -> Iterator[_Candidate]:
-    formats, read = _formats(), 0
-    files = _saved_files(origin, formats)
+    kinds, read = formats(), 0
+    files = _saved_files(origin, kinds)
     for at, path in enumerate(files):
         if read > _MOST_BYTES:
             doubts.append(
@@ -68,7 +68,7 @@ def _candidates(origin: Path, doubts: list[str]) -> Iterator[_Candidate]:
             return
         file, read = SourceFile(path), read + path.stat().st_size
         try:
-            fitting = [own for own in formats if path.name.lower().endswith(own.endings)]
+            fitting = [own for own in kinds if path.name.lower().endswith(own.endings)]
             within = [_Candidate(path, own.name, found) for own in fitting for found in own.find(file)]
             if not within and path != origin and _USUAL.fullmatch(path.name.lower()):
                 raise InputError(path, "holds no assessment of a kind that can be imported")
@@ -119,7 +119,7 @@ def find_source(origin: Path, use: Mapping[str, str], thousands: str | None, nam
             own.found.rank,
         )
     )
-    if origin.is_file() and not candidates and _saved_files(origin, _formats()):
+    if origin.is_file() and not candidates and _saved_files(origin, formats()):
         raise InputError(origin, " ".join(["holds no SAM, FLStock, FLSAM, FLom, WHAM or ASAP assessment.", *doubts]))
     if not candidates or (candidates[0].found.rank > 1 and origin.is_dir() and not name):
         try:
@@ -147,3 +147,11 @@ def find_source(origin: Path, use: Mapping[str, str], thousands: str | None, nam
         text = f"It took {chosen.shown(base)}, and not {listed}. Name the file, and --object, to take another."
         (source.doubts if is_doubtful and chosen.path.stem != origin.name else source.assumed).append(text)
     return source
+
+
+def holds_a_source(folder: Path) -> bool:
+    try:
+        find_source(folder, {}, None, None)
+    except InputError:
+        return False
+    return True

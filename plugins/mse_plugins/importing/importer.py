@@ -14,8 +14,11 @@ from mse_core.figures import save
 from mse_core.plugin import figure, replacing, suggest
 from mse_plugins.importing import checking, writing
 from mse_plugins.importing.assumptions import Fitting, Span, limit_of, mean_f
-from mse_plugins.importing.document import Document, comment, key_for
+from mse_plugins.importing.by_fleet.importer import Options, import_runs
+from mse_plugins.importing.by_fleet.runs import Run, runs_in
+from mse_plugins.importing.document import Document, key_for
 from mse_plugins.importing.figure import import_figure
+from mse_plugins.importing.finding import holds_a_source
 from mse_plugins.importing.preparing import Choices, prepared
 from mse_plugins.importing.tidying import central
 from mse_plugins.importing.writing import Imported
@@ -69,16 +72,6 @@ def _limits(run: Imported, blim: float | None, btrigger: float | None) -> tuple[
     return limit, trigger, made_up
 
 
-def _check_tacs(tacs: Mapping[int, float], first_year: int) -> None:
-    years = sorted(tacs)
-    if years and (np.diff(years) != 1).any():
-        raise InputError("--tac", "the years should follow each other")
-    if years and not (years[0] <= first_year <= years[-1] + 1 < first_year + writing.YEARS):
-        raise InputError(
-            "--tac", f"the years should reach {first_year - 1} or start by {first_year}, the first of management"
-        )
-
-
 def _starting_cv(run: Imported, cv: Sequence[float] | None, exact: bool) -> dict[str, object]:
     ages = run.history.tables.sizes["age"]
     if cv is not None and len(cv) not in (1, ages):
@@ -107,13 +100,29 @@ def _centre(run: Imported, simulated: float | None) -> float:
     return centre
 
 
-def _noted(runs: Sequence[Imported], kind: str) -> list[str]:
-    """The runs' notes or doubts. Those that not all share are named by scenario."""
-    shared = set.intersection(*(set(getattr(run.source, kind)) for run in runs))
-    texts = (
-        text if text in shared else f"{run.scenario}: {text}" for run in runs for text in getattr(run.source, kind)
-    )
-    return list(dict.fromkeys(texts))
+def _runs_by_fleet(origins: Sequence[Path], named: bool) -> list[Run]:
+    """The runs of a program that keeps fleets apart; empty if the sources are of another kind.
+
+    One such run in a folder of a larger tree is taken only if nothing else there can be imported.
+    """
+    found = [[] if named and own.is_dir() else runs_in(own) for own in origins]
+    if len(origins) == 1 and origins[0].is_dir() and not named and sum(bool(run.file) for run in found[0]) < 2:
+        deeper = runs_in(origins[0], 3)
+        is_whole = bool(deeper and deeper[0].origin == origins[0] and deeper[0].file)
+        return deeper if deeper and (is_whole or not holds_a_source(origins[0])) else []
+    if any(found) and not all(found):
+        other = origins[found.index([])]
+        kind = next(filter(None, found))[0].format.name
+        raise InputError(
+            other, f"holds no run of {kind}, as the other sources do" if other.exists() else "no such folder"
+        )
+    return [run for own in found for run in own]
+
+
+def _refuse(given: Mapping[str, object], why: str) -> None:
+    for option, value in given.items():
+        if value is not None and value is not False and value not in ({}, [], ()):
+            raise InputError(option, why)
 
 
 def import_stock(
@@ -141,6 +150,11 @@ def import_stock(
     fits: int | None = None,
     curves: Sequence[str] | None = None,
     breakpoint_at_blim: bool = False,
+    weights: Origin | None = None,
+    robustness: Sequence[str] = (),
+    max_gradient: float | None = None,
+    recent_shares: int | None = None,
+    shares: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
     """Write the study, a folder of its tables, and a figure. Several sources become a scenario each.
 
@@ -151,9 +165,9 @@ def import_stock(
     reading = object_name, use or {}, thousands, method, plus_group, spawning_time
     fitting = Fitting.checked(recruitment_years, fits, curves, breakpoint_at_blim)
     choices = Choices(*reading, exact, in_loop, years, resample, fbar, blim, fitting)
-    _check_options(
-        {"--blim": blim, "--btrigger": btrigger, "--tac": [*tacs.values()], "--cv": cv}, choices, len(origins) > 1
-    )
+    numbers = {"--blim": blim, "--btrigger": btrigger, "--tac": [*tacs.values()], "--cv": cv}
+    numbers |= {"--max-gradient": max_gradient, "--share": [*(shares or {}).values()]}
+    _check_options(numbers, choices, len(origins) > 1)
     document, picture = Document(f"{study.stem}_data"), study.with_name(f"{study.stem}_fit.png")
     for path in (study, study.with_name(document.folder), picture):
         if path.exists() and (not force or study.is_dir()):
@@ -161,9 +175,26 @@ def import_stock(
                 path, "is a folder; name a study file" if study.is_dir() else "exists already; --force replaces it"
             )
 
+    if by_fleet := _runs_by_fleet(origins, bool(object_name or use)):
+        unused: dict[str, object] = {
+            "--object": object_name,
+            "--use": use,
+            "--thousands": thousands,
+            "--in-loop": in_loop,
+        }
+        unused |= {"--years": years, "--resample": resample, "--plus-group": plus_group, "--method": method != "sam"}
+        unused |= {"--spawning-time": spawning_time, "--recruitment-years": recruitment_years, "--fits": fits}
+        unused |= {"--curves": curves, "--breakpoint-at-blim": breakpoint_at_blim}
+        _refuse(unused, f"does not apply to {by_fleet[0].format.name}, whose own model is kept whole")
+        grid = Path(weights) if weights else None, robustness, max_gradient
+        options = Options(name, fbar, blim, btrigger, tacs, cv, exact, *grid, recent_shares, shares or {})
+        return import_runs(by_fleet, study, picture, document.folder, options)
+    unused = {"--weights": weights, "--robustness": robustness, "--max-gradient": max_gradient}
+    _refuse(unused | {"--recent-shares": recent_shares, "--share": shares}, "is for runs of Stock Synthesis")
+
     runs = _runs(origins, choices)
     first, stock = runs[0], key_for(name or origins[0].resolve().stem)
-    _check_tacs(tacs, first.first_year)
+    writing.check_tacs(tacs, first.first_year)
     limit, trigger, made_up = _limits(first, blim, btrigger)
     top = {"name": stock, "seed": 1, "replicates": 100 if in_loop else 500, "first_year": first.first_year}
     document.add("", top | {"years": writing.YEARS})
@@ -198,20 +229,16 @@ def import_stock(
         for run in runs
         for role, own in run.source.files.items()
     }
-    assumed, doubts = [*_noted(runs, "assumed"), *made_up], _noted(runs, "doubts")
+    assumed = [*writing.noted({run.scenario or "": run.source.assumed for run in runs}), *made_up]
+    doubts = writing.noted({run.scenario or "": run.source.doubts for run in runs})
     document.add("", document.tables[""][1] | {"cautions": [*doubts, *made_up] or None})
     for run, table in zip(runs, checks, strict=True):
         document.sheet(run.file("check"), [["year", *table.columns], *map(list, table.itertuples())])
-    heading = [
-        comment(f"{stock}, written by `mse import` from:"),
-        *(comment(f"  {role}: {own}") for role, own in files.items()),
-    ]
-    heading += ["#", "# Check what it assumed:", *(comment(f"- {text}", "  ") for text in assumed)]
     for path in (study, picture):  # they describe the tables that are about to be replaced
         path.unlink(missing_ok=True)
     document.write_tables(study.parent)
     with replacing(study) as temporary_study:
-        temporary_study.write_text(document.text("\n".join(heading)), "utf-8")
+        temporary_study.write_text(document.text(writing.heading(stock, files, assumed)), "utf-8")
     save(import_figure(stock, first, checks[0]), picture)
     checking.loaded(study)
     found = {"study": study, "figure": picture, "files": files, "assumed": assumed, "warnings": doubts}

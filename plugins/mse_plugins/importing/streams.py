@@ -12,10 +12,10 @@ from mse_plugins.importing.tidying import History, central, ssb_of, total
 
 Table = dict[str, object]
 #: An index that has had no value for more years than this has ended.
-_LONGEST_GAP = 2
+LONGEST_GAP = 2
 
 
-def _cv(log_variance: Floats | float) -> Floats:
+def cv_of(log_variance: Floats | float) -> Floats:
     return np.sqrt(np.expm1(np.minimum(log_variance, 4.0)))
 
 
@@ -76,7 +76,10 @@ class Streams:
         residuals = logs - logs.mean("year")
         sd = on_all_ages(survey.sd, (residuals**2).mean("year") ** 0.5)
         table: Table = {"type": "index_at_age", "timing": survey.timing}
-        table |= {"catchability": on_all_ages(survey.catchability, np.e ** logs.mean("year")), "cv": _cv(sd**2)}
+        table |= {
+            "catchability": on_all_ages(survey.catchability, xr.apply_ufunc(np.exp, logs.mean("year"))),
+            "cv": cv_of(sd**2),
+        }
         table["unbiased"] = "median" if sd.any() else None
         if survey.plus_group and survey.values.age[-1] < ages[-1]:
             table["plus_group"] = int(survey.values.age[-1])
@@ -92,7 +95,7 @@ class Streams:
         catchability = float(np.exp(logs.dropna("year")[-5:].mean() + variance / 2))
         timing = "spawning" if survey.of == "ssb" else survey.timing
         table: Table = {"type": "biomass_index", "of": survey.of, "timing": timing, "absolute": False}
-        return table | {"selectivity": survey.selectivity, "catchability": catchability, "cv": float(_cv(variance))}
+        return table | {"selectivity": survey.selectivity, "catchability": catchability, "cv": float(cv_of(variance))}
 
     def _add_survey(self, survey: Survey) -> xr.DataArray | None:
         """Returns its values if it still goes on."""
@@ -100,7 +103,7 @@ class Streams:
         seen = survey.values.where(survey.values > 0).reindex_like(expected)
         logs: xr.DataArray = xr.apply_ufunc(np.log, seen / expected.where(expected > 0))
         years = logs.dropna("year", how="all").year.values
-        has_ended = not len(years) or years[-1] < self._history.years[-1] - self._history.is_interim - _LONGEST_GAP
+        has_ended = not len(years) or years[-1] < self._history.years[-1] - self._history.is_interim - LONGEST_GAP
         if (has_ended or logs.count() < 5) and not (self._in_loop and len(years)):
             why = f"ended in {years[-1]}" if has_ended and len(years) else "has too few values within the assessment"
             self._source.assumed.append(f"The index {survey.name} {why}, so it is not carried forward.")
@@ -130,13 +133,13 @@ class Streams:
                 weight = t.weight.mean("sex") if "sex" in t.dims else t.weight
                 seen = (covered * weight).sum("age", skipna=False)
                 by_age = (
-                    (np.e ** xr.apply_ufunc(np.log, covered / self._followed(survey)).mean("year"))
+                    xr.apply_ufunc(np.exp, xr.apply_ufunc(np.log, covered / self._followed(survey)).mean("year"))
                     .reindex(age=t.age)
                     .fillna(0)
                 )
                 survey = Survey(survey.name, seen, survey.timing, "biomass", selectivity=(by_age / by_age.max()).values)
             logs: xr.DataArray = xr.apply_ufunc(np.log, seen / self._followed(survey))
-            if logs.count() >= 5 and _cv(float(logs.var())) <= 1:
+            if logs.count() >= 5 and cv_of(float(logs.var())) <= 1:
                 table = self._of_all_ages(survey, logs)
                 self.tables["survey"] = table | {"history.values": self._real("survey", seen)}
                 self._source.assumed.append(f"The index rule follows {survey.name}, with a CV of {table['cv']:.2f}.")

@@ -1,13 +1,14 @@
 """Write an assessed stock, and the rules to try on it, as the tables of a study."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from mse_core import InputError
 from mse_plugins.importing.assumptions import Future, Recruitment, mean_f
-from mse_plugins.importing.document import Document
+from mse_plugins.importing.document import Document, comment
 from mse_plugins.importing.recruitment_fit import Fit
 from mse_plugins.importing.source import Source
 from mse_plugins.importing.streams import Streams, Table
@@ -127,17 +128,51 @@ def last_yield(run: Imported) -> float:
     return float(catches[-1 - run.history.is_interim])
 
 
-def add_rules(document: Document, first_year: int, centre: float, trigger: float, tacs: Mapping[int, float]) -> None:
-    """`tacs` are those already set: of the years just before management, and of its first."""
+def check_tacs(tacs: Mapping[int, float], first_year: int) -> None:
+    years = sorted(tacs)
+    if years and (np.diff(years) != 1).any():
+        raise InputError("--tac", "the years should follow each other")
+    if years and not (years[0] <= first_year <= years[-1] + 1 < first_year + YEARS):
+        raise InputError(
+            "--tac", f"the years should reach {first_year - 1} or start by {first_year}, the first of management"
+        )
+
+
+def known_tacs(tacs: Mapping[int, float], first_year: int) -> Table:
+    """A rule's keys for the TACs already set: of the years just before management, and of its first."""
     set_tacs = [tacs[year] for year in sorted(tacs) if year >= first_year] or None
     past = [tacs[year] for year in sorted(tacs) if year < first_year] or None
-    known: Table = {"history_tacs": past, "set_tacs": set_tacs}
+    return {"history_tacs": past, "set_tacs": set_tacs}
+
+
+def periods(first_year: int) -> Table:
+    return {"short": [first_year, first_year + 4], "long": [first_year + 15, first_year + YEARS - 1]}
+
+
+def noted(by_run: Mapping[str, Sequence[str]]) -> list[str]:
+    """The runs' notes or doubts. Those that not all share are named by scenario."""
+    shared = set.intersection(*map(set, by_run.values()))
+    return list(
+        dict.fromkeys(text if text in shared else f"{run}: {text}" for run, own in by_run.items() for text in own)
+    )
+
+
+def heading(stock: str, files: Mapping[str, str], assumed: Sequence[str]) -> str:
+    lines = [
+        comment(f"{stock}, written by `mse import` from:"),
+        *(comment(f"  {role}: {own}") for role, own in files.items()),
+    ]
+    return "\n".join([*lines, "#", "# Check what it assumed:", *(comment(f"- {text}", "  ") for text in assumed)])
+
+
+def add_rules(document: Document, first_year: int, centre: float, trigger: float, tacs: Mapping[int, float]) -> None:
+    known = known_tacs(tacs, first_year)
     sweep = list(dict.fromkeys(float(f"{centre * share:.3g}") for share in (0.5, 0.75, 1, 1.25, 1.5, 2)))
     ices: Table = {"type": "ices_advice_rule", "f_target": {"sweep": sweep}, "trigger": trigger, "intermediate": "tac"}
     document.add("implementation", {"type": "quota"})
     document.add("algorithms.ices", ices | {"recruitment_years": 20} | known)
     document.add("algorithms.two_over_three", {"type": "two_over_three", "data": "survey"} | known)
-    document.add("periods", {"short": [first_year, first_year + 4], "long": [first_year + 15, first_year + YEARS - 1]})
+    document.add("periods", periods(first_year))
     document.add("goals", {"period": "long", "constraints": ["risk3 <= 0.05"]})
 
 

@@ -1,12 +1,13 @@
 """Indices of abundance."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
-from mse_core.kernels import Floats, added, dense, ratio
+from mse_core.kernels import Floats, added, dense, ratio, total
 from mse_core.plugin import (
     AtAge,
     Block,
@@ -18,6 +19,7 @@ from mse_core.plugin import (
     Truth,
     Unit,
     any_drawn,
+    kept,
     setting,
     suggest,
 )
@@ -60,13 +62,14 @@ class _Timed(Noisy):
     def after_fishing(self) -> bool:
         return self.timing != 0 or (self.season or 1) > 1
 
-    def share_of_year(self, unit: Unit) -> float:
+    def share_of_year(self, unit: Unit, season: int | None = None) -> float:
+        """When it is made; by default in its own season."""
         if self.timing == "spawning":
             return unit.spawning_time
-        if self.season is None:
+        if (season := season or self.season) is None:
             return self.timing
         # The end of a season comes before the movement that starts the next.
-        return sum(unit.seasons[: self.season - 1]) + min(self.timing, 1 - 1e-10) * unit.seasons[self.season - 1]
+        return sum(unit.seasons[: season - 1]) + min(self.timing, 1 - 1e-10) * unit.seasons[season - 1]
 
     def covered(self, truth: Truth) -> Truth:
         return truth.area(self.area) if self.area else truth
@@ -88,38 +91,76 @@ class _Timed(Noisy):
             yield "timing", "can be `spawning` only for an index of ssb; give a share of the year"
 
 
+class _Begun(dict[str, bool]):
+    """By series of errors, whether a value has been simulated after the real ones."""
+
+
 class _Index(AreaSurvey, _Timed):
     catchability: NonNegative = setting(1.0, "The index for each unit of the stock")
     reported_cv: float | None = setting(None, "The CV that the manager is told; by default the true one", ge=0, le=10)
-    selectivity: ByPart | None = setting(None, "Its own, by age and sex")
+    seasons: list[Annotated[int, Field(ge=1)]] | None = setting(
+        None, "In place of `season`: it is the mean over these, at `timing` in each", min_length=1
+    )
+    last_residual: float | None = setting(
+        None, "`log(value / median)` of the last real value, from which autocorrelated errors go on", ge=-20, le=20
+    )
+    selectivity: ByPart | None = setting(None, "Its own, by age; it may be split by sex, area and its `seasons`")
     weight: ByPart | None = setting(None, "With `selectivity`: the weights that it sees; by default the stock's", "kg")
 
     def faults(self) -> Faults:
         yield from super().faults()
         if self.weight and not self.selectivity:
             yield "weight", "needs `selectivity`, which may be 1"
+        if self.seasons and (self.season or self.timing == "spawning"):
+            yield "seasons", "cannot be given with `season`, or a timing of `spawning`"
+        if self.last_residual is not None and self.distribution == "normal":
+            yield "last_residual", "is for lognormal errors"
 
     def faults_for(self, unit: Unit) -> Faults:
         yield from super().faults_for(unit)
+        if max(self.seasons or [1]) > len(unit.seasons):
+            yield "seasons", f"should be at most {len(unit.seasons)}, the number of seasons"
         for key, given in (("selectivity", self.selectivity), ("weight", self.weight)):
             if given and unit.ages and given.rows.shape[1] not in (1, unit.ages.count):
                 yield key, f"has {given.rows.shape[1]} values for {unit.ages.count} ages"
-            elif given and (given.by_season or given.by_area or any(part[:2] != (None, None) for part in given.parts)):
-                yield key, "can be split only by sex; set the index's `season` or `area`"
+            elif given and not (self.season or self.seasons) and any(part.season is not None for part in given.parts):
+                yield key, "is split by season, so the index needs its `season` or `seasons`"
             elif given:
-                yield from ((key, text) for text in given.misfits(unit.sexes, 1, ()))
+                yield from ((key, text) for text in given.misfits(unit.sexes, len(unit.seasons), unit.stock_areas))
 
-    def selected(self, truth: Truth, unit: Unit, year: int, block: Block, in_numbers: bool = False) -> Floats:
+    def idle_keys(self, setup: Setup) -> Faults:
+        yield from super().idle_keys(setup)
+        if not (self.autocorrelation and np.any(self.cv)):
+            yield "last_residual", "the errors are not autocorrelated"
+
+    def after_fishing(self) -> bool:
+        return super().after_fishing() or max(self.seasons or [1]) > 1
+
+    def _its_seasons(self) -> Sequence[int | None]:
+        return (self.season,) if self.seasons is None else self.seasons
+
+    def mean_timing(self, unit: Unit) -> float:
+        return float(np.mean([self.share_of_year(unit, season) for season in self._its_seasons()]))
+
+    def selected(
+        self, truth: Truth, unit: Unit, year: int, block: Block, season: int | None, in_numbers: bool = False
+    ) -> Floats:
         """The numbers or biomass that its own selectivity sees."""
-        timing = self.share_of_year(unit)
+        timing = self.share_of_year(unit, season)
         name = "numbers" if in_numbers or self.weight else "biomass"
-        if f"{name}_by_sex" in unit.quantities:
-            fish = truth.get(f"{name}_by_sex", timing)
-        else:
-            fish = (truth.get("numbers", timing) * (truth.get("weight") if name == "biomass" else 1.0))[:, None]
-        for key, given in (("selectivity", self.selectivity), ("weight", self.weight)):
-            fish = fish * given.by_part(block, key, year) if given else fish
-        return added(fish.reshape(len(fish), -1).T)
+        given = {key: own for key, own in (("selectivity", self.selectivity), ("weight", self.weight)) if own}
+        by_area = not self.area and any(part.area for own in given.values() for part in own.parts)
+        seen = []
+        for area in unit.stock_areas if by_area else [self.area]:
+            if f"{name}_by_sex" in unit.quantities:
+                fish = (truth.area(area) if by_area and area else truth).get(f"{name}_by_sex", timing)
+            else:
+                fish = (truth.get("numbers", timing) * (truth.get("weight") if name == "biomass" else 1.0))[:, None]
+            each = np.ones((1, *fish.shape[1:]))
+            for key, own in given.items():
+                each = each * own.by_sex(block, key, year, (season or 1) - 1, area)
+            seen.append(total(*(np.ascontiguousarray(own.reshape(len(own), -1).T) for own in (fish, each))))
+        return added(seen)
 
     def log_variance(self) -> float:
         return float(np.log1p(np.square(self.cv if self.reported_cv is None else self.reported_cv)))
@@ -128,12 +169,22 @@ class _Index(AreaSurvey, _Timed):
         return {"values": values, "log_variance": self.log_variance()}
 
     @abstractmethod
-    def followed(self, truth: Truth, unit: Unit, year: int, block: Block) -> Floats: ...
+    def followed(self, truth: Truth, unit: Unit, year: int, block: Block, season: int | None) -> Floats: ...
 
     def estimate(self, truth: Truth, unit: Unit, year: int, block: Block, name: str) -> tuple[Floats, Floats]:
-        followed = self.followed(self.covered(truth), unit, year, block)
+        each = [self.followed(self.covered(truth), unit, year, block, own) for own in self._its_seasons()]
+        followed = each[0] if len(each) == 1 else added(each) / len(each)
         expected = followed * self.catchability.at(block, "catchability", year)[:, 0]
+        if self.last_residual is not None and np.any(self.cv):
+            self._go_on_from_real_data(year, block, name, self.last_residual)
         return self.seen(expected, year, block, name), np.full(block.size, self.log_variance())
+
+    def _go_on_from_real_data(self, year: int, block: Block, name: str, residual: float) -> None:
+        """Until the first simulated value, the series of errors stands at the last real residual."""
+        real_until = self.history.first_year + len(self.history.values) if self.history else -np.inf
+        if not kept(block.memory, _Begun).get(name):
+            block.memory[name] = np.full(block.size, residual / np.sqrt(np.log1p(np.square(self.cv))))
+            kept(block.memory, _Begun)[name] = year >= real_until
 
 
 class BiomassIndex(_Index):
@@ -167,14 +218,14 @@ class BiomassIndex(_Index):
     def info(self, unit: Unit) -> dict[str, Any]:
         plain = self.catchability.nominal()[0] == 1 and not any_drawn(self.catchability)
         plain = plain and not (self.selectivity or self.area or self.of == "numbers")
-        return {"absolute": bool(plain) if self.absolute is None else self.absolute, "timing": self.share_of_year(unit)}
+        return {"absolute": bool(plain) if self.absolute is None else self.absolute, "timing": self.mean_timing(unit)}
 
-    def followed(self, truth: Truth, unit: Unit, year: int, block: Block) -> Floats:
+    def followed(self, truth: Truth, unit: Unit, year: int, block: Block, season: int | None) -> Floats:
         if self.selectivity or self.of == "numbers":
-            return self.selected(truth, unit, year, block, self.of == "numbers")
-        return (
-            truth.get("ssb_at_spawning") if self.timing == "spawning" else truth.get(self.of, self.share_of_year(unit))
-        )
+            return self.selected(truth, unit, year, block, season, self.of == "numbers")
+        if self.timing == "spawning":
+            return truth.get("ssb_at_spawning")
+        return truth.get(self.of, self.share_of_year(unit, season))
 
 
 class Cpue(_Index):
@@ -216,15 +267,18 @@ class Cpue(_Index):
         return own | {"biomass0"}
 
     def info(self, unit: Unit) -> dict[str, Any]:
-        return {"absolute": False, "timing": self.share_of_year(unit), "needs_fishing": not self.when_closed}
+        return {"absolute": False, "timing": self.mean_timing(unit), "needs_fishing": not self.when_closed}
 
-    def followed(self, truth: Truth, unit: Unit, year: int, block: Block) -> Floats:
+    def followed(self, truth: Truth, unit: Unit, year: int, block: Block, season: int | None) -> Floats:
+        timing = self.share_of_year(unit, season)
         if self.selectivity:
-            biomass = self.selected(truth, unit, year, block)
+            biomass = self.selected(truth, unit, year, block, season)
         elif self.fleet:
-            biomass = truth.get("fleet_biomass", self.share_of_year(unit))[:, unit.fleets.index(self.fleet)]
+            biomass = truth.get("fleet_biomass", timing)[:, unit.fleets.index(self.fleet)]
         else:
-            biomass = truth.get("exploitable_biomass", self.share_of_year(unit))
+            biomass = truth.get("exploitable_biomass", timing)
+        if self.hyperstability == 1:
+            return biomass
         unfished = truth.get("biomass0")
         scale = np.where(unfished > 0, unfished, 1.0)
         return scale * (biomass / scale) ** self.hyperstability

@@ -136,7 +136,7 @@ class _Fit:
         }
         if self.fit["sdrep$value"]:
             reported = {"ssb": "logssb", "fbar": "logfbar", "yield": "logCatch"}
-            tables |= {role: np.e ** self.reported(name) for role, name in reported.items()}
+            tables |= {role: xr.apply_ufunc(np.exp, self.reported(name)) for role, name in reported.items()}
             tables["log_ssb_se"] = self.reported("logssb", "sd")
         if (weights := self.weights(catches[0])) is not None:
             tables["catch_observation_weights"] = weights

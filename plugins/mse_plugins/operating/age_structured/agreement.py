@@ -17,6 +17,8 @@ class Whole(NamedTuple):
     seasons: int = 1
     #: Whether there are management areas, in which stocks mix.
     mixing: bool = False
+    #: The years of the history whose catches share out the TAC.
+    recent_shares: int | None = None
 
     def fleets_on(self, stock: str) -> dict[str, Fleet]:
         return {name: fleet for name, fleet in self.fleets.items() if stock in fleet.catchability}
@@ -53,6 +55,9 @@ class Whole(NamedTuple):
                 yield f"history.by_fleet.{fleet}", f"has {shape[2]} values a year for {self.seasons} seasons"
         if not isinstance(stock, AgeStock):
             return
+        for area, own in stock.areas.items():
+            if (own.recruitment_season or 1) > self.seasons:
+                yield f"areas.{area}.recruitment_season", f"should be at most {self.seasons}, the number of seasons"
         if stock.same_draws_as and stock.same_draws_as not in self.stocks:
             yield "same_draws_as", f"unknown stock; {suggest(stock.same_draws_as, self.stocks)}"
         for predator in set(stock.predation) - set(self.stocks):
@@ -98,6 +103,11 @@ class Whole(NamedTuple):
 
     def _allocation_faults(self) -> Faults:
         allocated = any(fleet.share for fleet in self.fleets.values())
+        if self.recent_shares and (allocated or self.mixing or not self.fleets):
+            yield "recent_shares", "needs fleets, with no `share` of their own, and no management areas"
+            return
+        if (self.recent_shares or 0) > (years := min(stock.history_years for stock in self.stocks.values())):
+            yield "recent_shares", f"should be at most {years}, the length of the history"
         for stock in self.stocks:
             fleets = {name: fleet for name, fleet in self.fleets_on(stock).items() if fleet.in_quota}
             if self.fleets_on(stock) and not fleets:
@@ -124,6 +134,8 @@ class Whole(NamedTuple):
         reads = {name for model in setup.observations.values() for name in model.reads()}
         by_effort = any(own.advises == "effort" for _, own in setup.algorithms)
         by_tac = any(own.ordered_as() == "tac" or own.limits_tac() for _, own in setup.algorithms)
+        if not by_tac:
+            yield "recent_shares", "no algorithm sets a TAC"
         for name, fleet in self.fleets.items():
             if not by_tac:
                 yield f"fleets.{name}.share", "no algorithm sets a TAC"
@@ -145,4 +157,6 @@ class Whole(NamedTuple):
                         "no lengths are sampled", f"{key}.length_cv", *[f"{key}.length"] * (not stock.gear)
                     )
             if not (stock.discards or any(fleet.discards(name) for fleet in fleets)):
-                yield from all_idle("nothing is discarded", f"{key}.tac_on", f"{key}.discard_mortality")
+                yield from all_idle(
+                    "nothing is discarded", f"{key}.tac_on", f"{key}.discard_mortality", f"{key}.msy_of"
+                )

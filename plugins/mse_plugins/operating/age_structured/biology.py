@@ -1,23 +1,22 @@
 """A year's parameters of a stock by age, from its settings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from mse_core.kernels import CAUGHT_OUT, Floats, added, dense, exponentials, ratio, total
-from mse_core.plugin import Block, Conditions, Parted, Settings, all_steady, any_drawn
+from mse_core.plugin import Block, Conditions, Parted, Settings, any_drawn
 from mse_plugins.operating.age_structured.gears import Gear, gear_of, gears_by_season
+from mse_plugins.operating.age_structured.kept import Kept
 from mse_plugins.operating.age_structured.rows import Rows, in_season
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.fleet_settings import BY_AGE, Fishing, stacked
 from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season
 from mse_plugins.operating.fishery.year import survival
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -62,21 +61,6 @@ class Life(NamedTuple):
         return total(numbers, in_season(self.spawning, when.season))
 
 
-class _Kept(Generic[T]):
-    """A value that is built once, if none of the parameters behind it changes over time."""
-
-    def __init__(self, parameters: Sequence[Settings | None]) -> None:
-        self._steady = all(all_steady(own) for own in parameters if own)
-        self._value: T | None = None
-
-    def get(self, build: Callable[[], T], afresh: bool) -> T:
-        if afresh or not self._steady:
-            return build()
-        if self._value is None:
-            self._value = build()
-        return self._value
-
-
 class Biology:
     """With `year=None`, parameters are those of the block's lasting conditions. What never changes is built once."""
 
@@ -103,8 +87,10 @@ class Biology:
         life: list[Settings | None] = [stock.weight, stock.maturity, stock.fecundity, stock.female_share]
         life += [area.recruits for area in stock.areas.values()]
         efforts = [own.fleet.catchability[own.stock] for own in self.fleets]
-        self._gears, self._life = _Kept[tuple[tuple[Gears, ...], Floats]](gear), _Kept[Life](life)
-        self._schedule = _Kept[Schedule]([*gear, *efforts, stock.natural_mortality, *stock.areas.values()])
+        self._gears = Kept[tuple[tuple[Gears, ...], Floats]](gear, block.frame)
+        self._life = Kept[Life](life, block.frame)
+        moves = [shares for area in stock.areas.values() for shares in area.moves_to.values()]
+        self._schedule = Kept[Schedule]([*gear, *efforts, *moves, stock.natural_mortality], block.frame)
         self.discards = stock.discards or any(own.fleet.discards(own.stock) for own in self.fleets)
         self.is_drawn = any_drawn(stock) or any(any_drawn(own.fleet) for own in self.fleets)
 
@@ -117,7 +103,8 @@ class Biology:
 
     def _durations_by_season(self) -> Floats:
         durations = dense(np.reshape(self.rows.seasons, (-1, 1)), len(self.rows.seasons), self.rows.count)
-        durations[: self.settings.recruitment_season - 1, self.rows.recruits] = 0.0
+        for group, season in enumerate(np.repeat(self.settings.recruitment_seasons, self.rows.sexes)):
+            durations[: season - 1, group * self.rows.ages.count] = 0.0
         if self.settings.plus_group == "caught_out":
             durations[-1, self.rows.ages.count - 1 :: self.rows.ages.count] = CAUGHT_OUT
         return durations
@@ -148,10 +135,17 @@ class Biology:
         logs = added(column[:, None] * own for column, own in zip(factor.T, draws, strict=True))
         return exponentials(logs).reshape(2, self.rows.count, -1)
 
+    def _errors(self, name: str, by_age: float | list[float]) -> Floats | float:
+        cv = self.rows.tiled(np.asarray(by_age))[:, 0]
+        return self.block.random.lognormal(name, None, cv, self.rows.count).T if cv.any() else 1.0
+
     def starting_errors(self) -> Floats | float:
         """The multipliers on the numbers of the first simulated year."""
-        cv = self.rows.tiled(np.asarray(self.settings.numbers_cv))[:, 0]
-        return self.block.random.lognormal("numbers_cv", None, cv, self.rows.count).T if cv.any() else 1.0
+        return self._errors("numbers_cv", self.settings.numbers_cv)
+
+    def errors_after_history(self) -> Floats | float:
+        """The multipliers on the survivors of the history."""
+        return self._errors("survivors_cv", self.settings.history.survivors_cv if self.settings.history else 0.0)
 
     def values(self, name: str, given: Parted, year: int | None) -> Floats:
         """One of the stock's parameters as (season or 1, row, replicate or 1)."""
@@ -185,14 +179,14 @@ class Biology:
         return dense(self.settings.share * numbers[0], self.rows.count, self.block.size)
 
     def life(self, year: int | None) -> Life:
-        return self._life.get(lambda: self._life_in(year), self.is_assessed(year))
+        return self._life.get(lambda: self._life_in(year), year, self.is_assessed(year))
 
     def _life_in(self, year: int | None) -> Life:
         stock = self.settings
         weight, maturity = self.values("weight", stock.weight, year), self.values("maturity", stock.maturity, year)
         biomass = weight
         spawning = maturity * (self.values("fecundity", stock.fecundity, year) if stock.fecundity else weight)
-        if stock.recruitment_season > 1:
+        if max(stock.recruitment_seasons) > 1:
             entered = dense(self._durations > 0)[..., None]
             biomass, spawning = biomass * entered, spawning * entered
         shares = self.recruit_shares(year) if self.rows.groups > 1 else np.ones((1, 1, 1))
@@ -268,7 +262,8 @@ class Biology:
         for (to, source), (_, values) in flows.items():
             when = slice(None) if len(values) > 1 else slice(-1, None)
             shares[when, to, source] = values.reshape(len(values), len(areas), -1, values.shape[-1])[:, source]
-        shares[: self.settings.recruitment_season - 1, :, :, rows.recruits] = 0.0
+        for source, season in enumerate(self.settings.recruitment_seasons):
+            shares[: season - 1, :, source, rows.recruits] = 0.0
         leaving = added(shares.swapaxes(0, 1))
         shares /= np.maximum(leaving, 1.0)[:, None]
         for area in range(len(areas)):
@@ -276,11 +271,11 @@ class Biology:
         return list(shares)
 
     def schedule(self, year: int | None) -> Schedule:
-        return self._schedule.get(lambda: self._schedule_in(year), self.is_assessed(year))
+        return self._schedule.get(lambda: self._schedule_in(year), year, self.is_assessed(year))
 
     def _schedule_in(self, year: int | None) -> Schedule:
         lengths = self.rows.seasons
-        gears, level = self._gears.get(lambda: self._gears_by_season(year), self.is_assessed(year))
+        gears, level = self._gears.get(lambda: self._gears_by_season(year), year, self.is_assessed(year))
         m = self.values("natural_mortality", self.settings.natural_mortality, year)
         each = zip(lengths, self._durations, gears, self._movement(year), strict=True)
         seasons = tuple(

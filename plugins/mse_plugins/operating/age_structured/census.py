@@ -39,6 +39,9 @@ class Census:
     @cached_property
     def _alive(self) -> Floats:
         (season, passed), schedule = self._when, self.year.schedule
+        if passed and self.fished.starts[0] is self.year.numbers and self.fished.schedule is schedule:
+            alive = self.fished.alive(season, passed)
+            return alive * self.biology.rows.within(self.area) if self.area else alive
         numbers = self._at_start_of(season)
         if not passed:
             return numbers
@@ -50,7 +53,8 @@ class Census:
         return self.biology.rows.mean_by_age(values, self._alive)
 
     def _by_sex(self, rows: Floats) -> Floats:
-        return added(rows.reshape(*self.biology.rows.shape, -1)).transpose(2, 0, 1)
+        by_area = rows.reshape(*self.biology.rows.shape, -1)
+        return (by_area[0] if len(by_area) == 1 else added(by_area)).transpose(2, 0, 1)
 
     def ssb_at_spawning(self) -> Floats:
         season = self.life.spawns.season

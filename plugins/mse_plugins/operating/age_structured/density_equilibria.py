@@ -82,7 +82,10 @@ class DensityEquilibria:
     def references(self) -> dict[str, Floats]:
         """As those of `Equilibria`."""
         biology = self._unlinked.biology
-        unfished, best = self._at(np.zeros(self._unlinked.size)), self._msy(landed=True)
+        unfished, best = (
+            self._at(np.zeros(self._unlinked.size)),
+            self._msy(landed=self._unlinked.biology.settings.msy_of == "landings"),
+        )
         points = {"ssb0": unfished["ssb"], "biomass0": unfished["biomass"]}
         points |= {"ssb_msy": best["ssb"], "f_msy": best["f"], "msy": best["catch"]}
         if biology.discards:
@@ -98,7 +101,7 @@ def _comes_to(stock: Equilibria, f: Floats, landed: bool = True, recruits: Float
     per_recruit = stock.per_recruit(landed)
     found = per_recruit.equilibrium(f, stock.recruits_at if recruits is None else lambda _: recruits)
     numbers = found.recruits * stock.survivorship(f)
-    waiting = added(numbers[stock.biology.rows.recruits]) * (stock.biology.settings.recruitment_season > 1)
+    waiting = added(numbers * (stock.schedule.seasons[0].span == 0))
     return {
         "catch": found.catch,
         "ssb": found.ssb,

@@ -114,6 +114,8 @@ class AgeDynamics(Stock):
             self._set_parameters()
         if year > self._first_simulated:
             self.numbers = self._survivors()
+            if year == self.block.frame.first_year:
+                self.numbers *= self.biology.errors_after_history()
             self._recruit()
         elif settings.initial_f and year == self._first_simulated:
             self.numbers = self._starting_equilibrium({}) * self.biology.starting_errors()

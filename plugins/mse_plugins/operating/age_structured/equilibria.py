@@ -63,14 +63,15 @@ class Equilibria:
         return settings.share * scale * settings.recruitment.equilibrium(spr * scale, self.biology.recruiting)
 
     def references(self) -> dict[str, Floats]:
-        """MSY is that of the landings, unless its name says catch."""
-        per_recruit = self.per_recruit()
+        """MSY is that of the stock's `msy_of`, unless its name says catch."""
+        landed = self.biology.settings.msy_of == "landings"
+        per_recruit = self.per_recruit(landed)
         unfished = per_recruit.equilibrium(0.0, self.recruits_at)
         best = per_recruit.msy(self.recruits_at)
         points = {"ssb0": unfished.ssb, "biomass0": unfished.biomass}
         points |= {"ssb_msy": best.ssb, "f_msy": best.f, "msy": best.catch}
         if self.biology.discards:
-            caught = self.per_recruit(landed=False).msy(self.recruits_at)
+            caught = self.per_recruit(landed=False).msy(self.recruits_at) if landed else best
             points |= {"msy_catch": caught.catch, "f_msy_catch": caught.f}
         if not self.biology.spawning.at_year_start:
             points["ssb0_end"] = unfished.recruits * per_recruit.at_start_of_year().ssb_per_recruit(0.0)

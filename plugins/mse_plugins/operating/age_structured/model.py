@@ -40,6 +40,9 @@ class AgeStructured(OperatingModel):
     fleets: dict[str, Fleet] = setting(
         {}, "Fleets, by name; without them each stock has one of its own", max_length=limits.STOCKS
     )
+    recent_shares: int | None = setting(
+        None, "Share each TAC among fleets and seasons as the catch of this many last years of the history was", ge=1
+    )
     stop: Stop = setting(
         "first",
         "When a fleet that catches several stocks stops: at the first or last quota used up, or at its target's",
@@ -57,7 +60,7 @@ class AgeStructured(OperatingModel):
         return tuple(length / sum(self.seasons) for length in self.seasons)
 
     def _whole(self) -> Whole:
-        return Whole(self.stocks, self.fleets, len(self.season_lengths), bool(self.areas))
+        return Whole(self.stocks, self.fleets, len(self.season_lengths), bool(self.areas), self.recent_shares)
 
     def faults(self) -> Faults:
         if isinstance(self.seasons, list) and abs(sum(self.seasons) - 1) > 1e-4:
@@ -132,5 +135,6 @@ class AgeStructured(OperatingModel):
 
     def start(self, block: Block) -> Fishery:
         stocks = self.dynamics(block)
-        fishers = Areas(self.areas, stocks, block) if self.areas else Fleets(self.fleets, self.stop, stocks, block)
-        return Fishery(stocks, fishers, block)
+        if self.areas:
+            return Fishery(stocks, Areas(self.areas, stocks, block), block)
+        return Fishery(stocks, Fleets(self.fleets, self.stop, stocks, block, self.recent_shares), block)

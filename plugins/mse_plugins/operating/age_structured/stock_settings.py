@@ -86,6 +86,9 @@ class AgeStock(Settings):
     discard_mortality: ShareByPart | None = setting(None, "Share of the discards that die; by default all")
     tac_in: Literal["weight", "numbers"] = setting("weight", "The unit of its TACs and reported catches")
     tac_on: Literal["catch", "landings"] = setting("catch", "Whether the TAC covers the discards too, or not")
+    msy_of: Literal["landings", "catch"] = setting(
+        "landings", "What `msy`, `f_msy` and `ssb_msy` maximise: the landings, or all that dies"
+    )
     spawning_season: int = setting(1, "The season in which it spawns", ge=1)
     spawning_time: float = setting(0.0, "Share of that season, and of its F and M, before spawning", ge=0, le=1)
     f_before_spawning: float | list[float] | None = setting(None, "Share of F before spawning, if it differs")
@@ -147,6 +150,12 @@ class AgeStock(Settings):
     @property
     def lag(self) -> int:
         return self.first_age if self.recruitment.lag is None else self.recruitment.lag
+
+    @property
+    def recruitment_seasons(self) -> list[int]:
+        """That of each area."""
+        own = [area.recruitment_season or self.recruitment_season for area in self.areas.values()]
+        return own or [self.recruitment_season]
 
     @property
     def discards(self) -> bool:
@@ -235,6 +244,8 @@ class AgeStock(Settings):
             yield "first_recruits", "can be drawn only with numbers, after assessed years"
         if not 0 <= np.min(self.numbers_cv) <= np.max(self.numbers_cv) <= 10:
             yield "numbers_cv", "should be from 0 to 10"
+        if self.history and np.size(self.history.survivors_cv) not in (1, ages.count):
+            yield "history.survivors_cv", f"has {np.size(self.history.survivors_cv)} values for {ages.count} ages"
         if self.assessed and self.assessed.last_residual and self.recruitment.last_deviation is not None:
             yield "recruitment.last_deviation", "cannot be given with assessed.last_residual"
         if self.selectivity and self.gear:
@@ -294,7 +305,7 @@ class AgeStock(Settings):
                 yield f"areas.{name}.moves_to", "adds up to more than 1"
         if self.numbers and any(part.season is not None for part in self.numbers.parts):
             yield "numbers", "are those at the start of a year, and cannot be by season"
-        if self.lag == 0 and self.recruitment_season < self.spawning_season:
+        if self.lag == 0 and min(self.recruitment_seasons) < self.spawning_season:
             yield "recruitment_season", "comes before spawning, so recruitment needs a lag"
         if self.plus_group == "caught_out" and self.catch_equation == "pope":
             yield "plus_group", "can be caught out only by Baranov's equation"

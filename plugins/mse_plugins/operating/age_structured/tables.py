@@ -41,6 +41,7 @@ class StockArea(Settings):
     """One of the areas between which a stock moves."""
 
     recruits: NonNegative = setting(1.0, "Its recruits, relative to those of the other areas")
+    recruitment_season: int | None = setting(None, "The season in which they enter, if not the stock's", ge=1)
     moves_to: dict[str, ShareByPart] = setting(
         {},
         "By area: the share that moves there at the end of the year, by its new age; or after each season, `by_season`",

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, dense, ratio
+from mse_core.kernels import Flags, Floats, added, dense, ratio
 from mse_plugins.operating.fishery.fleet_settings import Fleet
 from mse_plugins.operating.fishery.settling import settle
 from mse_plugins.operating.fishery.stock import Wish
@@ -17,16 +17,33 @@ class Allocation:
     def __init__(self, fleets: Sequence[Fleet], on: Mapping[str, list[int]], stop: str, idle: Floats) -> None:
         self._fleets, self._on, self._stop, self._idle = fleets, on, stop, idle
         self._coupled = any(len(fleet.catchability) > 1 and fleet.in_quota for fleet in fleets)
+        #: By stock, as (season, gear, replicate or 1): the shares of the TAC, and the recent catches that set them.
         self._shares: dict[str, Floats] = {}
+        self._recent: dict[str, Floats] = {}
+
+    def add_recent(self, fished: Mapping[str, Fished]) -> None:
+        """Count a year of the history towards the shares."""
+        for name in self._on:
+            self._recent[name] = self._recent.get(name, 0.0) + fished[name].by_gear(lambda gears: gears.tac)
+
+    def _first_shares(self, name: str, year: Year) -> Floats:
+        schedule = year.schedule
+        if name not in self._recent:
+            lengths = tuple(season.length for season in schedule.seasons)
+            return np.stack([self._fleets[j].shares(name, lengths) for j in self._on[name]], axis=1)[..., None]
+        # A fleet or season that is closed gets nothing. Without any recent catch, the usual efforts decide.
+        sharing = (schedule.usual > 0) & schedule.in_quota[:, None]
+        recent = self._recent[name] * sharing
+        usual = year.fish(schedule.usual * 1e-6).by_gear(lambda gears: gears.tac) * sharing
+        return ratio(recent, added(added(recent)), ratio(usual, added(added(usual))))
 
     def _quotas(self, name: str, year: Year, tac: Floats, max_f: float) -> Quotas:
         seasons = year.schedule.seasons
         if name not in self._shares:
-            lengths = tuple(season.length for season in seasons)
-            self._shares[name] = np.stack([self._fleets[j].shares(name, lengths) for j in self._on[name]], axis=1)
+            self._shares[name] = self._first_shares(name, year)
         most = year.most_by_gear(max_f) * (year.schedule.usual > 0)
         yields = [season.gears.tac.per_f for season in seasons]
-        return Quotas(dense(self._shares[name][..., None] * tac), most, year.schedule.in_quota, yields)
+        return Quotas(dense(self._shares[name] * tac), most, year.schedule.in_quota, yields)
 
     def fish(self, years: Mapping[str, Year], tacs: Mapping[str, Floats], max_f: float) -> dict[str, Fished]:
         quotas = {name: self._quotas(name, years[name], tacs[name], max_f) for name in self._on}

@@ -36,7 +36,14 @@ def _own_f(stock: Stock, year: Year, max_f: float, wish: Wish) -> Floats:
 class Fleets:
     """`scale` is each fleet's effort over its usual effort. A stock that no fleet names has a fleet of its own."""
 
-    def __init__(self, fleets: Mapping[str, Fleet], stop: Stop, stocks: Mapping[str, Stock], block: Block) -> None:
+    def __init__(
+        self,
+        fleets: Mapping[str, Fleet],
+        stop: Stop,
+        stocks: Mapping[str, Stock],
+        block: Block,
+        recent_shares: int | None = None,
+    ) -> None:
         self._fleets, self._stop, self._stocks = list(fleets.values()), stop, stocks
         on = {name: [j for j, fleet in enumerate(self._fleets) if name in fleet.catchability] for name in stocks}
         #: By stock, the positions of the fleets that catch it.
@@ -46,12 +53,17 @@ class Fleets:
         self._in_quota = np.array([fleet.in_quota for fleet in self._fleets], bool)
         #: The scale when the fishery is closed.
         self._idle = dense((~self._in_quota[:, None]) * (not block.never_fished), len(fleets), block.size)
-        allocated = any(fleet.share for fleet in self._fleets)
+        self._share_years = range(block.frame.first_year - (recent_shares or 0), block.frame.first_year)
+        allocated = recent_shares or any(fleet.share for fleet in self._fleets)
         self._allocation = Allocation(self._fleets, self._on, stop, self._idle) if allocated else None
         self._shares = {name: {name: 1.0} for name in stocks}
 
     def begin_year(self, year: int) -> None:
         pass
+
+    def note_history(self, year: int, harvest: Harvest) -> None:
+        if self._allocation and year in self._share_years:
+            self._allocation.add_recent(harvest.fished)
 
     def _level(self, name: str, scale: Floats) -> Floats:
         return self._stocks[name].schedule.level_at(scale[self._on[name]])

@@ -57,8 +57,13 @@ class History(Settings):
     recruits: Annotated[list[float] | Draws, OrDraws(list[float])] | None = setting(
         None, "Known recruits for the years after the first simulated one; later ones are drawn", "numbers"
     )
+    survivors_cv: float | list[float] = setting(
+        0.0, "For a stock by age: CV of lognormal errors in the numbers that it leaves, apart at each age"
+    )
 
     def faults(self) -> Faults:
+        if not (np.size(self.survivors_cv) and 0 <= np.min(self.survivors_cv) <= np.max(self.survivors_cv) <= 10):
+            yield "survivors_cv", "should be from 0 to 10"
         if (self.f is not None) + (self.catch is not None) + bool(self.by_fleet) != 1:
             yield "", "needs either f or catch, or by_fleet"
         series = {name: getattr(self, name) for name in ("f", "catch", "recruits")}

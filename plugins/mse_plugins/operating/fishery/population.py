@@ -88,6 +88,8 @@ class Fishery(Population):
             stock.take(self._harvest.fished[name])
             if order is None:
                 self._check_history(name, stock)
+        if order is None and isinstance(self._fishers, Fleets):
+            self._fishers.note_history(stock.year, self._harvest)
         return self._counted(self._harvest)
 
     def catch_under(self, order: Order) -> Floats:

@@ -40,11 +40,19 @@ class Fished:
         self.survivors = survivors
         self._exposed = exposed
         self._per_f: dict[Yield, Floats] = {}
+        self._alive: dict[tuple[int, float], Floats] = {}
 
     @property
     def exposed(self) -> list[Floats]:
         """By row, the fish that each unit of F kills."""
         return self._exposed
+
+    def alive(self, season: int, passed: float) -> Floats:
+        """The numbers by row once this share of a season has passed."""
+        if (season, passed) not in self._alive:
+            surviving = survival(self.schedule.seasons[season], self.rates[season], passed, passed, self.schedule.pope)
+            self._alive[season, passed] = dense(self.starts[season] * surviving)
+        return self._alive[season, passed]
 
     def per_f(self, counting: Counting) -> Floats:
         """The catch for each unit of F, as (season, gear, replicate)."""

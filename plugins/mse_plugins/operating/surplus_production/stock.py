@@ -34,6 +34,8 @@ class ProductionParameters(Settings):
     def faults(self) -> Faults:
         if self.history and self.history.by_fleet and not isinstance(self, ProductionStock):
             yield "history.by_fleet", "the model has no named fleets"
+        if self.history and np.any(self.history.survivors_cv):
+            yield "history.survivors_cv", "a production model has no numbers"
         if self.history and self.history.recruits:
             yield "history.recruits", "a production model has no recruits"
 
