@@ -38,6 +38,7 @@ class Watched:
     column: int = 0
     is_read: bool = field(default=False, compare=False)
     of_landings: bool = field(default=False, compare=False)
+    lag: int = field(default=1, compare=False)
     #: The real values that the study was given, by year.
     real: Mapping[int, float] = field(default_factory=dict, compare=False)
 
@@ -52,7 +53,7 @@ def _series_of(run: Run, unit: str, prefix: str) -> Iterator[Watched]:
     for stream, model in models.items():
         rows = model.history.rows() if model.history else {}
         by_age = layout.ages.values.tolist() if layout.ages and model.gives == "index_at_age" else [None]
-        facts = stream in run.streams(unit), model.info(layout).get("of") == "landings"
+        facts = stream in run.streams(unit), model.info(layout).get("of") == "landings", model.lag
         for column, age in enumerate(by_age):
             real = {year: value for year, row in rows.items() if not np.isnan(value := float(np.ravel(row)[column]))}
             yield Watched(prefix + stream, unit, stream, model.gives, age, column, *facts, real)

@@ -175,14 +175,17 @@ def _gaps(
     given = {own.name for own in data}
     for name in dict.fromkeys(own.name for own in watched if own.is_read and own.name not in given):
         yield f"there are no data of '{name}', which the algorithm reads"
+    newest = max(max(values) for values in data.values())
+    today = max(max(values) + own.lag for own, values in data.items())
     for own in data:
+        due = min(today - own.lag, newest)  # a series with a longer lag may end earlier
         rows = bands[(bands.series == own.label) & (bands.year >= first[own])]
         seen, foreseen = rows.observed.notna(), rows["median"].notna()
         if not seen.any():
             yield f"'{own.label}' has no value from {first[own]} on"
             continue
         for text, where in {
-            "has no value for {}, though the simulations have": foreseen & ~seen & (rows.year < max(data[own])),
+            "has no value for {}, though the simulations have": foreseen & ~seen & (rows.year <= due),
             "is not tested in {}, since the simulations have no value then": seen & ~foreseen,
             "has no spread in {}, so any other value is outside": seen & (rows.low == rows.high),
         }.items():

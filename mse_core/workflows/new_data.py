@@ -21,6 +21,8 @@ from mse_core.workflows.real_streams import RealStream
 
 _NAMING = re.compile(r"(stream|series|index|survey|fleet|name|qname|slot|variable)([ _.]?name)?")
 _VALUES = re.compile(r"data|values?|obs|observed|observation")
+_ERRORS = re.compile(r"(log[ _.]?)?(cv|se|sd|sigma)([ _.]?log)?")
+_CATCHES = re.compile(r"catch(es)?|landings")
 
 
 class Given(NamedTuple):
@@ -29,6 +31,8 @@ class Given(NamedTuple):
     name: str
     place: str
     table: xr.DataArray
+    #: That of its values, in a table with the names in a column.
+    heading: str = ""
 
 
 def _plain(sheet: Sheet, columns: list[int]) -> Sheet:
@@ -45,6 +49,16 @@ def _only(sheet: Sheet, columns: Sequence[int]) -> Sheet:
     return replace(sheet, header=[sheet.header[at] for at in columns], rows=rows)
 
 
+def _value_columns(sheet: Sheet, numeric: list[int]) -> list[int]:
+    """The one that holds the observations, or none. A CV or a standard error never does."""
+    found = [at for at in numeric if not _ERRORS.fullmatch(sheet.header[at])]
+    found = [at for at in found if _VALUES.fullmatch(sheet.header[at])] or found
+    if len(found) > 1:
+        choices = suggest("", [sheet.header[at] for at in found])
+        raise fault(sheet.path, sheet.line, f"name the column of values with --column; {choices}")
+    return found
+
+
 def _by_name(sheet: Sheet, names: set[str], column: str | None) -> Iterator[Given]:
     """A table with the names in its first column, which may then have a `unit` column."""
     if "unit" in sheet.header[1:]:
@@ -56,14 +70,9 @@ def _by_name(sheet: Sheet, names: set[str], column: str | None) -> Iterator[Give
     axes = [at for at in (year, sheet.find(AGE)) if at]
     values = [at for at in range(1, len(sheet.header)) if at not in axes and sheet.header[at] and sheet.is_numeric(at)]
     if year and (column or not all(re.search(r"\d\+?$", sheet.header[at]) for at in values)):
-        values = (
-            [sheet.position(column)] if column else [a for a in values if _VALUES.fullmatch(sheet.header[a])] or values
-        )
-        if len(values) != 1:
-            choices = suggest("", [sheet.header[at] for at in values])
-            raise fault(sheet.path, sheet.line, f"name the column of values with --column; {choices}")
+        values = [sheet.position(column)] if column else _value_columns(sheet, values)
     if not values:
-        raise fault(sheet.path, sheet.line, "the table has no column of numbers")
+        raise fault(sheet.path, sheet.line, "the table has no column of values")
     sheet = _only(_plain(sheet, values), [0, *axes, *values])
     for line, name in {cells[0].lower(): (line, cells[0]) for line, cells in reversed(sheet.rows)}.values():
         if not name:
@@ -75,7 +84,7 @@ def _by_name(sheet: Sheet, names: set[str], column: str | None) -> Iterator[Give
             own = _only(own, [at for at, heading in enumerate(own.header) if heading != "age"])
         is_across = len(own.header) == len(values) + 1
         table = table_of(own, name, "age") if is_across else table_of(_only(own, range(1, len(own.header))))
-        yield Given(name, f"line {line}", table)
+        yield Given(name, f"line {line}", table, sheet.header[-1])
 
 
 def _in_sheet(sheet: Sheet, names: set[str], column: str | None) -> Iterator[Given]:
@@ -142,6 +151,8 @@ def _matched(given: Given, choices: Sequence[Watched]) -> Iterator[tuple[Watched
     by_age = {own.age: own for own in choices}
     if len(by_age) < len(choices):
         raise LookupError(f"'{given.name}' could be any of {', '.join(own.name for own in choices)}")
+    if _CATCHES.fullmatch(given.heading) and choices[0].kind != CATCH:
+        raise LookupError(f"'{given.name}' is an index, but the column is '{given.heading}'; give catches as one total")
     if "year" not in given.table.dims:
         raise LookupError(f"'{given.name}' has no years")
     if ("age" in given.table.dims) == (None in by_age):

@@ -142,12 +142,21 @@ def test_years_without_a_simulated_value_and_gaps(plain):
     tested = [("a", 2000), ("a", 2003), ("rare", 2000), ("rare", 2002), ("rare", 2004)]
     assert list(zip(found.table.series, found.table.year, strict=True)) == tested and found.table.flag[1] == "low"
     assert found.warnings == [
-        "'a' has no value for 2001, 2002, though the simulations have",
+        "'a' has no value for 2001, 2002, 2004, though the simulations have",
         "'rare' is not tested in 2001, 2003, since the simulations have no value then",
     ]
 
 
+def test_a_series_that_stops_is_named_unless_its_lag_explains_it(plain):
+    """`b` comes two years later than `a`."""
+    assert not monitored(plain, wide(a=1500, b=[1.5, 1.5, 1.5, np.nan, np.nan])).warnings
+    assert not monitored(plain, wide(a=1500, b=1.5)).warnings
+    found = monitored(plain, wide(a=1500, b=[1.5, 1.5, np.nan, np.nan, np.nan]))
+    assert found.warnings == ["'b' has no value for 2002, though the simulations have"]
+
+
 FORMS = {
+    "errors.csv": "year,fleet,cpue,se_log\n2000,north,1200.5,0.2\n2001,north,900,0.2\n2001,south,7,0.3",
     "long.csv": "year,index,value,cv\n2000,north,1200.5,0.2\n2001,north,900,0.2\n2001,south,7,0.3\n2000,south,NA,0.3",
     "wide.csv": "New data\n\nYear;NORTH;south;note\n2001;900;7;late\n2000;1200,5;;\n",
     "across.tsv": "series\t2000\t2001\nsouth\t-9\t7\nNorth\t1200.5\t900",
@@ -207,6 +216,8 @@ def test_real_history_is_not_tested_but_shows_a_change_of_scale(small):
         ("year,trawl\n2000,1", {}, "should have ages"),
         ("north,south\n1,2", {}, "year column"),
         ("year,name,x,z\n2000,south,1,2", {}, "--column"),
+        ("year,name,cv\n2000,south,0.2", {}, "no column of values"),
+        ("year,fleet,catch\n2000,south,100", {}, "line 2: 'south' is an index, but the column is 'catch'"),
         ("year,south\n2000,1", {"rescale": True}, "cannot be rescaled"),
         ("year,south\n2000,1", {"interval": 90}, "write 90% as 0.9"),
         ("year,south\n2000,1", {"algorithm": "rul"}, "did you mean 'rule'"),
