@@ -141,7 +141,7 @@ def scenarios_of(
             for twice in sorted(about.factors.keys() & grid_factors(names).keys()):
                 problems.append(Problem(dotted(key, "factors", twice), "is a factor of the grid already"))
             if scenario := builder.scenario(label(name, names), changed, found):
-                told = about.model_dump()
+                told = about.model_dump(exclude={"tables"})
                 told["factors"] |= grid_factors(names)
                 scenarios[scenario.name] = replace(scenario, **told)
             problems.extend(p if p in shared else _blamed(p, key, changes, values) for p in found)
