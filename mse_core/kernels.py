@@ -1,7 +1,17 @@
 """The public numerics: array helpers, the decorators that compile a kernel, and the shared kernels."""
 
 from mse_core.base.arrays import Flags, Floats, Ints, added, dense, known_mean, ratio
-from mse_core.numerics.catch import CAUGHT_OUT, baranov, binned, compact, exposure, grow_older, shared, solve_f, total
+from mse_core.numerics.catch import (
+    CAUGHT_OUT,
+    baranov,
+    binned,
+    compact,
+    fish_year,
+    grow_older,
+    shared,
+    solve_f,
+    total,
+)
 from mse_core.numerics.draws import exponentials
 from mse_core.numerics.elementary import exp, fma, log, scaled_normal_tail
 from mse_core.numerics.jit import inline, kernel, lean
@@ -17,6 +27,7 @@ from mse_core.numerics.stock_recruit import (
     equilibrium_recruits,
     recruits_on,
 )
+from mse_core.numerics.survival import exposure, exposures
 
 __all__ = [
     "BEVERTON_HOLT",
@@ -40,6 +51,8 @@ __all__ = [
     "exp",
     "exponentials",
     "exposure",
+    "exposures",
+    "fish_year",
     "fma",
     "grow_older",
     "inline",

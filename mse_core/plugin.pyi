@@ -66,6 +66,7 @@ from .contracts.varying import (
     Within as Within,
     all_steady as all_steady,
     any_drawn as any_drawn,
+    changes_in as changes_in,
     draw_counts as draw_counts,
 )
 from .discovery.registry import defined_in as defined_in

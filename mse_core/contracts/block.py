@@ -64,7 +64,12 @@ class Block:
 
     @property
     def size(self) -> int:
-        return len(self.random.replicates)
+        return self.random.size
+
+    def once(self) -> "Block":
+        """One copy of its replicates, where tunings run side by side, for what is the same under all of them."""
+        drivers = {name: series[: len(self.random.replicates)] for name, series in self.drivers.items()}
+        return replace(self, random=self.random.once(), drivers=drivers, memory={})
 
     @property
     def spr0(self) -> Floats:

@@ -193,7 +193,7 @@ class Data(Mapping[str, Series]):
 
     @property
     def size(self) -> int:
-        return len(self.random.replicates)
+        return self.random.size
 
     def or_last_tac(self, tac: Floats) -> Floats:
         """The TAC, with the last one standing (or zero) in replicates where it is NaN for want of data."""

@@ -80,7 +80,7 @@ class Driver(Settings):
     def series(self, frame: Frame, random: Random) -> Floats:
         """The values as (replicate, year), from the start of the history."""
         years = np.arange(frame.start_year, frame.last_year + 1)
-        out = dense(self._level(frame), len(random.replicates), len(years))
+        out = dense(self._level(frame), random.size, len(years))
         noise, regime = None, np.zeros(len(out), np.int64)
         for column, year in enumerate(years.tolist()):
             if self.sd:

@@ -69,6 +69,8 @@ class HarvestAlgorithm(Component):
     #: Whether its advice ever has `converged` false without a `fallback`, and whether it sets `below_trigger`.
     may_fail: ClassVar[bool] = True
     has_trigger: ClassVar[bool] = True
+    #: The keys that `advise` can also take as arrays by replicate. Tunings that differ only in them run side by side.
+    by_replicate: ClassVar[tuple[str, ...]] = ()
 
     interval: int = setting(1, "Advice is renewed this often, and stands in between", "years", ge=1)
     management_lag: int = setting(

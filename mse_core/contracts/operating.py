@@ -93,6 +93,8 @@ class OperatingModel(Component):
     """The true stocks and fleets."""
 
     kind: ClassVar[str] = "operating_model"
+    #: Whether a block may hold several copies of its replicates, so that tunings can run side by side.
+    takes_copies: ClassVar[bool] = False
 
     @abstractmethod
     def layout(self) -> Layout: ...

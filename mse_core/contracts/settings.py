@@ -78,14 +78,25 @@ class Component(Settings):
         return choices[name].model_validate(rest, context=context)
 
 
+_PLAIN = frozenset({type(None), bool, int, float, str})
+
+
 def plain(value: Any) -> Any:
     """Settings as JSON data, with the defaults filled in."""
+    if type(value) in _PLAIN:
+        return value
     if isinstance(value, Settings):
         table = {field.alias or name: plain(getattr(value, name)) for name, field in type(value).model_fields.items()}
         return {"type": value.type, **table} if isinstance(value, Component) else table
     if isinstance(value, dict):
         return {name: plain(item) for name, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [item if type(item) in _PLAIN else plain(item) for item in value]
+    return value
+
+
+def _may_hold_settings(value: Any) -> bool:
+    return bool(value) and isinstance(value[0], Settings) if type(value) is list else type(value) not in _PLAIN
 
 
 def walk(value: Any, key: str = "") -> Iterator[tuple[str, Settings]]:
@@ -93,7 +104,8 @@ def walk(value: Any, key: str = "") -> Iterator[tuple[str, Settings]]:
     if isinstance(value, Settings):
         yield key, value
         for name, field in type(value).model_fields.items():
-            yield from walk(getattr(value, name), dotted(key, field.alias or name))
+            if _may_hold_settings(item := getattr(value, name)):
+                yield from walk(item, dotted(key, field.alias or name))
     elif isinstance(value, dict):
         for name, item in value.items():
             yield from walk(item, dotted(key, name))
@@ -104,4 +116,7 @@ def walk(value: Any, key: str = "") -> Iterator[tuple[str, Settings]]:
 
 def parts_of(value: Any) -> tuple[Settings, ...]:
     """What `walk` finds, without the keys, and quickly when asked again."""
-    return (value, *value._parts) if isinstance(value, Settings) else tuple(part for _, part in walk(value))
+    if isinstance(value, Settings):
+        return value, *value._parts
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return tuple(part for own in inner for part in parts_of(own))

@@ -232,6 +232,11 @@ def all_steady(settings: Any) -> bool:
     return all(part.steady for part in _within(settings))
 
 
+def changes_in(settings: Any) -> set[str]:
+    """The keys by which any parameter within these settings changes over time."""
+    return {key for part in _within(settings) if not part.steady for key in part.changes()}
+
+
 def any_drawn(settings: Any) -> bool:
     """Whether any parameter within these settings differs between replicates."""
     return bool(draw_counts(settings)) or any(part.drawn for part in _within(settings))

@@ -1,16 +1,17 @@
 """What execution knows of the work that it hands out."""
 
+from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, Self
 
 from mse_core.contracts.simulated import Simulated
 
 
 class Task(Protocol):
-    """Some replicates of a job. It stores them in `folder` or hands them back, and gives the seconds taken."""
+    """Some replicates of some jobs. It stores them under `folder` or hands them back, and gives the seconds taken."""
 
     @property
-    def job(self) -> "Work": ...
+    def jobs(self) -> Sequence["Work"]: ...
 
     @property
     def replicates(self) -> range: ...
@@ -18,7 +19,7 @@ class Task(Protocol):
     @property
     def folder(self) -> Path | None: ...
 
-    def __call__(self) -> tuple[list[Simulated], float]: ...
+    def __call__(self) -> tuple[list[list[Simulated]], float]: ...
 
 
 class Work(Protocol):
@@ -36,13 +37,20 @@ class Work(Protocol):
     def untimed_kind(self) -> str | None:
         """Where `seconds` cannot be trusted: a name that it shares with jobs of about the same speed."""
 
+    @property
+    def company(self) -> Hashable | None:
+        """What it shares with the jobs that may be in one task with it; None if there are none."""
+
+    def block_size(self) -> int:
+        """The most replicates, of all its company together, that are worth putting in one task."""
+
     def seconds(self) -> float:
         """A rough time for one replicate."""
 
     def bytes(self) -> int:
         """The size of one replicate's results."""
 
-    def task(self, replicates: range, folder: Path | None) -> Task: ...
+    def task(self, replicates: range, folder: Path | None, others: Sequence[Self] = ()) -> Task: ...
 
     def finished(self, replicates: range) -> None:
         """These replicates are stored."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mse_core.base.machine import versions
-from mse_core.contracts.settings import Component, walk
+from mse_core.contracts.settings import Component, parts_of
 from mse_core.discovery.local import Plugins
 
 _OWN = ("mse_core", "mse_plugins")
@@ -37,7 +37,7 @@ def _package_digest(name: str) -> str:
 def code_of(settings: Any, plugins: Plugins) -> dict[str, str]:
     """A hash of the code behind each component within `settings` that is not built in."""
     code = {}
-    for kind in {type(part) for _, part in walk(settings) if isinstance(part, Component)}:
+    for kind in {type(part) for part in parts_of(settings) if isinstance(part, Component)}:
         if kind.__module__.split(".")[0] not in _OWN:
             bases = [base for base in kind.__mro__ if issubclass(base, Component)]
             hashes = [plugins.digest(base) or _package_digest(base.__module__.split(".")[0]) for base in bases]

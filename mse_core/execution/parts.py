@@ -76,11 +76,11 @@ class Store:
     """The parts of each run, by its key. Without a folder they are kept in memory."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+        self.folder = folder
         self._held: dict[str, list[Piece]] = {}
 
     def folder_for(self, key: str) -> Path | None:
-        return self._folder / key if self._folder else None
+        return self.folder / key if self.folder else None
 
     def hold(self, key: str, piece: Piece) -> None:
         self._held.setdefault(key, []).append(piece)

@@ -4,6 +4,7 @@ import logging
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import takewhile
 
 from mse_core.base.errors import RunError
 from mse_core.base.machine import KEPT
@@ -16,6 +17,8 @@ log = logging.getLogger("mse_core")
 
 PART_SECONDS = 2.0
 PART_BYTES = 48_000_000
+#: The results that a task holds, where it has the parts of several jobs.
+TASK_BYTES = 200_000_000
 #: How often a run may lose a worker while its lost parts are tried again and narrowed to single replicates. Hangs take
 #: long, and a run that has finished nothing is unlikely to, so their limit is lower.
 CRASHES_PER_RUN, HANGS_PER_RUN = 500, 16
@@ -63,18 +66,32 @@ class Scheduler:
             return self._again.popleft()
         job, gap = self._gaps.popleft()
         size = -(-len(gap) // -(-len(gap) // self._size(job, workers)))
+        others = self._company(job, gap, size, workers)
         if size < len(gap):
-            self._gaps.appendleft((job, gap[size:]))
-        self._left -= size
-        return job.task(gap[:size], self._store.folder_for(job.key) if self._pool.local else None)
+            self._gaps.extendleft((own, gap[size:]) for own in (*others[::-1], job))
+        self._left -= size * (1 + len(others))
+        return job.task(gap[:size], self._store.folder if self._pool.local else None, others)
+
+    def _company(self, job: Work, gap: range, size: int, workers: int) -> list[Work]:
+        """Take the next jobs that lack the same replicates, and can run side by side with this one."""
+        room = min(job.block_size(), TASK_BYTES // job.bytes(), int(PART_SECONDS / job.seconds()))
+        most = min(room, -(-self._left // workers)) // size
+        if job.company is None or most < 2:
+            return []
+        alike = 1 + sum(1 for _ in takewhile(lambda own: (own[0].company, own[1]) == (job.company, gap), self._gaps))
+        return [self._gaps.popleft()[0] for _ in range(-(-alike // -(-alike // most)) - 1)]
 
     def _try_again(self, task: Task, reason: WorkerLost) -> bool:
-        key, replicates = task.job.key, task.replicates
+        (job, *others), replicates = task.jobs, task.replicates
+        key = job.key
         self._false_starts = self._false_starts + 1 if isinstance(reason, WorkerNotStarted) else 0
         if self._false_starts > _FALSE_STARTS + self._pool.size():
             raise RunError(f"workers cannot start on this machine. {reason} {KEPT}")
         if isinstance(reason, WorkerNotStarted):  # through no fault of these replicates
             self._again.appendleft(task)
+            return True
+        if others:
+            self._again.extendleft(own.task(replicates, task.folder) for own in task.jobs)
             return True
         (self._hangs if isinstance(reason, WorkerHung) else self._crashes)[key] += 1
         identity = key, replicates.start, replicates.stop
@@ -88,11 +105,11 @@ class Scheduler:
             return False
         half = len(replicates) // 2
         ranges = [replicates[:half], replicates[half:]] if half else [replicates]
-        self._again.extendleft(task.job.task(part, task.folder) for part in ranges)
+        self._again.extendleft(job.task(part, task.folder) for part in ranges)
         return True
 
     def _collect(self, task: Task, future: Future) -> bool:
-        job, replicates = task.job, task.replicates
+        job, replicates = task.jobs[0], task.replicates
         try:
             done, seconds = future.result()
         except WorkerLost as reason:
@@ -100,16 +117,17 @@ class Scheduler:
             where = f"{job.label}, replicates {replicates.start} to {replicates.stop - 1}"
             log.warning(f"{where}: {reason} {'Trying again.' if again else 'Marked as failed.'}")
             return not again
-        self._working.add(job.key)
+        self._working.update(own.key for own in task.jobs)
         self._false_starts = 0
         if job.untimed_kind is not None:
             self._sizes[job.untimed_kind] = int(len(replicates) * min(PART_SECONDS / 2 / max(seconds, 1e-6), 8))
-        if done and (folder := self._store.folder_for(job.key)):
-            write_part(folder, joined(done))
-        else:
-            for block in done:
-                self._store.hold(job.key, Piece(block.replicates, block))
-        job.finished(replicates)
+        for own, blocks in zip(task.jobs, done, strict=True):
+            if blocks and (folder := self._store.folder_for(own.key)):
+                write_part(folder, joined(blocks))
+            else:
+                for block in blocks:
+                    self._store.hold(own.key, Piece(block.replicates, block))
+            own.finished(replicates)
         return True
 
     def run(self, advance: Callable[[Work | None, int], None]) -> None:
@@ -122,6 +140,6 @@ class Scheduler:
                 running[self._pool.submit(task)] = task
             for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
                 task = running.pop(future)
-                if self._collect(task, future):
-                    advance(task.job, len(task.replicates))
+                for job in task.jobs if self._collect(task, future) else ():
+                    advance(job, len(task.replicates))
             advance(None, 0)

@@ -1,6 +1,6 @@
 """The year loop, which knows no model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from mse_core.loop.assessment_error import AssessmentError
 from mse_core.loop.fishing import Fishing, shortfall
 from mse_core.loop.manager import Manager
 from mse_core.loop.observer import Observer
+from mse_core.loop.side_by_side import algorithms_of
 from mse_core.loop.tacs import reported_catch
 from mse_core.numerics.random import Random
 from mse_core.study.model import Run
@@ -104,12 +105,25 @@ def simulate(
     run: Run, replicates: range, trace: Callable[..., None] | None = None, managed_by: Callable[..., Manager] = Manager
 ) -> Simulated:
     """Simulate a block of replicates. `trace` is shown each year's data, advice and outcome."""
-    frame, scenario = run.frame, run.scenario
-    block = replace(first_block(scenario.drivers, frame, Random(run.seed, replicates)), facts=scenario.facts)
+    return simulate_together([run], replicates, trace, managed_by)[0]
+
+
+def simulate_together(
+    runs: Sequence[Run],
+    replicates: range,
+    trace: Callable[..., None] | None = None,
+    managed_by: Callable[..., Manager] = Manager,
+) -> list[Simulated]:
+    """Simulate runs of one `company` side by side, in a block that holds a copy of the replicates for each."""
+    run = runs[0]
+    frame, scenario, random = run.frame, run.scenario, Random(run.seed, replicates, copies=len(runs))
+    block = replace(first_block(scenario.drivers, frame, random), facts=scenario.facts)
     population = scenario.operating_model.start(block.within("operating_model"))
     observers = _Observers(run, population, block)
     years = range(frame.start_year, frame.last_year + 1)
-    manager = managed_by(run.algorithms, years, frame.first_year, block.random.within("algorithm"))
+    manager = managed_by(
+        algorithms_of(runs, len(replicates)), years, frame.first_year, block.random.within("algorithm")
+    )
     fishing = Fishing(scenario.implementation, population, block.within("implementation"))
     errors = AssessmentError(run, population, block.size)
     past_catches, past = _live_history(frame, population, observers, errors)
@@ -152,13 +166,22 @@ def simulate(
     arrays = record.arrays() | population.summary()
     if "unfished" in frame.detail:
         arrays |= _unfished_twin(run, block)
-    warnings = dict.fromkeys(manager.warnings(), 0.0) | dict(population.cautions())
-    left = np.maximum(arrays["biomass"][:, 0], arrays["ssb"][:, 0])  # SSB may be eggs
-    if frame.start_year < frame.first_year and (left < 1e-6 * arrays["ssb0"]).any():
-        warnings[WIPED_OUT] = 0.0
-    done = _mark_failures(Simulated(replicates, arrays, warnings=warnings), manager, frame.first_year)
-    done.arrays |= past.arrays()
+    failures, size, done = manager.failures, len(replicates), []
+    for copy in range(len(runs)):
+        own = slice(copy * size, (copy + 1) * size)
+        warnings = dict.fromkeys(manager.warnings(copy), 0.0) | dict(population.cautions())
+        one = Simulated(replicates, {name: array[own] for name, array in arrays.items()}, warnings=warnings)
+        if frame.start_year < frame.first_year and _is_wiped_out(one):
+            warnings[WIPED_OUT] = 0.0
+        _mark_failures(one, {at % size: why for at, why in failures.items() if at // size == copy}, frame.first_year)
+        one.arrays |= {name: array[own] for name, array in past.arrays().items()}
+        done.append(one)
     return done
+
+
+def _is_wiped_out(done: Simulated) -> bool:
+    left = np.maximum(done.arrays["biomass"][:, 0], done.arrays["ssb"][:, 0])  # SSB may be eggs
+    return bool((left < 1e-6 * done.arrays["ssb0"]).any())
 
 
 def _unfished_twin(run: Run, block: Block) -> dict[str, Floats]:
@@ -174,8 +197,8 @@ def _unfished_twin(run: Run, block: Block) -> dict[str, Floats]:
     return {"ssb_unfished": np.stack(ssb, axis=1), "ssb_unfished_end": twin.summary()["ssb_end"]}
 
 
-def _mark_failures(done: Simulated, manager: Manager, first_year: int) -> Simulated:
-    failures, arrays = dict(manager.failures), done.arrays
+def _mark_failures(done: Simulated, failures: dict[int, tuple[int, str]], first_year: int) -> None:
+    arrays = done.arrays
     for name in ("ssb", "biomass", "recruitment", "catch", "fishing_mortality"):
         if not np.isfinite(arrays[name].sum()):
             for position, row, _ in np.argwhere(~np.isfinite(arrays[name])).tolist():
@@ -186,4 +209,3 @@ def _mark_failures(done: Simulated, manager: Manager, first_year: int) -> Simula
             for position, (year, _) in failures.items():
                 array[position, year - first_year if array.ndim > 2 else 0 :] = np.nan
     done.failures = {done.replicates[position]: f"Year {year}: {text}" for position, (year, text) in failures.items()}
-    return done

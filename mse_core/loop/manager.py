@@ -45,7 +45,7 @@ class Manager:
         self, algorithms: Mapping[str, HarvestAlgorithm], years: range, first_year: int, random: Random
     ) -> None:
         self.units = {name: UnitManager(name, own, years, first_year, random) for name, own in algorithms.items()}
-        self._lead, self._size = next(iter(algorithms.values())), len(random.replicates)
+        self._lead, self._size = next(iter(algorithms.values())), random.size
         self._limits = any(algorithm.limits_tac() for algorithm in algorithms.values())
         #: This year's new advice, by unit.
         self.advice: dict[str, Advice] = {}
@@ -125,8 +125,9 @@ class Manager:
         found = [failure for unit in self.units.values() for failure in unit.failures.items()]
         return dict(sorted(found, key=lambda failure: failure[1][0])[::-1])
 
-    def warnings(self) -> list[str]:
-        own = [text for unit in self.units.values() for text in unit.warnings()]
+    def warnings(self, copy: int = 0) -> list[str]:
+        """Those of one of the tunings that run side by side."""
+        own = [text for unit in self.units.values() for text in unit.warnings(copy)]
         return list(dict.fromkeys([WAITED] * self._waited + own))
 
     def start_afresh(self, year: int) -> None:

@@ -49,7 +49,7 @@ def _as_tac(algorithm: HarvestAlgorithm, data: Data, advice: Advice, f: Floats) 
 class UnitManager:
     def __init__(self, name: str, algorithm: HarvestAlgorithm, years: range, first_year: int, random: Random) -> None:
         self.name, self.algorithm, self._first_year = name, algorithm, first_year
-        self._random, self._size = random.within(name), len(random.replicates)
+        self._random, self._size = random.within(name), random.size
         self._needs = algorithm.all_needs()
         self.memory: dict[Any, Any] = {}
         self.tacs = TacRecord(algorithm, years, first_year, self._size)
@@ -64,7 +64,8 @@ class UnitManager:
         self.beliefs: list[Callable[[], Belief]] = []
         #: The year and reason of each replicate's first failure, by position in the block.
         self.failures: dict[int, tuple[int, str]] = {}
-        self._warnings: dict[str, None] = {}
+        #: By text, the copies of the replicates that it is about.
+        self._warnings: dict[str, Flags] = {}
         self._overdue: dict[str, Flags] = {}
         self._asked_for_survey = np.zeros(self._size, bool)
         #: With advice as an F or an effort: last year's catch at that advice, and where a limit has come into play.
@@ -136,7 +137,9 @@ class UnitManager:
             value = np.where(stands, np.nan if self.algorithm.ordered_as() == "tac" else self.wanted, value)
             advice = replace(advice, below_trigger=np.where(stands, self.advice.below_trigger, advice.below_trigger))
         self.advice, self.wanted, self.beliefs = advice, value, data.beliefs
-        self._warnings |= {text: None for text, where in advice.warnings.items() if np.any(where)}
+        for text, where in advice.warnings.items():
+            if np.count_nonzero(where):
+                self._warnings[text] = self._in_copies(where) | self._warnings.get(text, False)
         if advice.survey is not False:
             self._asked_for_survey |= np.asarray(advice.survey, bool)
         self.due, self._last_advised = data.year + self.algorithm.interval, data.year
@@ -176,7 +179,14 @@ class UnitManager:
     def forget_warnings(self) -> None:
         self._warnings, self._overdue = {}, {}
 
-    def warnings(self) -> list[str]:
+    def _in_copies(self, where: Flags | bool) -> Flags:
+        copies = self._random.copies
+        by_copy = np.reshape(where, (copies if np.size(where) > 1 else 1, -1)).any(axis=1)
+        return np.broadcast_to(by_copy, copies)
+
+    def warnings(self, copy: int = 0) -> list[str]:
         """A gap is no fault in a stream whose surveys the algorithm asks for."""
-        stopped = [name for name, where in self._overdue.items() if (where & ~self._asked_for_survey).any()]
-        return [*self._warnings, *(f"had no new data from '{name}' in years when they were due" for name in stopped)]
+        unasked = ~self._asked_for_survey
+        stopped = [name for name, where in self._overdue.items() if self._in_copies(where & unasked)[copy]]
+        own = [text for text, copies in self._warnings.items() if copies[copy]]
+        return [*own, *(f"had no new data from '{name}' in years when they were due" for name in stopped)]

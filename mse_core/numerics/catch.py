@@ -7,9 +7,10 @@ memory traffic, so the kernels work in tiles, and read a `shared` array from one
 
 import numpy as np
 
-from mse_core.base.arrays import Floats, Ints
-from mse_core.numerics.elementary import exp, fma
+from mse_core.base.arrays import Floats, Ints, dense
+from mse_core.numerics.elementary import fma
 from mse_core.numerics.jit import inline, kernel
+from mse_core.numerics.survival import exposures, rough_exposure, slopes
 
 #: The duration of a plus group that is caught out within the year (Pelletier and Laurec 1992, eq. A.3).
 CAUGHT_OUT = 1e9
@@ -37,37 +38,60 @@ def _widened(rows: Floats, size: int) -> tuple[Floats, np.uint64]:
     return tile, np.uint64(0)
 
 
-@inline
-def exposure(z: float) -> tuple[float, float, float, float]:
-    """Survival `exp(-z)`, then the mean survival over the step `(1 - exp(-z)) / z` with its first two derivatives."""
-    survival = exp(-z)
-    inverse = 1.0 / z
-    small = z < 1e-3  # where the closed forms lose digits
-    mean = fma(fma(fma(z, -1 / 24, 1 / 6), z, -0.5), z, 1.0) if small else (1.0 - survival) * inverse
-    slope = fma(fma(z, -1 / 8, 1 / 3), z, -0.5) if small else (survival - mean) * inverse
-    curve = 1 / 3 if small else -fma(2.0, slope, survival) * inverse
-    return survival, mean, slope, curve
-
-
 @kernel
 def _baranov(numbers: Floats, f: Floats, m: Floats, duration: Floats, caught: Floats, survivors: Floats) -> None:
     size = numbers.shape[1]
     m, m_moves = _widened(m, size)
+    z, survival, mean = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
     for row in range(numbers.shape[0]):
         span = duration[row]
         for first in range(0, size, _TILE):
-            start = np.uint64(first)
-            for j in range(np.uint64(min(_TILE, size - first))):
+            start, lanes = np.uint64(first), np.uint64(min(_TILE, size - first))
+            for j in range(lanes):
+                z[j] = fma(m[row, start * m_moves + j], span, f[row, start + j] * span)
+            exposures(z, int(lanes), survival, mean)
+            for j in range(lanes):
                 i = start + j
-                n, rate = numbers[row, i], f[row, i] * span
-                survival, mean, _, _ = exposure(fma(m[row, start * m_moves + j], span, rate))
-                caught[row, i] = n * rate * mean
-                survivors[row, i] = n * survival
+                caught[row, i] = numbers[row, i] * (f[row, i] * span) * mean[j]
+                survivors[row, i] = numbers[row, i] * survival[j]
 
 
 def baranov(numbers: Floats, f: Floats, m: Floats, duration: Floats, caught: Floats, survivors: Floats) -> None:
     """Fill in the catch and the survivors in numbers (Gröger et al. 2007, eqs. 1 and 8)."""
     _baranov(numbers, f, compact(m), duration, caught, survivors)
+
+
+@kernel
+def _fish_year(
+    numbers: Floats, selectivity: Floats, f: Floats, m: Floats, duration: Floats, weight: Floats
+) -> tuple[Floats, Floats]:
+    size = numbers.shape[1]
+    selectivity, s_moves = _widened(selectivity, size)
+    m, m_moves = _widened(m, size)
+    weight, w_moves = _widened(weight, size)
+    catch, survivors = np.zeros(size), np.empty_like(numbers)
+    rate, z, survival, mean = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    for first in range(0, size, _TILE):
+        start, lanes = np.uint64(first), np.uint64(min(_TILE, size - first))
+        for row in range(numbers.shape[0]):
+            span = duration[row]
+            for j in range(lanes):
+                rate[j] = selectivity[row, start * s_moves + j] * f[start + j] * span
+                z[j] = fma(m[row, start * m_moves + j], span, rate[j])
+            exposures(z, int(lanes), survival, mean)
+            for j in range(lanes):
+                i = start + j
+                catch[i] = fma(numbers[row, i] * rate[j] * mean[j], weight[row, start * w_moves + j], catch[i])
+                survivors[row, i] = numbers[row, i] * survival[j]
+    return catch, survivors
+
+
+def fish_year(
+    numbers: Floats, selectivity: Floats, f: Floats, m: Floats, duration: Floats, weight: Floats
+) -> tuple[Floats, Floats]:
+    """The catch in weight and the survivors, as `baranov` and `total` give them, with no array between the two."""
+    f = f if f.shape == numbers.shape[1:] and f.flags.carray else dense(f, numbers.shape[1])
+    return _fish_year(numbers, compact(selectivity), f, compact(m), duration, compact(weight))
 
 
 @kernel
@@ -126,14 +150,23 @@ def _halley(
 
 @kernel
 def _solve_f(
-    target: Floats, biomass: Floats, selectivity: Floats, fixed_f: Floats, m: Floats, duration: Floats, most: Floats
+    target: Floats,
+    numbers: Floats,
+    selectivity: Floats,
+    fixed_f: Floats,
+    m: Floats,
+    duration: Floats,
+    most: Floats,
+    weight: Floats,
 ) -> Floats:
     size = target.size
     selectivity, s_moves = _widened(selectivity, size)
     fixed_f, f_moves = _widened(fixed_f, size)
     m, m_moves = _widened(m, size)
-    f = np.zeros(size)
-    work = np.empty((6, _TILE))
+    weight, w_moves = _widened(weight, size)
+    f, biomass = np.zeros(size), np.empty((len(numbers), _TILE))
+    work = np.empty((10, _TILE))
+    rates, z, survivals, means = work[6], work[7], work[8], work[9]
     catch, slope, curve, low, high, done = work[0], work[1], work[2], work[3], work[4], work[5]
     for first in range(0, size, _TILE):
         start = np.uint64(first)
@@ -145,7 +178,8 @@ def _solve_f(
             span = min(duration[row], 1.0)
             for j in range(lanes):
                 s = selectivity[row, s_start + j] * span
-                rate = biomass[row, start + j] * s / fma(m[row, m_start + j], 0.55 * span, 1.0)
+                biomass[row, j] = b = numbers[row, start + j] * weight[row, start * w_moves + j]
+                rate = b * s / fma(m[row, m_start + j], 0.55 * span, 1.0)
                 slope[j] += rate
                 curve[j] = fma(rate, s, curve[j])
         for j in range(lanes):
@@ -157,15 +191,32 @@ def _solve_f(
             f[i] = min(guess, most[i]) if open_ else most[i] if target[i] > 0 else 0.0
             done[j] = 0.0 if open_ else 1.0
             low[j], high[j] = -1.0, np.inf  # neither bound has been tried yet
+            catch[j] = slope[j] = curve[j] = 0.0
+        for row in range(biomass.shape[0]):  # a rough step, after which one exact step is usually enough
+            span = min(duration[row], 1.0)
+            for j in range(lanes):
+                s, b = selectivity[row, s_start + j] * span, biomass[row, j]
+                rate = fma(f[start + j], s, fixed_f[row, f_start + j] * span)
+                mean, mean1, mean2 = rough_exposure(fma(m[row, m_start + j], span, rate))
+                catch[j] = fma(b * rate, mean, catch[j])
+                slope[j] = fma(b * s, fma(rate, mean1, mean), slope[j])
+                curve[j] = fma(b * s * s, fma(rate, mean2, 2.0 * mean1), curve[j])
+        for j in range(lanes):
+            i = start + j
+            trial, _ = _halley(f[i], target[i] - catch[j], slope[j], curve[j], -1.0, np.inf, most[i])
+            f[i] = trial if (done[j] == 0) & (trial > 0) else f[i]
         for _ in range(100):
             for j in range(lanes):
                 catch[j] = slope[j] = curve[j] = 0.0
             for row in range(biomass.shape[0]):
                 span = duration[row]
                 for j in range(lanes):
-                    s, b = selectivity[row, s_start + j] * span, biomass[row, start + j]
-                    rate = fma(f[start + j], s, fixed_f[row, f_start + j] * span)
-                    _, mean, mean1, mean2 = exposure(fma(m[row, m_start + j], span, rate))
+                    rates[j] = fma(f[start + j], selectivity[row, s_start + j] * span, fixed_f[row, f_start + j] * span)
+                    z[j] = fma(m[row, m_start + j], span, rates[j])
+                exposures(z, int(lanes), survivals, means)
+                for j in range(lanes):
+                    s, b, rate, mean = selectivity[row, s_start + j] * span, biomass[row, j], rates[j], means[j]
+                    mean1, mean2 = slopes(z[j], survivals[j], mean)
                     catch[j] = fma(b * rate, mean, catch[j])
                     slope[j] = fma(b * s, fma(rate, mean1, mean), slope[j])
                     curve[j] = fma(b * s * s, fma(rate, mean2, 2.0 * mean1), curve[j])
@@ -184,11 +235,20 @@ def _solve_f(
 
 
 def solve_f(
-    target: Floats, biomass: Floats, selectivity: Floats, fixed_f: Floats, m: Floats, duration: Floats, most: Floats
+    target: Floats,
+    biomass: Floats,
+    selectivity: Floats,
+    fixed_f: Floats,
+    m: Floats,
+    duration: Floats,
+    most: Floats,
+    weight: Floats | None = None,
 ) -> Floats:
     """The F in [0, most] whose catch in weight is `target`, or `most` where that falls short.
 
     F at age is `fixed_f + F * selectivity`, and all of it counts towards the target. Catch rises with F, so Halley's
     method is kept inside a shrinking bracket. Each replicate stops on its own, whatever its neighbours do.
+    With `weight`, `biomass` is the numbers that it multiplies.
     """
-    return _solve_f(target, biomass, compact(selectivity), compact(fixed_f), compact(m), duration, most)
+    weight = np.ones((len(biomass), 1)) if weight is None else compact(weight)
+    return _solve_f(target, biomass, compact(selectivity), compact(fixed_f), compact(m), duration, most, weight)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mse_core.base.arrays import Floats
-from mse_core.numerics.catch import exposure
 from mse_core.numerics.elementary import exp
 from mse_core.numerics.jit import kernel
+from mse_core.numerics.survival import exposure
 
 #: Rows of a schedule, which is (replicate, row, age).
 SELECTIVITY, M, YIELD_WEIGHT, WEIGHT, MATURITY, F_BEFORE, M_BEFORE = range(7)

@@ -16,27 +16,43 @@ class Random:
 
     The key of the Philox generator comes from the seed and name, and its counter from the year and replicate, so
     a draw does not depend on the block that asks for it. `year=None` draws once per replicate.
+
+    Where tunings run side by side, the block holds that many `copies` of the replicates, one after another.
     """
 
     #: Whether its draws are not random, but all at their medians.
     typical = False
 
-    def __init__(self, seed: int, replicates: range, prefix: str = "") -> None:
+    def __init__(self, seed: int, replicates: range, prefix: str = "", copies: int = 1) -> None:
         self.seed = seed
         self.replicates = replicates
+        self.copies, self.size = copies, copies * len(replicates)
         self._prefix = prefix
         self._keys: dict[str, np.ndarray] = {}
 
     def within(self, name: str) -> "Random":
         """The same draws under a longer name, so that two components never share a stream."""
-        return type(self)(self.seed, self.replicates, f"{self._prefix}{name}/")
+        return type(self)(self.seed, self.replicates, f"{self._prefix}{name}/", self.copies)
+
+    def once(self) -> "Random":
+        """The draws of one copy of the replicates."""
+        return type(self)(self.seed, self.replicates, self._prefix)
+
+    def copied(self, values: np.ndarray, axis: int = 0) -> np.ndarray:
+        """The values of one copy of the replicates, for the whole block. One value for all stays one."""
+        if self.copies == 1 or values.shape[axis] != len(self.replicates):
+            return values
+        return np.concatenate([values] * self.copies, axis)
 
     def only(self, position: int) -> "Random":
         """The draws of one replicate of the block."""
+        position %= len(self.replicates)
         return Random(self.seed, self.replicates[position : position + 1], self._prefix)
 
     def uniform(self, name: str, year: int | None, *shape: int) -> Floats:
         """Uniform on the open interval (0, 1), with shape (replicate, *shape)."""
+        if self.copies > 1:
+            return self.copied(self.once().uniform(name, year, *shape))
         if name not in self._keys:
             self._keys[name] = np.frombuffer(
                 blake2b(f"{self.seed}/{self._prefix}{name}".encode(), digest_size=16).digest(), "<u8"
@@ -48,6 +64,8 @@ class Random:
 
     def normal(self, name: str, year: int | None, *shape: int) -> Floats:
         """Standard normal, by inversion so that each draw uses exactly one word."""
+        if self.copies > 1:
+            return self.copied(self.once().normal(name, year, *shape))
         draws = self.uniform(name, year, *shape)
         to_normal(draws.ravel())
         return draws
@@ -62,7 +80,9 @@ class Random:
 
     def turns(self, count: int) -> np.ndarray:
         """The position of each replicate among `count` values that are taken in turn; one position if there is one."""
-        return np.arange(self.replicates.start, self.replicates.stop) % count if count > 1 else np.zeros(1, np.int64)
+        if count == 1:
+            return np.zeros(1, np.int64)
+        return self.copied(np.arange(self.replicates.start, self.replicates.stop) % count)
 
 
 class Typical(Random):

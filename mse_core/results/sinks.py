@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 _CHUNK_VALUES = 2**16
+_YEARS = ("year", "past_year")
 
 
 class MemorySink:
@@ -28,7 +29,11 @@ class MemorySink:
 
     def create(self, name: str, axes: Sequence[str], dtype: Any, whole: bool = False, **attributes: Any) -> None:
         """Add a variable. What is never put is NaN or zero, unless all of it will be put, and so it is `whole`."""
-        array = np.zeros([self.sizes[axis] for axis in axes], dtype)
+        # In memory each year lies whole, as the simulation made it, so that filling it is a plain copy.
+        order = sorted(
+            range(len(axes)), key=lambda at: at if axes[at] not in _YEARS else at - 1.5 * ("replicate" in axes)
+        )
+        array = np.zeros([self.sizes[axes[at]] for at in order], dtype).transpose(np.argsort(order))
         if array.dtype.kind == "f" and not whole:
             array.fill(np.nan)
         self._variables[name] = tuple(axes), array, attributes

@@ -91,14 +91,15 @@ class Scenario:
     label: str = ""
     role: Role = "reference"
     factors: Mapping[str, float | str] = field(default_factory=dict)
+    #: What has been worked out once, for all algorithms. A changed copy of the scenario starts without.
+    facts: dict[Any, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+    def share_facts(self, facts: dict[Any, Any]) -> None:
+        """Take those of a scenario that differs only in its algorithms."""
+        object.__setattr__(self, "facts", facts)
 
     def observed_in(self, unit: str) -> dict[str, ObservationModel]:
         return {name: model for name, model in self.observations.items() if model.units is None or unit in model.units}
-
-    @cached_property
-    def facts(self) -> dict[str, Any]:
-        """What its components have worked out once, for all algorithms."""
-        return {}
 
     @cached_property
     def truth_settings(self) -> dict[str, Any]:

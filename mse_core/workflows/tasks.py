@@ -4,6 +4,7 @@ import pickle
 import time
 import traceback
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -13,13 +14,15 @@ import cloudpickle
 
 from mse_core.base.errors import InputError, Problem, RunError
 from mse_core.base.machine import stop_if_lacking
+from mse_core.contracts.block import kept
 from mse_core.contracts.frame import Frame
 from mse_core.contracts.settings import plain
 from mse_core.contracts.simulated import Simulated, joined
 from mse_core.discovery.local import Plugins
 from mse_core.execution.keys import code_of, digest, own_code
 from mse_core.execution.parts import Piece, write_part
-from mse_core.loop.engine import simulate
+from mse_core.loop.engine import simulate, simulate_together
+from mse_core.loop.side_by_side import company
 from mse_core.performance.scoring import Scores, score_run
 from mse_core.study.model import Run
 from mse_core.study.scenarios import Builder
@@ -36,16 +39,28 @@ def _components(run: Run) -> dict[str, Any]:
     }
 
 
+@dataclass
+class _Truth:
+    """What all the jobs of a scenario need of it, each worked out when first asked for."""
+
+    digest: str = ""
+    outside_code: dict[str, str] | None = None
+    packed: bytes = b""
+
+
 def outside_code(run: Run, plugins: Plugins) -> dict[str, str]:
-    scenario = run.scenario
-    return code_of(_components(run) | {"truth": scenario.operating_model, "fleets": scenario.implementation}, plugins)
+    scenario, truth = run.scenario, kept(run.scenario.facts, _Truth)
+    if truth.outside_code is None:
+        truth.outside_code = code_of({"truth": scenario.operating_model, "fleets": scenario.implementation}, plugins)
+    return dict(sorted((truth.outside_code | code_of(_components(run), plugins)).items()))
 
 
 def run_key(run: Run, outside: dict[str, str]) -> str:
     """Data files count by their contents, which are part of the settings. Names of scenarios and tunings do not."""
-    frame = run.frame
+    frame, truth = run.frame, kept(run.scenario.facts, _Truth)
+    truth.digest = truth.digest or digest(run.scenario.truth_settings)
     timing = [run.seed, frame.first_year, frame.years, frame.detail]
-    return digest([timing, run.scenario.truth_settings, plain(_components(run)), outside, own_code()])
+    return digest([timing, truth.digest, plain(_components(run)), outside, own_code()])
 
 
 @dataclass(frozen=True)
@@ -71,6 +86,15 @@ class Job:
     def untimed_kind(self) -> str | None:
         return self.run.tuning.family if self.outside_code else None
 
+    @cached_property
+    def company(self) -> tuple[str, str] | None:
+        """Outside code is never given copies of its replicates."""
+        shared = None if self.outside_code else company(self.run)
+        return None if shared is None else (self.run.scenario.name, shared)
+
+    def block_size(self) -> int:
+        return self.run.block_size()
+
     def seconds(self) -> float:
         return self.run.work()
 
@@ -80,31 +104,41 @@ class Job:
         by_stock = frame.years * (5 + details) + 4 * layout.history_years + 6
         return 8 * len(layout.stocks) * by_stock + 26 * len(layout.units) * frame.years
 
-    def task(self, replicates: range, folder: Path | None) -> "SimulateTask":
-        return SimulateTask(self, replicates, folder)
+    def task(self, replicates: range, folder: Path | None, others: Sequence["Job"] = ()) -> "SimulateTask":
+        return SimulateTask((self, *others), replicates, folder)
 
     def finished(self, replicates: range) -> None:
         scenario, algorithm = self.run.names
         self.plugins.registry.hooks.mse_part_finished(scenario=scenario, algorithm=algorithm, replicates=replicates)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        run = self.run
-        tables = {**run.scenario.tables, "algorithms": {run.tuning.family: run.tuning.table}}
-        frame = Frame(run.frame.first_year, run.frame.years, detail=run.frame.detail)
-        return _arrive, (self.plugins.packed, cloudpickle.dumps((tables, frame, run.seed)), self.key)
+        run, truth = self.run, kept(self.run.scenario.facts, _Truth)
+        if not truth.packed:
+            tables = {key: own for key, own in run.scenario.tables.items() if key != "algorithms"}
+            frame = Frame(run.frame.first_year, run.frame.years, detail=run.frame.detail)
+            truth.packed = cloudpickle.dumps((tables, frame))
+        rule = cloudpickle.dumps({run.tuning.family: run.tuning.table})
+        return _arrive, (self.plugins.packed, truth.packed, rule, run.seed, self.key)
 
 
 _unpack = lru_cache(maxsize=1)(pickle.loads)
 
 
+@lru_cache(maxsize=2)
+def _scenario(packed_plugins: bytes, packed_truth: bytes) -> tuple[Builder, dict[str, Any], dict[Any, Any]]:
+    """A worker validates a scenario's own tables once, and keeps its facts, for all its algorithms."""
+    tables, frame = pickle.loads(packed_truth)
+    return Builder(frame, _unpack(packed_plugins).registry), tables, {}
+
+
 @lru_cache(maxsize=4)
-def _arrive(packed_plugins: bytes, settings: bytes, key: str) -> Job:
-    plugins = _unpack(packed_plugins)
-    tables, frame, seed = pickle.loads(settings)
+def _arrive(packed_plugins: bytes, packed_truth: bytes, rule: bytes, seed: int, key: str) -> Job:
+    plugins, (builder, tables, facts) = _unpack(packed_plugins), _scenario(packed_plugins, packed_truth)
     problems: list[Problem] = []
-    scenario = Builder(frame, plugins.registry).scenario("", tables, problems)
+    scenario = builder.scenario("", tables | {"algorithms": pickle.loads(rule)}, problems)
     if scenario is None:
         raise RunError(f"a worker lacks what the study needs:\n{InputError('study', problems)}")
+    scenario.share_facts(facts)
     job = Job(Run(scenario, next(iter(scenario.tunings.values())), seed), plugins)
     if job.key != key:
         raise RunError("a worker has other code or package versions than this process; install the same ones on both")
@@ -124,23 +158,33 @@ def _contained(run: Run, replicates: range) -> list[Simulated]:
     return _contained(run, replicates[:half]) + _contained(run, replicates[half:])
 
 
+def _together(runs: Sequence[Run], replicates: range) -> list[Simulated]:
+    """Each run's results. If anything raises while they run side by side, each is run alone."""
+    if len(runs) > 1:
+        with suppress(Exception):
+            return simulate_together(runs, replicates)
+    return [joined(_contained(run, replicates)) for run in runs]
+
+
 @dataclass(frozen=True)
 class SimulateTask:
-    """Simulate some replicates, and store them in `folder` or hand them back. Also returns the seconds taken."""
+    """Simulate some replicates, and store them under `folder` or hand them back. Also returns the seconds taken."""
 
-    job: Job
+    jobs: Sequence[Job]
     replicates: range
     folder: Path | None
 
-    def __call__(self) -> tuple[list[Simulated], float]:
-        began, run = time.perf_counter(), self.job.run
-        blocks = -(-len(self.replicates) // run.block_size())
+    def __call__(self) -> tuple[list[list[Simulated]], float]:
+        began, runs = time.perf_counter(), [job.run for job in self.jobs]
+        blocks = -(-len(self.replicates) // runs[0].block_size())
         size = -(-len(self.replicates) // blocks)
         ranges = [self.replicates[first : first + size] for first in range(0, len(self.replicates), size)]
-        done = [joined(_contained(run, replicates)) for replicates in ranges]
-        if self.folder:
-            write_part(self.folder, joined(done))
-        return [] if self.folder else done, time.perf_counter() - began
+        done = [list(own) for own in zip(*(_together(runs, replicates) for replicates in ranges), strict=True)]
+        for job, own in zip(self.jobs, done, strict=True):
+            if self.folder:
+                write_part(self.folder / job.key, joined(own))
+                own.clear()
+        return done, time.perf_counter() - began
 
 
 @dataclass(frozen=True)

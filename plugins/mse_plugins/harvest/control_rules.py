@@ -45,6 +45,7 @@ class IcesAdviceRule(_BySsb):
     """
 
     type: ClassVar[str] = "ices_advice_rule"
+    by_replicate: ClassVar[tuple[str, ...]] = ("f_target", "trigger")
 
     f_target: float = setting(..., "F from the trigger up", "1/year", ge=0, le=20)
     trigger: float = setting(..., "MSY Btrigger", "biomass", ge=0)
@@ -63,6 +64,7 @@ class HockeyStickRule(_BySsb):
     """
 
     type: ClassVar[str] = "hockey_stick_rule"
+    by_replicate: ClassVar[tuple[str, ...]] = ("f_target", "f_min", "limit", "trigger")
 
     f_target: float | None = setting(None, "F from the trigger up", "1/year", ge=0, le=20)
     spr_target: float | None = setting(

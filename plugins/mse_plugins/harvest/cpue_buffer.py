@@ -41,6 +41,7 @@ class CpueBuffer(HarvestAlgorithm):
 
     type: ClassVar[str] = "cpue_buffer"
     may_fail: ClassVar[bool] = False
+    by_replicate: ClassVar[tuple[str, ...]] = ("target", "buffer", "limit", "slope_ratio")
 
     indices: dict[str, Annotated[float, Field(ge=0)]] = setting(
         {}, "The weight of each index, by its stream's name; by default all indices, with equal weights"

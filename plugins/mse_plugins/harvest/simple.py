@@ -37,6 +37,7 @@ class ConstantF(_Constant):
 
     type: ClassVar[str] = "constant_f"
     advises: ClassVar[AdviceKind] = "f"
+    by_replicate: ClassVar[tuple[str, ...]] = ("f",)
 
     f: float = setting(..., "Fishing mortality", "1/year", ge=0, le=20)
 
@@ -49,6 +50,7 @@ class ConstantEffort(_Constant):
 
     type: ClassVar[str] = "constant_effort"
     advises: ClassVar[AdviceKind] = "effort"
+    by_replicate: ClassVar[tuple[str, ...]] = ("effort",)
 
     effort: float = setting(..., "Total effort of the fleets that seek the stock", ge=0)
 
@@ -60,6 +62,7 @@ class ConstantCatch(_Constant):
     """The same TAC every year."""
 
     type: ClassVar[str] = "constant_catch"
+    by_replicate: ClassVar[tuple[str, ...]] = ("catch",)
 
     catch: float = setting(..., "The TAC", "catch", ge=0)
 
@@ -68,11 +71,11 @@ class ConstantCatch(_Constant):
 
 
 @kernel
-def _ramp(index: Floats, rate: float, trigger: float) -> Floats:
+def _ramp(index: Floats, rate: Floats, trigger: Floats) -> Floats:
     tac = np.empty_like(index)
     for i in range(index.size):
         seen = 0.0 if index[i] < 0 else index[i]
-        tac[i] = rate * seen * (seen / trigger if seen < trigger else 1.0)
+        tac[i] = rate[i] * seen * (seen / trigger[i] if seen < trigger[i] else 1.0)
     return tac
 
 
@@ -80,6 +83,7 @@ class HarvestRate(HarvestAlgorithm):
     """`TAC = rate * index * min(1, index / trigger)`, on the latest value of an index."""
 
     type: ClassVar[str] = "harvest_rate"
+    by_replicate: ClassVar[tuple[str, ...]] = ("rate", "trigger")
     may_fail: ClassVar[bool] = False
 
     data: str | None = setting(None, "The index to use, if there are several")
@@ -103,10 +107,10 @@ class HarvestRate(HarvestAlgorithm):
     def advise(self, data: Data) -> Advice:
         series = data.one(self.needs()[0])
         index = series.latest()[1][:, 0]
-        tac = _ramp(dense(index), self.rate, self.trigger)
+        tac = _ramp(*(dense(own, data.size) for own in (index, self.rate, self.trigger)))
         if series.info.get("may_stop"):
             tac = without_rise(data, self.needs(), tac)
-        below = self.trigger > 0 and index < self.trigger
+        below = (self.trigger > 0) & (index < self.trigger)
         return Advice(
             data.or_last_tac(tac), unlimited=self.limits_lapse and below, below_trigger=below, details={"index": index}
         )

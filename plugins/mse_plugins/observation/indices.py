@@ -13,13 +13,13 @@ from mse_core.plugin import (
     Block,
     ByPart,
     Faults,
+    Frame,
     NonNegative,
     ObservationModel,
     Setup,
     Truth,
     Unit,
     any_drawn,
-    kept,
     setting,
     suggest,
 )
@@ -91,10 +91,6 @@ class _Timed(Noisy):
             yield "timing", "can be `spawning` only for an index of ssb; give a share of the year"
 
 
-class _Begun(dict[str, bool]):
-    """By series of errors, whether a value has been simulated after the real ones."""
-
-
 class _Index(AreaSurvey, _Timed):
     catchability: NonNegative = setting(1.0, "The index for each unit of the stock")
     reported_cv: float | None = setting(None, "The CV that the manager is told; by default the true one", ge=0, le=10)
@@ -136,6 +132,12 @@ class _Index(AreaSurvey, _Timed):
     def after_fishing(self) -> bool:
         return super().after_fishing() or max(self.seasons or [1]) > 1
 
+    def schedule(self, frame: Frame) -> list[int]:
+        """Errors that go on from a real residual need no simulated past."""
+        known = self.history and self.last_residual is not None
+        after = self.history.first_year + len(self.history.values) if self.history and known else frame.start_year
+        return [year for year in super().schedule(frame) if year >= after]
+
     def _its_seasons(self) -> Sequence[int | None]:
         return (self.season,) if self.seasons is None else self.seasons
 
@@ -176,15 +178,13 @@ class _Index(AreaSurvey, _Timed):
         followed = each[0] if len(each) == 1 else added(each) / len(each)
         expected = followed * self.catchability.at(block, "catchability", year)[:, 0]
         if self.last_residual is not None and np.any(self.cv):
-            self._go_on_from_real_data(year, block, name, self.last_residual)
+            self._go_on_from_real_data(block, name, self.last_residual)
         return self.seen(expected, year, block, name), np.full(block.size, self.log_variance())
 
-    def _go_on_from_real_data(self, year: int, block: Block, name: str, residual: float) -> None:
-        """Until the first simulated value, the series of errors stands at the last real residual."""
-        real_until = self.history.first_year + len(self.history.values) if self.history else -np.inf
-        if not kept(block.memory, _Begun).get(name):
+    def _go_on_from_real_data(self, block: Block, name: str, residual: float) -> None:
+        """The series of errors starts from the last real residual."""
+        if name not in block.memory:
             block.memory[name] = np.full(block.size, residual / np.sqrt(np.log1p(np.square(self.cv))))
-            kept(block.memory, _Begun)[name] = year >= real_until
 
 
 class BiomassIndex(_Index):

@@ -1,17 +1,18 @@
 """A year's parameters of a stock by age, from its settings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mse_core.kernels import CAUGHT_OUT, Floats, added, dense, exponentials, ratio, total
-from mse_core.plugin import Block, Conditions, Parted, Settings, any_drawn
+from mse_core.plugin import Block, Conditions, Parted, Settings, all_steady, any_drawn, changes_in
 from mse_plugins.operating.age_structured.gears import Gear, gear_of, gears_by_season
 from mse_plugins.operating.age_structured.kept import Kept
+from mse_plugins.operating.age_structured.resampling import EverySet, narrowed, picker
 from mse_plugins.operating.age_structured.rows import Rows, in_season
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.fleet_settings import BY_AGE, Fishing, stacked
@@ -52,6 +53,14 @@ class Life(NamedTuple):
     recruit_shares: Floats
     spawns: Spawning
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Life":
+        """With each array changed along its axis of replicates."""
+        weight = change(self.weight)
+        biomass = weight if self.biomass is self.weight else change(self.biomass)
+        return Life(
+            weight, change(self.maturity), biomass, change(self.spawning), change(self.recruit_shares), self.spawns
+        )
+
     def ssb(self, numbers: Floats, f: Callable[[], Floats], schedule: Schedule) -> Floats:
         """From the numbers at the start of the spawning season, and the F by row in it."""
         when = self.spawns
@@ -64,10 +73,8 @@ class Life(NamedTuple):
 class Biology:
     """With `year=None`, parameters are those of the block's lasting conditions. What never changes is built once."""
 
-    def __init__(
-        self, settings: AgeStock, block: Block, fleets: Mapping[str, Fishing], seasons: tuple[float, ...]
-    ) -> None:
-        self.settings, self.block, self.fleets = settings, block, list(fleets.values())
+    def __init__(self, settings: AgeStock, block: Block, fleets: Iterable[Fishing], seasons: tuple[float, ...]) -> None:
+        self.settings, self.block, self.fleets = settings, block, list(fleets)
         self.recruiting = block.within("recruitment")
         self.rows = rows = Rows(settings.ages, settings.sexes, tuple(settings.areas), seasons)
         before = rows.tiled(settings.ages.f_before_spawning), rows.tiled(settings.ages.m_before_spawning)
@@ -91,6 +98,7 @@ class Biology:
         self._life = Kept[Life](life, block.frame)
         moves = [shares for area in stock.areas.values() for shares in area.moves_to.values()]
         self._schedule = Kept[Schedule]([*gear, *efforts, *moves, stock.natural_mortality], block.frame)
+        self._parameters = [*gear, *life, *efforts, *moves, stock.natural_mortality]
         self.discards = stock.discards or any(own.fleet.discards(own.stock) for own in self.fleets)
         self.is_drawn = any_drawn(stock) or any(any_drawn(own.fleet) for own in self.fleets)
 
@@ -100,6 +108,42 @@ class Biology:
         other.block, other.recruiting = self.block.under(conditions), self.recruiting.under(conditions)
         other.fleets = [own._replace(block=own.block.under(conditions)) for own in self.fleets]
         return other
+
+    @cached_property
+    def once(self) -> "Biology":
+        """That of one copy of the replicates, where tunings run side by side and cannot change it."""
+        if self.block.random.copies == 1 or self.settings.states:
+            return self
+        fleets = [own._replace(block=own.block.once()) for own in self.fleets]
+        return Biology(self.settings, self.block.once(), fleets, self.rows.seasons)
+
+    @cached_property
+    def _by_set(self) -> tuple[list[tuple[str, int]], Life, Schedule] | None:
+        """The draws, and the parameters for each set of years, where only the stock's own resampling changes them."""
+        if changes_in(self._parameters) != {"resample"} or any_drawn(self._parameters) or self.block.random.typical:
+            return None
+        if not all(all_steady(own.fleet) for own in self.fleets):
+            return None
+
+        def built(random: EverySet) -> tuple[Life, Schedule]:
+            block, year = replace(self.block, random=random, memory={}), self.block.frame.first_year
+            biology = Biology(self.settings, block, self.fleets, self.rows.seasons)
+            return biology._life_in(year).mapped(narrowed), biology._schedule_in(year).mapped(narrowed)
+
+        built(noting := EverySet())
+        return (list(noting.asked), *built(EverySet(list(noting.asked)))) if noting.is_small() else None
+
+    def in_year(self, year: int) -> tuple[Life, Schedule]:
+        """A simulated year's parameters, with as little building as can be."""
+        if not self.is_assessed(year) and self._by_set:
+            draws, life, schedule = self._by_set
+            change = picker(draws, self.block.random, year)
+            return life.mapped(change), schedule.mapped(change)
+        if self.once is self or self.is_assessed(year):
+            return self.life(year), self.schedule(year)
+        copied, afresh = partial(self.block.random.copied, axis=-1), False
+        life = self._life.get(lambda: self.once.life(year).mapped(copied), year, afresh)
+        return life, self._schedule.get(lambda: self.once.schedule(year).mapped(copied), year, afresh)
 
     def _durations_by_season(self) -> Floats:
         durations = dense(np.reshape(self.rows.seasons, (-1, 1)), len(self.rows.seasons), self.rows.count)

@@ -18,7 +18,7 @@ from mse_plugins.operating.density import UNBOUNDED, Settled, settled
 from mse_plugins.operating.fishery.fleet_settings import Fishing
 from mse_plugins.operating.fishery.history import Past
 from mse_plugins.operating.fishery.schedule import moved
-from mse_plugins.operating.fishery.stock import Stock, Wish, by_season, by_year
+from mse_plugins.operating.fishery.stock import State, Stock, Wish, by_season, by_year
 from mse_plugins.operating.fishery.year import Fished, Year
 
 #: The quantities of `Truth.get` that a census gives.
@@ -39,7 +39,7 @@ class AgeDynamics(Stock):
         self._states: dict[str, Floats] = {}
         super().__init__(replace(block, states=self._states))
         self.name, self.settings = name, settings
-        self.biology = Biology(settings, self.block, fleets, seasons)
+        self.biology = Biology(settings, self.block, fleets.values(), seasons)
         self.rows, self.recruiting = self.biology.rows, Recruiting(self.biology)
         self.past = Past(settings.history, block, tuple(fleets), settings.share) if settings.history else None
         self._first_simulated = block.frame.first_year - settings.simulated_years
@@ -49,8 +49,10 @@ class AgeDynamics(Stock):
         self._last_year: Fished | None = None
         self._ssb: Floats | None = None
         self._awaits_residual = bool(settings.assessed and settings.assessed.last_residual)
-        unchanged = block.expected_in(block.frame.first_year)._replace(year=None)
-        self.biology.recruiting.set_spr0(equilibria(self.biology, unchanged, {}).spr0())
+        once = self.biology.once
+        spr0 = equilibria(once, block.expected_in(block.frame.first_year)._replace(year=None), {}).spr0()
+        once.recruiting.set_spr0(spr0)
+        self.biology.recruiting.set_spr0(block.random.copied(spr0))
 
     # The start
 
@@ -92,7 +94,7 @@ class AgeDynamics(Stock):
     # Each year
 
     def _set_parameters(self) -> None:
-        self.life, self.schedule, self._ssb = self.biology.life(self.year), self.biology.schedule(self.year), None
+        (self.life, self.schedule), self._ssb = self.biology.in_year(self.year), None
 
     def _survivors(self) -> Floats:
         """Last year's, once they have grown older and moved."""
@@ -132,6 +134,14 @@ class AgeDynamics(Stock):
             if self.block.never_fished and not first:  # only the recruits are replayed
                 recruits, self.numbers = self.numbers[self.rows.recruits], self._survivors()
                 self.numbers[self.rows.recruits] = recruits
+
+    def state(self) -> State:
+        return State(self.numbers.copy(), dict(self.recruiting.spawned))
+
+    def begin_from(self, year: int, state: State) -> None:
+        self.year, self.numbers = year, dense(state.numbers, self.rows.count, self.size)
+        self.recruiting.spawned = {year: dense(ssb, self.size) for year, ssb in state.spawned.items()}
+        self._set_parameters()
 
     def _follow_assessment(self) -> None:
         """The first simulated year, which starts from the stated numbers or else from the assessment's survivors."""

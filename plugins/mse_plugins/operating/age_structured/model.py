@@ -5,9 +5,22 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, PlainValidator, ValidationInfo
 
-from mse_core.plugin import Block, Faults, Frame, Layout, OperatingModel, Setup, Unit, limits, setting, suggest
+from mse_core.plugin import (
+    Block,
+    Faults,
+    Frame,
+    Layout,
+    OperatingModel,
+    Population,
+    Setup,
+    Unit,
+    limits,
+    setting,
+    suggest,
+)
 from mse_plugins.operating.age_structured.agreement import Whole
 from mse_plugins.operating.age_structured.dynamics import AgeDynamics
+from mse_plugins.operating.age_structured.shared_past import WithSharedPast, years_alike
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.fleet_settings import Fleet
 from mse_plugins.operating.fishery.fleets import Fleets, Stop, fishing_on
@@ -34,6 +47,7 @@ class AgeStructured(OperatingModel):
 
     type: ClassVar[str] = "age_structured"
     cost: ClassVar[float] = 0.25
+    takes_copies: ClassVar[bool] = True
 
     stocks: dict[str, AnyStock] = setting(..., "The stocks, by name", min_length=1, max_length=limits.STOCKS)
     seasons: _Count | _Lengths = setting(1, "The number of equal seasons, or the share of the year that each takes")
@@ -133,7 +147,19 @@ class AgeStructured(OperatingModel):
                 stocks[name] = ProductionDynamics(stock, block.within(name), fleets, self.season_lengths)
         return stocks
 
-    def start(self, block: Block) -> Fishery:
+    def start(self, block: Block) -> Population:
+        frame, whole = block.frame, self._whole()
+        alike = [
+            years_alike(stock, whole.fleets_on(name)) if isinstance(stock, AgeStock) else 0
+            for name, stock in self.stocks.items()
+        ]
+        # The block's own fishery lives through the last year, and those that set the shares of the TAC.
+        last = min(frame.start_year + min(alike) - 1, frame.first_year - max(self.recent_shares or 0, 2))
+        if last <= frame.start_year or self.areas or block.never_fished:
+            return self._fishery(block)
+        return WithSharedPast(self._fishery, block, last)
+
+    def _fishery(self, block: Block) -> Fishery:
         stocks = self.dynamics(block)
         if self.areas:
             return Fishery(stocks, Areas(self.areas, stocks, block), block)

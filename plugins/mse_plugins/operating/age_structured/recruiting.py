@@ -18,12 +18,12 @@ class Recruiting:
         self._deviations = Deviations(self._stock.recruitment, biology.recruiting)
         self._multiplier: Floats = np.ones(biology.block.size)
         #: By year of spawning: the SSB, and what covariates multiply its recruits by.
-        self._spawned: dict[int, Floats] = {}
+        self.spawned: dict[int, Floats] = {}
         self._covariates: dict[int, Floats] = {}
 
     def note_spawning(self, year: int, ssb: Floats) -> None:
-        self._spawned[year] = ssb
-        for record in (self._spawned, self._covariates):
+        self.spawned[year] = ssb
+        for record in (self.spawned, self._covariates):
             record.pop(year - 1 - self._stock.lag, None)
 
     def note_covariates(self, year: int, predators: Mapping[str, Floats]) -> None:
@@ -36,7 +36,7 @@ class Recruiting:
 
     def go_on_from(self, year: int, recruits: Floats) -> None:
         """Make the residual of a year's known recruits the last of the series. Call it before any draw."""
-        expected = self.lagged(year) if self._stock.lag else self.from_ssb(year, self._spawned[year])
+        expected = self.lagged(year) if self._stock.lag else self.from_ssb(year, self.spawned[year])
         self._deviations.go_on_from(np.log(np.where(recruits > 0, ratio(recruits, expected, 1.0), 1.0)))
 
     def draw(self, year: int) -> None:
@@ -57,7 +57,7 @@ class Recruiting:
         stock, block = self._stock, self._biology.block
         first, spawned = block.frame.start_year, year - stock.lag
         if spawned >= first or not stock.past_ssb:
-            return self.from_ssb(year, self._spawned[max(spawned, first)])
+            return self.from_ssb(year, self.spawned[max(spawned, first)])
         return self.from_ssb(
             year, dense(stock.share * by_replicate(stock.past_ssb, block)[:, spawned - first], block.size)
         )

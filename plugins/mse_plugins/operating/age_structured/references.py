@@ -43,9 +43,11 @@ def references(
     """Those under the conditions expected when management begins. They are worked out once for all algorithms."""
     block, known = biology.block, kept(biology.block.facts, _Known)
     alike = not (biology.is_drawn or biology.settings.recruitment.differs_by_replicate() or predators)
-    key, holds_for = (name, str(assumed_m)), None if alike else (block.random.replicates, block.never_fished)
+    biology = biology if predators else biology.once
+    key = name, str(assumed_m)
+    holds_for = None if alike else (block.random.replicates, biology.block.size, block.never_fished)
     if key not in known or known[key][0] != holds_for:
-        found = equilibria(biology, block.expected_in(block.frame.first_year), predators)
+        found = equilibria(biology, biology.block.expected_in(block.frame.first_year), predators)
         points = (found if assumed_m is None else found.believing(assumed_m)).references()
         known[key] = holds_for, {point: values[:1] if alike else values for point, values in points.items()}
-    return {point: dense(values, block.size) for point, values in known[key][1].items()}
+    return {point: dense(block.random.copied(values), block.size) for point, values in known[key][1].items()}

@@ -9,7 +9,7 @@ from mse_core.kernels import Floats, added
 from mse_core.plugin import Block, Order, Population, figure
 from mse_plugins.operating.fishery.fleets import Fleets
 from mse_plugins.operating.fishery.mixing import Areas
-from mse_plugins.operating.fishery.stock import Harvest, Stock, Wish, wishes_of
+from mse_plugins.operating.fishery.stock import Harvest, State, Stock, Wish, wishes_of
 from mse_plugins.operating.fishery.view import View
 from mse_plugins.operating.fishery.year import Fished, Year
 
@@ -39,6 +39,19 @@ class Fishery(Population):
         for stock in self._stocks.values():
             stock.interact(self._stocks)
         self._fishers.begin_year(year)
+
+    def pass_over(self, year: int) -> None:
+        """A year of the history that another fishery lives through for this one."""
+        for stock in self._stocks.values():
+            stock.year = year
+
+    def state(self) -> dict[str, State]:
+        return {name: stock.state() for name, stock in self._stocks.items()}
+
+    def begin_from(self, year: int, states: Mapping[str, State]) -> None:
+        """Begin a year of the history as that other fishery, of one replicate, began it."""
+        for name, stock in self._stocks.items():
+            stock.begin_from(year, states[name])
 
     def _as_recorded(self, years: Mapping[str, Year]) -> Harvest:
         """A year of the history. What an assessment or each fleet's own record says overrules the fishers."""
@@ -111,6 +124,9 @@ class Fishery(Population):
                     catch[first].min()
                 )
             self._missed[name] |= missed
+
+    def history_cautions(self) -> Mapping[str, float]:
+        return dict(self._cautions)
 
     def cautions(self) -> Mapping[str, float]:
         return self._cautions | {text: 0.0 for stock in self._stocks.values() for text in stock.cautions()}

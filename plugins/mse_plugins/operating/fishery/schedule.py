@@ -4,6 +4,7 @@ A row is an area, a sex and an age. A gear is one fleet on one stock. Each array
 replicates, or one for each.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse_core.kernels import Flags, Floats, added, dense, ratio
+from mse_plugins.operating.fishery.steps import rates_by_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,15 @@ class Gears(NamedTuple):
         yields = {id(own): Yield(own.per_fish, dead) for own in self[1:] if isinstance(own, Yield)}
         return Gears(dead, *(yields[id(own)] for own in self[1:]))
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Gears":
+        """With each array changed along its axis of replicates. Yields that are one and the same stay so."""
+        dead, distinct = change(self.dead), {own for own in self[1:] if isinstance(own, Yield)}
+        yields: dict[object, Yield] = {own: Yield(change(own.per_fish), dead) for own in distinct}
+        return Gears(dead, *(yields[own] for own in (self.catch, self.landings, *self[3:5], self.tac)))
+
     def by_row(self, f: Floats) -> Floats:
         """The F by row, as a yearly rate, from that by gear."""
-        return added(dead * own for dead, own in zip(self.dead, f, strict=True))
+        return rates_by_row(dense(f), self.dead)
 
 
 class Season(NamedTuple):
@@ -79,6 +87,14 @@ class Schedule:
         alike = len(first.tac.per_fish) == len(first.reported_catch.per_fish) == 1
         return len(self.seasons) == 1 and alike and not self.pope and bool(self.in_quota.all())
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Schedule":
+        """With each array changed along its axis of replicates."""
+        seasons = tuple(
+            Season(length, duration, change(m), gears.mapped(change), None if movement is None else change(movement))
+            for length, duration, m, gears, movement in self.seasons
+        )
+        return Schedule(seasons, change(self.usual), change(self.level), self.in_quota, self.pope)
+
     def with_m(self, by_season: list[Floats]) -> "Schedule":
         return replace(self, seasons=tuple(own._replace(m=m) for own, m in zip(self.seasons, by_season, strict=True)))
 
@@ -106,13 +122,20 @@ class Schedule:
 
     @cached_property
     def _usual_rates(self) -> Floats:
-        return self.seasons[0].gears.dead * self.usual[0][:, None]
+        dead = self.seasons[0].gears.dead
+        return dead if self.usual.size == 1 and self.usual.item() == 1 else dead * self.usual[0][:, None]
 
     def rate_at(self, scale: Floats) -> Floats:
         """The first season's F by row, at these efforts."""
+        if scale.size == 1 and scale.item() == 1:
+            return self._usual_rates[0]
         if len(scale) == 1:
             return self._usual_rates[0] * scale[0]
         return added(rows * own for rows, own in zip(self._usual_rates, scale, strict=True))
+
+    def pattern_and_f(self, scale: Floats) -> tuple[Floats, Floats]:
+        """The same as two factors: one by row, and one by replicate."""
+        return (self._usual_rates[0], scale[0]) if len(scale) == 1 else (self.rate_at(scale), np.ones(1))
 
     def scale_for(self, level: Floats) -> Floats:
         """The efforts, by gear, that give the stock this F. Gears outside the quota stop at their usual effort."""
@@ -132,6 +155,9 @@ class Schedule:
     @cached_property
     def pattern(self) -> Floats:
         """The joint selectivity: the year's F by row for each unit of the stock's F, at the usual efforts."""
+        is_plain = len(self.seasons) == self.usual.size == self.level.size == 1 and self.usual_level.item() == 1
+        if is_plain and self.seasons[0].duration.min() >= 1:
+            return self._usual_rates[0]
         return ratio(self._over_the_year([season.gears.dead for season in self.seasons]), self.usual_level)
 
     def mean_per_fish(self, yields: list[Yield]) -> Floats:

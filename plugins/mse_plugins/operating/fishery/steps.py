@@ -6,31 +6,47 @@ or one for each. The loops run across a tile of replicates, and so on vector ins
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, exp, exposure, fma, inline, kernel, lean
+from mse_core.kernels import Flags, Floats, exp, exposures, fma, kernel, lean
 
-_TILE = 256
+_TILE = 128
+#: The most rounds of an allocation, and those in which it may leap. After them it closes in steadily.
+_ROUNDS, _LEAPS = 5000, 40
 #: Under Pope's equation, the largest share of a row that can be caught in a season.
 MOST_HARVESTED = 0.99
 
 
-@inline
-def _add(out: Floats, values: Floats, factor: Floats, first: int) -> None:
-    """`out += values * factor`, for the tile of replicates that starts at `first`."""
-    if len(factor) > 1:
-        own = factor[first:]
-        for j in range(len(out)):
-            out[j] = fma(values[j], own[j], out[j])
-    elif factor[0] != 0:
-        common = factor[0]
-        for j in range(len(out)):
-            out[j] = fma(values[j], common, out[j])
+@lean
+def _combine(out: Floats, values: Floats, start: int, factors: Floats, first: int) -> None:
+    """`out` is the sum, in order, of each row of `values` from `start` on, times that of `factors` from `first` on."""
+    stop, done = start + len(out), 0
+    for j in range(len(out)):
+        out[j] = 0.0
+    while factors.shape[1] == 1 and done + 4 <= len(values):  # four at a time, since storing the sum takes longest
+        a, b, c, d = factors[done, 0], factors[done + 1, 0], factors[done + 2, 0], factors[done + 3, 0]
+        w, x = values[done, start:stop], values[done + 1, start:stop]
+        y, z = values[done + 2, start:stop], values[done + 3, start:stop]
+        for j in range(len(out) if a != 0 or b != 0 or c != 0 or d != 0 else 0):
+            out[j] = fma(z[j], d, fma(y[j], c, fma(x[j], b, fma(w[j], a, out[j]))))
+        done += 4
+    for row in range(done, len(values)):
+        own, common = values[row, start:stop], factors[row, 0]
+        if factors.shape[1] > 1:
+            each = factors[row, first : first + len(out)]
+            for j in range(len(out)):
+                out[j] = fma(own[j], each[j], out[j])
+        elif common != 0:
+            for j in range(len(out)):
+                out[j] = fma(own[j], common, out[j])
 
 
 @lean
 def _fish_row(
     numbers: Floats, rate: Floats, m: Floats, first: int, span: float, pope: bool, exposed: Floats, survivors: Floats
 ) -> None:
-    """Baranov's equation (Gröger et al. 2007, eqs. 1 and 8), or Pope's (1972). The catch is `rate * exposed`."""
+    """Baranov's equation (Gröger et al. 2007, eqs. 1 and 8), or Pope's (1972). The catch is `rate * exposed`.
+
+    It uses up `rate`.
+    """
     natural = survivors  # until it is overwritten
     for j in range(len(rate)):
         natural[j] = m[first + j] if len(m) > 1 else m[0]
@@ -42,9 +58,11 @@ def _fish_row(
             survivors[j] = numbers[j] * half * (1 - sought * reached) * half
     else:
         for j in range(len(rate)):
-            survival, mean, _, _ = exposure(fma(survivors[j], span, rate[j] * span))
-            exposed[j] = numbers[j] * span * mean
-            survivors[j] = numbers[j] * survival
+            rate[j] = fma(natural[j], span, rate[j] * span)
+        exposures(rate, len(rate), survivors, exposed)
+        for j in range(len(rate)):
+            exposed[j] = numbers[j] * span * exposed[j]
+            survivors[j] = numbers[j] * survivors[j]
 
 
 @kernel
@@ -57,81 +75,99 @@ def fish_season(
         last = min(first + _TILE, numbers.shape[1])
         rate = work[: last - first]
         for row in range(len(numbers)):
-            for j in range(len(rate)):
-                rate[j] = 0.0
-            for gear in range(len(f)):
-                _add(rate, f[gear, first:last], dead[gear, row], first)
+            _combine(rate, f, first, dead[:, row], first)
             out = exposed[row, first:last], survivors[row, first:last]
             _fish_row(numbers[row, first:last], rate, m[row], first, duration[row], pope, out[0], out[1])
     return exposed, survivors
 
 
 @kernel
+def rates_by_row(f: Floats, dead: Floats) -> Floats:
+    """The F on each row, from all gears together."""
+    out = np.empty((dead.shape[1], f.shape[1]))
+    for first in range(0, f.shape[1], _TILE):
+        for row in range(len(out)):
+            _combine(out[row, first : first + _TILE], f, first, dead[:, row], first)
+    return out
+
+
+@kernel
 def catch_per_f(exposed: Floats, yields: Floats) -> Floats:
     """Each gear's catch for a unit of its F, as (gear, replicate). `yields` is (gear, row, replicate or 1)."""
-    out = np.zeros((len(yields), exposed.shape[1]))
-    _sum_yields(exposed, yields, out)
+    out = np.empty((len(yields), exposed.shape[1]))
+    for first in range(0, exposed.shape[1], _TILE):
+        for gear in range(len(yields)):
+            _combine(out[gear, first : first + _TILE], exposed, first, yields[gear], first)
     return out
 
 
 @lean
-def _sum_yields(exposed: Floats, yields: Floats, out: Floats) -> None:
-    for first in range(0, exposed.shape[1], _TILE):
-        last = min(first + _TILE, exposed.shape[1])
-        for gear in range(len(yields)):
-            for row in range(len(exposed)):
-                _add(out[gear, first:last], exposed[row, first:last], yields[gear, row], first)
-
-
-@lean
-def _allocate_tile(
+def _exposed(
     f: Floats,
-    quota: Floats,
-    free: Flags,
-    most: Floats,
     numbers: Floats,
     dead: Floats,
-    yields: Floats,
     m: Floats,
     duration: Floats,
     pope: bool,
     first: int,
+    out: Floats,
     work: Floats,
 ) -> None:
-    last = min(first + _TILE, numbers.shape[1])
-    lanes = last - first
-    rate, exposed, survivors = work[0, :lanes], work[1, :lanes], work[2, :lanes]
-    moving, moved, per_f = work[3, :lanes], work[4, :lanes], work[5:]
+    lanes = min(_TILE, numbers.shape[1] - first)
+    rate, survivors = work[4, :lanes], work[5, :lanes]
+    for row in range(len(numbers)):
+        _combine(rate, f, first, dead[:, row], first)
+        _fish_row(numbers[row, first : first + lanes], rate, m[row], first, duration[row], pope, out[row], survivors)
+
+
+@lean
+def _trials(
+    f: Floats, quota: Floats, free: Flags, most: Floats, yields: Floats, first: int, exposed: Floats, out: Floats
+) -> None:
+    """The F that would take each quota if the exposed fish stayed as they are."""
+    last = min(first + _TILE, f.shape[1])
+    for gear in range(len(f)):
+        trial, wanted, cap = out[gear, : last - first], quota[gear, first:last], most[gear, first:last]
+        sought = 0
+        for j in range(len(trial)):
+            trial[j] = 0.0 if free[gear] else f[gear, first + j]
+            sought += wanted[j] > 0
+        if free[gear] and sought:
+            _combine(trial, exposed, 0, yields[gear], first)
+            for j in range(len(trial)):
+                trial[j] = min(wanted[j] / max(trial[j], 1e-300), cap[j])
+
+
+@lean
+def _leap(f: Floats, trial: Floats, last: Floats, most: Floats, first: int, work: Floats, may_leap: bool) -> int:
+    """Move each F to its trial value, and on to where the last two rounds point (Anderson 1965).
+
+    `last` has the round before: its trial values, and then its steps. Returns how many replicates still move.
+    """
+    gears, lanes = len(f), min(_TILE, f.shape[1] - first)
+    moving, moved, along, length = work[0, :lanes], work[1, :lanes], work[2, :lanes], work[3, :lanes]
     for j in range(lanes):
-        moving[j] = 1.0
-    for _ in range(5000):
-        for gear in range(len(f)):
-            for j in range(lanes):
-                per_f[gear, j] = 0.0
-        for row in range(len(numbers)):
-            for j in range(lanes):
-                rate[j] = 0.0
-            for gear in range(len(f)):
-                _add(rate, f[gear, first:last], dead[gear, row], first)
-            _fish_row(numbers[row, first:last], rate, m[row], first, duration[row], pope, exposed, survivors)
-            for gear in range(len(f)):
-                if free[gear]:
-                    _add(per_f[gear, :lanes], exposed, yields[gear, row], first)
+        moved[j] = along[j] = length[j] = 0.0
+    for gear in range(gears):
+        own, tried, before = f[gear, first : first + lanes], trial[gear], last[gears + gear]
         for j in range(lanes):
-            moved[j] = 0.0
-        for gear in range(len(f)):
-            if free[gear]:
-                own, wanted, cap = f[gear, first:last], quota[gear, first:last], most[gear, first:last]
-                for j in range(lanes):
-                    trial = min(wanted[j] / max(per_f[gear, j], 1e-300), cap[j])
-                    moved[j] += 1.0 if abs(trial - own[j]) > 1e-11 * trial else 0.0
-                    own[j] = trial if moving[j] > 0 else own[j]
-        left = 0
+            step = tried[j] - own[j]
+            moved[j] += 1.0 if abs(step) > 1e-11 * tried[j] else 0.0
+            along[j] = fma(step, before[j] - step, along[j])
+            length[j] = fma(before[j] - step, before[j] - step, length[j])
+            before[j] = step
+    for j in range(lanes):
+        along[j] = min(max(along[j] / max(length[j], 1e-300), -0.5), 20.0) if may_leap & (moved[j] > 0) else 0.0
+    for gear in range(gears):
+        own, tried, before, cap = f[gear, first : first + lanes], trial[gear], last[gear], most[gear, first:]
         for j in range(lanes):
-            moving[j] = moving[j] if moved[j] > 0 else 0.0
-            left += moving[j] > 0
-        if not left:
-            break
+            further = max(min(fma(along[j], tried[j] - before[j], tried[j]), max(cap[j], tried[j])), 0.5 * tried[j])
+            own[j], before[j] = further if moving[j] > 0 else own[j], tried[j]
+    left = 0
+    for j in range(lanes):
+        moving[j] = moving[j] if moved[j] > 0 else 0.0
+        left += moving[j] > 0
+    return left
 
 
 @kernel
@@ -150,8 +186,14 @@ def allocate(
     """Raise the F of the `free` gears, from zero, until each takes its quota or reaches `most`.
 
     Each round sets F to the quota over the catch for a unit of F. More F on any gear lowers that catch for all, so the
-    rounds rise steadily to the answer. Each replicate stops on its own.
+    rounds reach the one answer from any start, and leaps only shorten the way. Each replicate stops on its own.
     """
-    work = np.empty((5 + len(f), _TILE))
+    exposed, work = np.empty((len(numbers), _TILE)), np.empty((6, _TILE))
+    trial, last = np.empty((len(f), _TILE)), np.empty((2 * len(f), _TILE))
     for first in range(0, numbers.shape[1], _TILE):
-        _allocate_tile(f, quota, free, most, numbers, dead, yields, m, duration, pope, first, work)
+        work[0], last[:] = 1.0, 0.0
+        for count in range(_ROUNDS):
+            _exposed(f, numbers, dead, m, duration, pope, first, exposed, work)
+            _trials(f, quota, free, most, yields, first, exposed, trial)
+            if not _leap(f, trial, last, most, first, work, 0 < count < _LEAPS):
+                break

@@ -51,6 +51,14 @@ class Harvest(NamedTuple):
     shares: Mapping[str, Mapping[str, Floats | float]]
 
 
+class State(NamedTuple):
+    """A stock at the start of a year."""
+
+    numbers: Floats
+    #: The SSB of the years whose recruits are still to come.
+    spawned: Mapping[int, Floats]
+
+
 def wishes_of(order: Order) -> list[Wish]:
     """By unit."""
     flags = [None] * order.value.shape[1] if order.by_quota is None else order.by_quota.T
@@ -123,6 +131,13 @@ class Stock(ABC):
     @abstractmethod
     def advance(self, year: int) -> None:
         """Move to the start of the year."""
+
+    def state(self) -> State:
+        raise NotImplementedError
+
+    def begin_from(self, year: int, state: State) -> None:
+        """In place of `advance`: start the year with one replicate's state in all."""
+        raise NotImplementedError
 
     def interact(self, stocks: Mapping[str, "Stock"]) -> None:  # noqa: B027
         """Feel the other stocks, once all have advanced."""

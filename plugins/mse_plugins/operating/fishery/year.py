@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, added, baranov, dense, ratio, solve_f, total
+from mse_core.kernels import Flags, Floats, added, baranov, dense, fish_year, ratio, solve_f, total
 from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season, Yield, moved
 from mse_plugins.operating.fishery.steps import MOST_HARVESTED, allocate, catch_per_f, fish_season
 
@@ -110,10 +110,23 @@ class SimplyFished(Fished):
     """A year of one season, in which the gears need not be told apart unless someone asks."""
 
     def __init__(self, numbers: Floats, schedule: Schedule, scale: Floats) -> None:
-        _, duration, m, _, _ = schedule.seasons[0]
-        self.rates, self.caught, survivors = [schedule.rate_at(scale)], np.empty_like(numbers), np.empty_like(numbers)
-        baranov(numbers, self.rates[0], m, duration, self.caught, survivors)
+        _, duration, m, gears, _ = schedule.seasons[0]
+        self._scale = scale
+        catch, survivors = fish_year(numbers, *schedule.pattern_and_f(scale), m, duration, gears.catch.per_fish[0])
+        if len(gears.catch.per_fish) == 1:
+            self.catch = catch
         super().__init__(schedule, schedule.usual * scale, schedule.level_at(scale), [numbers], survivors, [])
+
+    @cached_property
+    def rates(self) -> list[Floats]:
+        return [dense(self.schedule.rate_at(self._scale), *self.survivors.shape)]
+
+    @cached_property
+    def caught(self) -> Floats:
+        _, duration, m, _, _ = self.schedule.seasons[0]
+        caught, survivors = np.empty((2, *self.survivors.shape))
+        baranov(self.starts[0], self.rates[0], m, duration, caught, survivors)
+        return caught
 
     @property
     def exposed(self) -> list[Floats]:
@@ -123,7 +136,9 @@ class SimplyFished(Fished):
         return self._exposed
 
     def total(self, counting: Counting) -> Floats:
-        per_fish = counting(self.schedule.seasons[0].gears).per_fish
+        gears = self.schedule.seasons[0].gears
+        if len(per_fish := counting(gears).per_fish) == 1 and counting(gears) is gears.catch:
+            return self.catch
         return total(self.caught, per_fish[0]) if len(per_fish) == 1 else super().total(counting)
 
 
@@ -192,10 +207,13 @@ class Year(NamedTuple):
         fished = self.at_effort(scale)
         return fished.total(lambda gears: gears.reported_catch) if self.is_history else fished.counted
 
-    def quota_biomass(self) -> Floats:
-        """By row, what the whole stock would count as, where the schedule is simple."""
+    def quota_weight(self) -> Floats:
+        """By row, what each fish counts as, where the schedule is simple."""
         gears = self.schedule.seasons[0].gears
-        return self.numbers * (gears.reported_catch if self.is_history else gears.tac).per_fish[0]
+        return (gears.reported_catch if self.is_history else gears.tac).per_fish[0]
+
+    def quota_biomass(self) -> Floats:
+        return self.numbers * self.quota_weight()
 
     def solve(self, catch: Floats, moving: Floats, fixed: Floats | None, most: Floats) -> Floats:
         """The x in [0, most] at which the efforts `fixed + x * moving` take this catch."""
@@ -204,7 +222,9 @@ class Year(NamedTuple):
             return rising_to(catch, lambda x: self.counted(x * moving + (0.0 if fixed is None else fixed)), most)
         _, duration, m, _, _ = self.schedule.seasons[0]
         others = np.zeros((len(m), 1)) if fixed is None else self.schedule.rate_at(fixed)
-        return solve_f(catch, self.quota_biomass(), self.schedule.rate_at(moving), others, m, duration, most)
+        return solve_f(
+            catch, self.numbers, self.schedule.rate_at(moving), others, m, duration, most, self.quota_weight()
+        )
 
     def most_by_gear(self, max_f: float) -> Floats:
         """The F at which a gear alone, in one season, puts `max_f` on the row that it selects most."""

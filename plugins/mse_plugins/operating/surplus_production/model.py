@@ -15,6 +15,7 @@ class SurplusProduction(OperatingModel, ProductionParameters):
     """
 
     type: ClassVar[str] = "surplus_production"
+    takes_copies: ClassVar[bool] = True
 
     stock: str = setting("stock", "The stock's name")
     biomass_unit: str = setting("t", "For labels")
