@@ -37,6 +37,7 @@ from .contracts.harvest import (
     NoDataYet as NoDataYet,
     RuleCurve as RuleCurve,
 )
+from .contracts.long_run import planned_year as planned_year
 from .contracts.measure import Measure as Measure, NotApplicable as NotApplicable, Outcome as Outcome
 from .contracts.observation import ObservationModel as ObservationModel, RealData as RealData
 from .contracts.operating import (

@@ -83,6 +83,9 @@ class StockRecruit(Component):
         0.0, "Of the log deviations from one year to the next"
     )
     bias_correct: bool = setting(True, "If true the curve is the mean of recruitment; if false, its median")
+    cut_off: float | None = setting(
+        None, "Cut the log deviations off at this many of their s.d.; EqSim's is 3", "s.d.", gt=0, le=100
+    )
     last_deviation: Annotated[float | Draws, OrDraws(Annotated[float, Field(ge=-20, le=20)])] | None = setting(
         None, "`log(recruits / curve)` of the starting recruits; by default drawn as in any year"
     )
@@ -124,6 +127,7 @@ class StockRecruit(Component):
     def idle_keys(self, setup: Setup) -> Faults:
         if not self.is_noisy():
             yield "bias_correct", "sigma is 0"
+            yield "cut_off", "sigma is 0"
             if not self.last_deviation:
                 yield "autocorrelation", "sigma is 0"
         if not self.autocorrelation and not self.differs_by_replicate():

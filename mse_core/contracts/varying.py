@@ -18,6 +18,7 @@ from mse_core.contracts.biology import Link
 from mse_core.contracts.block import Block, kept
 from mse_core.contracts.draws import Draws
 from mse_core.contracts.frame import Frame
+from mse_core.contracts.long_run import planned_year
 from mse_core.contracts.settings import Settings, parts_of
 from mse_core.contracts.setup import Setup
 
@@ -85,8 +86,9 @@ class Varying(Settings):
     )
     choice: list[Any] | None = setting(None, "Base: one of these for each replicate", min_length=1)
     resample: list[Any] | None = setting(
-        None, "Base: one of these each year. A stock's parameters all take the same position", min_length=1
+        None, "Base: one of these each year. A stock's parameters share the position, by `group`", min_length=1
     )
+    group: str = setting("", "With `resample`: those of one group share a position, drawn apart from the rest")
     by_year: list[Any] | None = setting(None, "Base: one for each year of management; the last stays", min_length=1)
     start: int | None = setting(None, "The year of the first of `by_year`, if it is a year of the history")
     draws: list[Any] | None = setting(
@@ -191,18 +193,20 @@ class Varying(Settings):
         if self.draws:
             return rows[block.random.turns(len(rows))]
         if self.resample and year is not None:
-            return rows[block.random.pick("resample", year, len(rows))]
+            return rows[block.random.pick(f"resample/{self.group}" if self.group else "resample", year, len(rows))]
         first_year = block.frame.first_year
         if year is None and block.conditions:  # management's lasting conditions are those of its first year
             year = first_year if block.conditions.year == first_year - 1 else block.conditions.year
         if self.by_year and year is not None:
-            return rows[None, min(max(year - (first_year if self.start is None else self.start), 0), len(rows) - 1)]
+            elapsed = planned_year(year, block.frame) - (first_year if self.start is None else self.start)
+            return rows[None, min(max(elapsed, 0), len(rows) - 1)]
         return self.nominal()[None]
 
     def planned(self, year: int, frame: Frame) -> float:
         """The year's multiplier from the trend, step and cycle."""
-        factor = self.trend.at(year, frame) if self.trend else 1.0
-        if self.step:
+        held = planned_year(year, frame)
+        factor = self.trend.at(held, frame) if self.trend else 1.0
+        if self.step and self.step.year <= held:
             factor *= self.step.at(year)
         if self.cycle and year >= frame.first_year:
             factor *= 1 + self.cycle.at(year - frame.first_year)
@@ -221,6 +225,10 @@ class Varying(Settings):
     def faults_in(self, frame: Frame) -> Faults:
         if self.link and self.link.uses_length() and frame.layout and not frame.layout.individual_lengths:
             yield "link", "depends on length, which this operating model does not have"
+
+    def idle_keys(self, setup: Setup) -> Faults:
+        if not self.resample:
+            yield "group", "there is no `resample` beside it"
 
 
 def _within(settings: Any) -> list[Varying]:

@@ -619,6 +619,7 @@ ANY_CURVE = {
     "lag": 2,
     "autocorrelation": needs(NOISY),
     "bias_correct": needs(NOISY),
+    "cut_off": needs(NOISY, 0.5),
     "last_deviation": needs({"~.autocorrelation": 0.5}, 0.5),
     "covariates": Key({"x": 0.2}, DRIVERS),
 }
@@ -643,6 +644,7 @@ VARIED = f"{FISH}.natural_mortality"
 BASES = {
     base: Key([0.1, 0.4], {"~": {base: [0.2, 0.3]}}) for base in ("uniform", "choice", "resample", "by_year", "draws")
 }
+BASES["group"] = needs({"~": {"resample": [0.2, 0.3]}}, "fishery")
 BASES["start"] = needs({"~": {"by_year": [0.2, 0.3]}}, 1999)
 BASES |= {sex: Key(0.5, {f"{FISH}.sexes": 2, "~": {"female": 0.2, "male": 0.3}}) for sex in ("female", "male")}
 BASES["by_season"] = Key([0.2, 0.6], SEASONS | {"~": {"by_season": [0.2, 0.3]}})

@@ -18,6 +18,8 @@ from mse_plugins.importing.tidying import History, central
 
 Span = tuple[int, int]
 _FITS, _MOST_FITS = 200, 100_000
+#: The s.d. at which recruitment deviations are cut off, as in EqSim.
+CUT_OFF = 3
 
 
 def _span(option: str, given: Span | None, usual: Span, valid: Ints, least: int = 1) -> Span:
@@ -107,7 +109,8 @@ def fit_recruitment(source: Source, history: History, how: Fitting, limit: float
     source.assumed.append(
         f"Recruitment is fitted to {first} to {last}. Each replicate has one of {len(drawn)} bootstrap fits "
         f"({shares}), and goes on from its last residual. "
-        f"The median sigma is {sigma:.2f}, and the autocorrelation {correlation:.2f}."
+        f"The median sigma is {sigma:.2f}, and the autocorrelation {correlation:.2f}. "
+        f"Deviations are cut off at {CUT_OFF} s.d."
     )
     if fixed:
         source.assumed.append(f"The hockey stick's breakpoint is fixed at the SSB limit, {figure(fixed)}.")
@@ -149,7 +152,8 @@ def future_of(source: Source, history: History, years: Span | None, fbar: Span |
         tables["maturity"] = tables.maturity.where(t.age > 0, 0.0)
         source.assumed.append("Fish of age 0 do not spawn in the projection.")
     how = "drawn each year from" if resample else "the means of"
-    source.assumed.append(f"Biology and selectivity are {how} {span[0]} to {span[1]}.")
+    apart = " One year gives the weights, maturity and M, and another the selectivity and the share landed." * resample
+    source.assumed.append(f"Biology and selectivity are {how} {span[0]} to {span[1]}.{apart}")
     discards = "Landings and discards are kept apart, and the TAC covers both."
     source.assumed.append(discards if "landed_share" in t else "All of the catch is landed.")
     return Future(fbar, tables, resample)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mse_plugins.importing.assumptions import Future, Recruitment, mean_f
+from mse_plugins.importing.assumptions import CUT_OFF, Future, Recruitment, mean_f
 from mse_plugins.importing.document import Document
 from mse_plugins.importing.recruitment_fit import Fit
 from mse_plugins.importing.source import Source
@@ -15,6 +15,8 @@ from mse_plugins.importing.tidying import History, central, total
 
 YEARS = 30
 _KEYS = {"landed_share": "landed"}
+#: Resampled, these share a past year that is drawn apart from that of the biology.
+_FISHERY = ("selectivity", "landed_share")
 _SPAWNING = ("f_before_spawning", "m_before_spawning")
 _NUMBERS = {1.0: "fish", 1e3: "thousands", 1e6: "millions"}
 _WEIGHTS = {1e-3: "g", 1.0: "kg", 1e3: "t", 1e6: "thousand t", 1e9: "million t"}
@@ -54,7 +56,8 @@ def _parameter(run: Imported, document: Document, name: str, table: xr.DataArray
             for at, sex in enumerate(("female", "male"))
         }
     if "year" in table.dims:
-        return {"resample": document.stored(run.file(f"resampled_{name}"), central(table))}
+        group = {"group": "fishery"} if name.startswith(_FISHERY) else {}
+        return {"resample": document.stored(run.file(f"resampled_{name}"), central(table))} | group
     if "iter" in table.dims and float(abs(table - table.isel(iter=0)).max()) > 1e-9 * float(table.max()):
         return {"draws": document.stored(run.file(f"drawn_{name}"), table)}
     return central(table).values
@@ -103,7 +106,7 @@ def add_stock(
         "type": "bootstrap",
         **{key: fits | {"column": column, "missing": []} for key, column in columns.items()},
     }
-    curve |= {"in_turn": "iter" in t.numbers.dims or None, "bias_correct": False}
+    curve |= {"in_turn": "iter" in t.numbers.dims or None, "bias_correct": False, "cut_off": CUT_OFF}
     about = "Each replicate has one of the bootstrap fits. They are fitted on logs, so each curve is a median."
     document.add(f"{path}.recruitment", curve, about)
 
