@@ -13,5 +13,6 @@ from .workflows.compare import compare as compare
 from .workflows.keeping import clean as clean
 from .workflows.monitor import monitor as monitor
 from .workflows.optimise import optimise as optimise
+from .workflows.refpoints.points import refpoints as refpoints
 from .workflows.replay import replay as replay
 from .workflows.tune import tune as tune

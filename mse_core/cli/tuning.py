@@ -10,6 +10,7 @@ from mse_core.base.errors import InputError
 from mse_core.cli import options
 from mse_core.cli.console import print_json, print_table, warn
 from mse_core.cli.options import Constraints, Period, Scenarios, Stock, default_output, named_numbers
+from mse_core.cli.refpoints import refpoints
 
 
 def _tuned(found: dict[str, Any]) -> None:
@@ -109,4 +110,4 @@ def tune(
     raise typer.Exit(0 if found["feasible" if maximise else "reached"] and not found["failed"] else 1)
 
 
-COMMANDS = {"tune": tune}
+COMMANDS = {"tune": tune, "refpoints": refpoints}

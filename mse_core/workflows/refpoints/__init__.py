@@ -1,0 +1,1 @@
+"""Reference points by simulation, as ICES defines them."""

@@ -1,0 +1,112 @@
+"""Yield, SSB and risk against F, and the values of F that are read from them.
+
+Arrays that are `Sampled` have the sample itself first, and then the resamples of its replicates.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mse_core.base.arrays import Floats, ratio
+from mse_core.numerics.resampling import Resamples
+from mse_core.workflows.refpoints.simulation import LastYears
+
+Sampled: TypeAlias = Floats
+#: The share of the largest landings that bounds the range of Fmsy.
+RANGE = 0.95
+
+
+class Curve(NamedTuple):
+    """One run. Each array has the values of F on its last axis."""
+
+    f: Floats
+    landings_p50: Sampled
+    catch_p50: Floats
+    ssb_p5: Sampled
+    ssb_p50: Floats
+    below_blim: Floats
+    #: The percentile of SSB over Blim that is 1 at the run's point. Unlike a risk, it is not stuck at 0 or 1.
+    margin: Sampled
+    #: The median replicate's change in mean SSB, from the first half of the pooled years to the second.
+    drift: Sampled
+
+    @classmethod
+    def joined(cls, parts: Sequence["Curve"]) -> "Curve":
+        order = np.argsort(np.concatenate([part.f for part in parts]))
+        return cls(*(np.concatenate(arrays, axis=-1)[..., order] for arrays in zip(*parts, strict=True)))
+
+
+def _at_shares(ordered: NDArray[np.float32], shares: Floats) -> Floats:
+    place = np.clip(shares, 0.0, 1.0) * (len(ordered) - 1)
+    below, above = (ordered[rounded(place).astype(int)].astype(float) for rounded in (np.floor, np.ceil))
+    return below + place % 1 * (above - below)
+
+
+def percentile(values: NDArray[np.float32], level: float, resamples: Resamples) -> Sampled:
+    """Of all years and replicates together, from values as (year, replicate).
+
+    A resample that has more of its years below the percentile has its own that much lower in the order (Woodruff's
+    method), which spares sorting each.
+    """
+    ordered = np.sort(values, axis=None)
+    below = resamples.mean((values <= ordered[int(level * (len(ordered) - 1))]).sum(axis=0) / len(values))
+    return _at_shares(ordered, level + below[0] - below)
+
+
+def point_of_curve(f: float, years: LastYears, limit: Floats, risk: float, resamples: Resamples) -> Curve:
+    """From one case's years, as (year, replicate). `limit` is Blim by replicate, or NaN."""
+    landings, catch, ssb = years
+    ssb_p5 = percentile(ssb, 0.05, resamples)
+    if np.isnan(limit).any():
+        below, margin = np.nan, np.full_like(ssb_p5, np.nan)
+    else:
+        below, margin = np.mean(ssb < limit), percentile(ssb / limit.astype(np.float32), risk, resamples)
+    catch_p50, ssb_p50 = (_at_shares(np.sort(own, axis=None), np.array(0.5)) for own in (catch, ssb))
+    half = (len(ssb) + 1) // 2
+    drift = percentile(ratio(ssb[-half:].mean(axis=0), ssb[:half].mean(axis=0), 1.0)[None], 0.5, resamples) - 1
+    values = f, percentile(landings, 0.5, resamples), catch_p50, ssb_p5, ssb_p50, below, margin, drift
+    return Curve(*(np.asarray(own, float)[..., None] for own in values))
+
+
+def _between(f: Floats, values: Sampled, level: Floats, left: NDArray[np.intp], valid: NDArray[np.bool_]) -> Sampled:
+    """The F at which the straight line from the point `left` to the next meets the level."""
+    left, rows = np.clip(left, 0, len(f) - 2), np.arange(len(values))
+    share = ratio(level - values[rows, left], values[rows, left + 1] - values[rows, left])
+    return np.where(valid, f[left] + share * (f[left + 1] - f[left]), np.nan)
+
+
+def f_at_limit(curve: Curve) -> Sampled:
+    """The least F at which the run's share of years is below Blim. It is NaN outside the grid."""
+    first = (curve.margin < 1).argmax(axis=1)
+    return _between(curve.f, curve.margin, np.ones(len(first)), first - 1, first > 0)
+
+
+def f_msy(curve: Curve) -> Sampled:
+    """The top of a parabola through the largest landings and their neighbours. It is NaN at either end of the grid."""
+    landings = curve.landings_p50
+    best = landings.argmax(axis=1)
+    three = np.clip(best, 1, len(curve.f) - 2) + np.array([[-1], [0], [1]])
+    x, y = np.sqrt(curve.f)[three], landings[np.arange(len(best)), three]  # in the root of F, the top is less skewed
+    rise, fall = np.diff(y, axis=0) / np.diff(x, axis=0)
+    top = (x[0] + x[1]) / 2 + ratio(rise, rise - fall) * (x[2] - x[0]) / 2
+    return np.where(best == three[1], top**2, np.nan)
+
+
+def f_msy_range(curve: Curve) -> tuple[Sampled, Sampled]:
+    """The least and the greatest F that give 95% of the largest landings."""
+    landings, last = curve.landings_p50, len(curve.f) - 1
+    level, peaked = RANGE * landings.max(axis=1), np.isfinite(f_msy(curve))
+    enough = landings >= level[:, None]
+    least, greatest = enough.argmax(axis=1), last - enough[:, ::-1].argmax(axis=1)
+    return (
+        _between(curve.f, landings, level, least - 1, peaked & (least > 0)),
+        _between(curve.f, landings, level, greatest, peaked & (greatest < last)),
+    )
+
+
+def ssb_p5_at(curve: Curve, f: Sampled) -> Sampled:
+    """SSB falls about exponentially with F, so it is interpolated on logs."""
+    logs = np.log(np.maximum(curve.ssb_p5, 1e-300))
+    return np.exp([np.interp(own, curve.f, row, np.nan, np.nan) for own, row in zip(f, logs, strict=True)])

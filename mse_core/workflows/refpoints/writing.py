@@ -1,0 +1,117 @@
+"""Write reference points into a study file, keeping all else in it."""
+
+import re
+import textwrap
+import tomllib
+from collections.abc import Mapping, MutableMapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from mse_core.base.errors import InputError
+from mse_core.base.text import figure
+from mse_core.data.text import read_bytes, read_text
+from mse_core.results.files import replacing
+from mse_core.study.study import Study
+from mse_core.study.tables import Keys, nested
+from mse_core.workflows.refpoints.points import POINTS
+from mse_core.workflows.refpoints.setting import ices_triggers
+
+Found = Mapping[str, Any]
+_OWN = "#| "
+
+
+def _targets(found: Found) -> tuple[float, list[float]] | None:
+    """Fmsy and its range, none above Fp05, as ICES advises. None if there is no Fmsy, or no F is precautionary."""
+    curve = found["curves"].get("with_error_and_trigger")
+    if found["f_msy"] is None or curve is None or found["blim"] is None:
+        return None
+    if found["f_p05"] is None and curve["below_blim"][0] >= 0.05:
+        return None
+    cap = found["f_p05"] or float("inf")
+    lower, best, upper = (found[key] or found["f_msy"] for key in ("f_msy_lower", "f_msy", "f_msy_upper"))
+    capped = [float(f"{min(f, cap):.3g}") for f in (lower, best, upper)]
+    return capped[1], sorted(set(capped))
+
+
+def _changes(study: Study, found: Found) -> dict[Keys, object]:
+    """The new values of the ICES rules. A swept F stays swept, over the range."""
+    scenario, stock, changes = study.scenarios[found["scenario"]], found["stock"], dict[Keys, object]()
+    if (targets := _targets(found)) is None:
+        return changes
+    for name, triggers in ices_triggers(scenario, stock).items():
+        rule = scenario.tables["algorithms"][name]
+        of_unit = rule.get("by_unit", {}).get(stock)
+        apart = len(scenario.layout.units) > 1 or of_unit is not None
+        keys = ("algorithms", name, *(("by_unit", stock) if apart else ()))
+        swept = not apart and isinstance(rule["f_target"], dict)
+        changes[*keys, "f_target"] = {"sweep": targets[1]} if swept else targets[0]
+        if triggers != {found["btrigger"]}:
+            changes[*keys, "trigger"] = found["btrigger"]
+    return changes
+
+
+def _toml(value: object) -> str:
+    return f"{{ sweep = {value['sweep']} }}" if isinstance(value, dict) else repr(value)
+
+
+def _assign(document: MutableMapping[str, Any], keys: Keys, value: object) -> str:
+    """Returns what was there, as it was written."""
+    table = document
+    for depth, key in enumerate(keys[:-1]):
+        if key not in table:
+            inner = tomlkit.inline_table()
+            inner.update(nested(keys[depth + 1 :], value))
+            table[key] = inner
+            return ""
+        table = table[key]
+    old = tomlkit.inline_table()
+    if keys[-1] in table:
+        old.update({"value": table[keys[-1]].unwrap()})
+    table[keys[-1]] = tomlkit.value(_toml(value))
+    return old["value"].as_string() if old else ""
+
+
+def _record(found: Found) -> list[str]:
+    """The points and how they were found, as the lines of a comment."""
+    used = ("blim", "btrigger", "f_cv", "f_phi", "ssb_cv", "replicates", "years", "pooled_years", "seed")
+    method = ", ".join(f"{key} = {found[key]:.10g}" for key in used if found[key] is not None)
+    lines = textwrap.wrap(f"Scenario {found['scenario']}, {method}", 110)
+    for key in POINTS:
+        if found[key] is None:
+            lines.append(f"{key}: none, since {found['missing'][key]}")
+        else:
+            error = float(f"{found['mc_se'][key]:.2g}")
+            lines.append(f"{key} = {figure(found[key])} (Monte Carlo s.e. {figure(error)})")
+    return lines
+
+
+def write_points(study: Study, results: Sequence[Found]) -> list[str]:
+    """Put each stock's points at the end of the file, and set its ICES rules to them. Returns the changes."""
+    text, said = read_text(study.path), []
+    for found in results:
+        title = f"# Reference points of {found['stock']!r}, from `mse refpoints`, which replaces these lines:\n"
+        text = re.sub(f"\n*{re.escape(title)}({re.escape(_OWN)}.*(\n|$))*", "\n", text)
+        document, replaced = tomlkit.parse(text), []
+        for keys, value in _changes(study, found).items():
+            if keys[1] in document.get("algorithms", {}):
+                old = _assign(document, keys, value)
+                said.append(f"{'.'.join(keys)} = {_toml(value)}")
+                replaced += [f"# Before `mse refpoints`: {'.'.join(keys)} = {old}\n"] * (old not in ("", _toml(value)))
+        record = "".join(f"{_OWN}{line}\n" for line in _record(found))
+        text = f"{tomlkit.dumps(document).rstrip()}\n\n{''.join(replaced)}{title}{record}"
+    _replace(study, text)
+    return said
+
+
+def _replace(study: Study, text: str) -> None:
+    ends = "\r\n" if b"\r\n" in read_bytes(study.path) else "\n"
+    try:
+        tomllib.loads(text)
+    except ValueError:
+        raise InputError(study.path, "has a layout that --write cannot keep; copy the points in by hand") from None
+    target = Path(study.path).resolve()
+    with replacing(target) as temporary:
+        temporary.write_text(text, "utf-8", newline=ends)
+        temporary.chmod(target.stat().st_mode)
