@@ -88,6 +88,8 @@ def refpoints(
     names = list(dict.fromkeys(scenarios or ()))
     if write and (len(names) > 1 or changes):
         raise InputError("--write", "takes one scenario of the study as it is in its file, without --set")
+    if keys := sorted({text.partition("=")[0].strip() for text in changes or ()} & {"replicates", "years"}):
+        warn(f"--set {key} changes the study; the size of this simulation is --{key}" for key in keys)
     with redirect_stdout(sys.stderr):
         study = load_study(file, changes or ())
         chosen = [points.scenario_of(study, name) for name in names] or [points.scenario_of(study, None)]
@@ -100,7 +102,7 @@ def refpoints(
             for name in (own.layout.stocks if stock is None else [stock])
         ]
     for found in results:
-        warn(found["warnings"])
+        warn(f"'{found['stock']}', scenario {found['scenario']}: {text}" for text in found["warnings"])
         if as_json:
             warn(f"'{found['stock']}' has no {key}, since {why}" for key, why in found["missing"].items())
         else:

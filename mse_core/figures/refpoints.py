@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from mse_core.figures.style import COLOURS, LIMIT_COLOUR, key_band, legend, look, panels, styled
 
@@ -53,6 +54,8 @@ def reference_points(found: Mapping[str, Any]) -> Figure:
     landings.set(xlabel="Target F", ylabel=f"Median landings ({unit})", xlim=(0, right), ylim=(0, None))
     ssb.set(xlabel="Target F", ylabel=f"Median SSB ({unit})", ylim=(0, top or None))
     risk.set(xlabel="Target F", ylabel="Share of years below Blim", ylim=(0, 1.02))
+    risk.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    risk.set_yticks([0, 0.25, 0.5, 0.75, 1])
     if found["blim"] is None:
         risk.text(0.5, 0.5, "There is no Blim", ha="center", transform=risk.transAxes)
     legend(figure, handles)

@@ -30,7 +30,17 @@ def with_their_fits(study, source):
         "sigmas": fits.cv * np.sqrt(1 - fits.rho**2),
         "autocorrelations": fits.rho,
     }
-    return study.with_values({f"{CURVE}.{key}": own.tolist() for key, own in columns.items()} | {f"{CURVE}.in_turn": True})
+    return study.with_values(
+        {f"{CURVE}.{key}": own.tolist() for key, own in columns.items()} | {f"{CURVE}.in_turn": True}
+    )
+
+
+def with_their_landings_weights(study, source, years):
+    """Cod's oldest age has a weight of 0 in two years. The importer fills those gaps, but EqSim lands nothing then."""
+    rows = pd.read_csv(source / "stock.csv").query(f"slot == 'landings.wt' and {years[0]} <= year <= {years[1]}")
+    weights = rows.astype({"age": int}).pivot(index="year", columns="age", values="data").values
+    key = "operating_model.stocks.fish.landings_weight.resample"
+    return study if weights.all() else study.with_values({key: weights.tolist()})
 
 
 def share_of_largest_yield(source, f):

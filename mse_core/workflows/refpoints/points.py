@@ -1,6 +1,6 @@
 """`refpoints`: from a study to one stock's reference points."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -102,7 +102,14 @@ def _why_missing(key: str, curves: Mapping[str, Curve], no_trigger: str) -> str:
     return f"only {curve.below_blim[-1]:.1%} of years are below Blim even at F = {curve.f[-1]:g}"
 
 
-def _doubts(found: Mapping[str, Sampled], curve: Curve) -> Iterator[str]:
+def _doubts(found: Mapping[str, Sampled], curve: Curve, f_borne: Callable[[float], float]) -> Iterator[str]:
+    for f in [float(own[0]) for key, own in found.items() if key.startswith("f_")] or [float(curve.f[1])]:
+        if abs((borne := f_borne(f)) - f) > 0.02 * f:
+            yield (
+                f"the stock bears an F of {borne:.3g} when {f:.3g} is set, as with closed areas, shared fleets or "
+                "fleets outside the quota. The points are the F that is set"
+            )
+            break
     for key, own in found.items():
         if (lost := np.isnan(own).mean()) > 0.05:
             yield f"{key} does not exist in {lost:.0%} of the resamples, so its error is larger than stated"
@@ -157,9 +164,10 @@ def refpoints(
     grid, study = None if f_grid is None else _checked_grid(f_grid), as_study(study)
     chosen = scenario_of(study, scenario)
     stock, frame, seed = _stock_of(study, chosen, stock), chosen.frame, study.header.seed
-    limit, other_f, guess, notes, warnings = setting_of(chosen, stock, Random(seed, range(replicates)))
+    limit, other_f, guess, f_borne, notes = setting_of(chosen, stock, Random(seed, range(replicates)))
     limit = np.where(limit > 0, limit, np.nan) if blim is None else np.full(replicates, float(blim))
     trigger, no_trigger = _trigger_of(chosen, stock) if btrigger is None else (btrigger, "")
+    warnings = []
     if plans_changes(chosen):
         notes.append(f"Trends, steps and stated values stay as they are in {frame.last_year}, the study's last year.")
         if frame.years > years - pooled_years:
@@ -180,7 +188,7 @@ def refpoints(
     curves = scan.curves
     sampled = _read(curves)
     found = {key: own for key, own in sampled.items() if np.isfinite(own[0])}
-    warnings += _doubts(found, curves["with_error"])
+    warnings += _doubts(found, curves["with_error"], f_borne)
     return {
         **{key: float(found[key][0]) if key in found else None for key in POINTS},
         "mc_se": {key: float(standard_error(found[key][1:])) if key in found else None for key in POINTS},

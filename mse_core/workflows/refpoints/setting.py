@@ -1,5 +1,7 @@
 """What a study says of a stock's limit, its trigger, its neighbours and its changes over time."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +27,9 @@ class Setting(NamedTuple):
     other_f: tuple[float, ...]
     #: A guess at Fmsy, from the equilibrium if the model has one.
     guess: float
+    #: The F that the stock bears when it is set one.
+    f_borne: Callable[[float], float]
     notes: list[str]
-    warnings: list[str]
 
 
 def ices_triggers(scenario: Scenario, stock: str) -> dict[str, set[float]]:
@@ -94,20 +97,14 @@ def setting_of(scenario: Scenario, stock: str, random: Random) -> Setting:
         "Fleets that catch other stocks too stop when this one has its F.": unfished,
         "Fleets that catch other stocks too go on until this one has its F.": unfished + EXACT_MAX_F,
     }
-    several = len(columns) < len(layout.units)
-    guess = float(min(at_msy[at], 1.0) or 0.2)
-    tried = guess * np.array([0.25, 2.0])
-    borne = {
-        text: np.array([f_borne(f, other_f) for f in tried])
-        for text, other_f in list(choices.items())[: None if several else 1]
-    }
-    best = min(borne, key=lambda text: round(float(np.abs(borne[text] / tried - 1).max()), 2))
-    notes, warnings = [best] * several, []
-    if not np.allclose(borne[best], tried, rtol=0.02):
-        warnings.append(
-            f"'{stock}' bears an F of {borne[best][0]:.3g} when {tried[0]:.3g} is set, and {borne[best][1]:.3g} when "
-            f"{tried[1]:.3g} is, as with closed areas or fleets outside the quota. The points are the F that is set."
-        )
+    guess, several = float(min(at_msy[at], 1.0) or 0.2), len(columns) < len(layout.units)
+
+    def miss(text: str) -> float:
+        return round(max(abs(f_borne(f, choices[text]) / f - 1) for f in (guess / 4, guess, 4 * guess)), 2)
+
+    best = min(choices, key=miss) if several else next(iter(choices))
+    notes = [best] * several
     if not is_seen_alone(layout, stock):
         notes.append("It shares its areas with other stocks, so a trigger reads its SSB of the year before.")
-    return Setting(_limits(scenario, at, random, summary), tuple(choices[best].tolist()), guess, notes, warnings)
+    limit, other_f = _limits(scenario, at, random, summary), choices[best]
+    return Setting(limit, tuple(other_f.tolist()), guess, partial(f_borne, other_f=other_f), notes)

@@ -3,20 +3,20 @@
 import re
 import textwrap
 import tomllib
-from collections.abc import Mapping, MutableMapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from typing import Any
 
 import tomlkit
 
-from mse_core.base.errors import InputError
+from mse_core.base.errors import InputError, Problem
 from mse_core.base.text import figure
-from mse_core.data.text import read_bytes, read_text
+from mse_core.data.text import legacy_line, read_bytes, read_text
 from mse_core.results.files import replacing
-from mse_core.study.study import Study
+from mse_core.study.document import fill_references
+from mse_core.study.study import Study, build_study
 from mse_core.study.tables import Keys, nested
 from mse_core.workflows.refpoints.points import POINTS
-from mse_core.workflows.refpoints.setting import ices_triggers
+from mse_core.workflows.refpoints.setting import ICES_RULE, ices_triggers
 
 Found = Mapping[str, Any]
 _OWN = "#| "
@@ -42,8 +42,7 @@ def _changes(study: Study, found: Found) -> dict[Keys, object]:
         return changes
     for name, triggers in ices_triggers(scenario, stock).items():
         rule = scenario.tables["algorithms"][name]
-        of_unit = rule.get("by_unit", {}).get(stock)
-        apart = len(scenario.layout.units) > 1 or of_unit is not None
+        apart = len(scenario.layout.units) > 1 or stock in rule.get("by_unit", {})
         keys = ("algorithms", name, *(("by_unit", stock) if apart else ()))
         swept = not apart and isinstance(rule["f_target"], dict)
         changes[*keys, "f_target"] = {"sweep": targets[1]} if swept else targets[0]
@@ -87,31 +86,60 @@ def _record(found: Found) -> list[str]:
     return lines
 
 
-def write_points(study: Study, results: Sequence[Found]) -> list[str]:
-    """Put each stock's points at the end of the file, and set its ICES rules to them. Returns the changes."""
-    text, said = read_text(study.path), []
-    for found in results:
-        title = f"# Reference points of {found['stock']!r}, from `mse refpoints`, which replaces these lines:\n"
-        text = re.sub(f"\n*{re.escape(title)}({re.escape(_OWN)}.*(\n|$))*", "\n", text)
-        document, replaced = tomlkit.parse(text), []
-        for keys, value in _changes(study, found).items():
-            if keys[1] in document.get("algorithms", {}):
-                old = _assign(document, keys, value)
-                said.append(f"{'.'.join(keys)} = {_toml(value)}")
-                replaced += [f"# Before `mse refpoints`: {'.'.join(keys)} = {old}\n"] * (old not in ("", _toml(value)))
-        record = "".join(f"{_OWN}{line}\n" for line in _record(found))
-        text = f"{tomlkit.dumps(document).rstrip()}\n\n{''.join(replaced)}{title}{record}"
-    _replace(study, text)
-    return said
-
-
-def _replace(study: Study, text: str) -> None:
-    ends = "\r\n" if b"\r\n" in read_bytes(study.path) else "\n"
+def _read(study: Study) -> str:
+    """The file's text, if it can be written back with nothing lost."""
+    text = read_text(study.path)
+    if line := legacy_line(study.path):
+        raise InputError(study.path, [Problem(f"line {line}", "is not UTF-8; save the file as UTF-8 for --write")])
     try:
-        tomllib.loads(text)
-    except ValueError:
-        raise InputError(study.path, "has a layout that --write cannot keep; copy the points in by hand") from None
-    target = Path(study.path).resolve()
+        tomlkit.parse(text)
+    except ValueError as error:
+        raise InputError(study.path, f"is not strict TOML, which --write needs: {error}") from None
+    return text
+
+
+def _checked(study: Study, text: str) -> Study:
+    try:
+        return build_study(fill_references(tomllib.loads(text), study.path), study.path, study.plugins)
+    except (InputError, ValueError) as error:
+        lead = "is left as it was, since the points would break it; copy them in by hand"
+        raise InputError(study.path, f"{lead}. {error}") from None
+
+
+def _with_points(text: str, found: Found, changes: Mapping[Keys, object]) -> str:
+    title = f"# Reference points of {found['stock']!r}, from `mse refpoints`, which replaces these lines:\n"
+    document, replaced = tomlkit.parse(re.sub(f"{re.escape(title)}({re.escape(_OWN)}.*(\n|$))*", "", text)), []
+    for keys, value in changes.items():
+        if keys[1] in document.get("algorithms", {}) and (old := _assign(document, keys, value)) not in (
+            "",
+            _toml(value),
+        ):
+            replaced.append(f"# Before `mse refpoints`: {'.'.join(keys)} = {old}\n")
+    record = "".join(f"{_OWN}{line}\n" for line in _record(found))
+    return f"{tomlkit.dumps(document).rstrip()}\n\n{''.join(replaced)}{title}{record}"
+
+
+def _outcome(written: Study, found: Found, changes: Mapping[Keys, object]) -> Iterator[str]:
+    if _targets(found) is None:
+        yield f"No rule is set for '{found['stock']}': that needs an Fmsy, a Blim, a trigger and a precautionary F."
+    elif not changes:
+        yield f"No rule is set for '{found['stock']}', since it has no {ICES_RULE} of its own."
+    for keys, value in changes.items():
+        others = [name for name, own in written.scenarios.items() if _value_at(own.tables, keys) != value]
+        yield f"{'.'.join(keys)} = {_toml(value)}" + f", but not in the scenarios {', '.join(others)}" * bool(others)
+
+
+def _value_at(table: object, keys: Keys) -> object:
+    return _value_at(table.get(keys[0]), keys[1:]) if keys and isinstance(table, Mapping) else table
+
+
+def write_points(study: Study, results: Sequence[Found]) -> list[str]:
+    """Put each stock's points at the end of the file, and set its ICES rules to them. Returns what was set."""
+    text, changes = _read(study), [(found, _changes(study, found)) for found in results]
+    for found, own in changes:
+        text = _with_points(text, found, own)
+    written, target = _checked(study, text), study.path.resolve()
     with replacing(target) as temporary:
-        temporary.write_text(text, "utf-8", newline=ends)
+        temporary.write_text(text, "utf-8", newline="\r\n" if b"\r" in read_bytes(target) else "\n")
         temporary.chmod(target.stat().st_mode)
+    return [line for found, own in changes for line in _outcome(written, found, own)]
