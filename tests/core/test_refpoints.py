@@ -170,6 +170,7 @@ def test_bad_options_are_refused(options, message):
         refpoints(study({"operating_model.stocks.other": STOCK}), **{"stock": "fish"} | options)
 
 
+ICES = "{ type = 'ices_advice_rule', f_target = 1, trigger = 700 }"
 RULES = """
 # Réglé à la main
 [observations.estimate]
@@ -203,7 +204,7 @@ def test_writing_sets_the_ices_rules_and_loses_nothing(tmp_path):
         tmp_path, more="[scenarios.base]\n[scenarios.own]\nalgorithms.single.f_target = 0.5", newline="\r\n"
     )
     before = file.read_bytes()
-    found, said = write(file, blim=400, btrigger=750)
+    found, said = write(file, blim=900, btrigger=750)
     after, rules = file.read_bytes(), tomllib.loads(file.read_text("utf-8"))["algorithms"]
     assert found["f_msy_lower"] < found["f_p05"] < found["f_msy_upper"]
     capped = [min(found[key], found["f_p05"]) for key in ("f_msy_lower", "f_msy", "f_msy_upper")]
@@ -220,7 +221,7 @@ def test_writing_sets_the_ices_rules_and_loses_nothing(tmp_path):
         b"f_lim = ",
     ):
         assert kept in after
-    write(file, blim=400)
+    write(file, blim=900)
     assert file.read_bytes().split() == after.split()
 
 
@@ -244,9 +245,7 @@ def test_no_rule_is_set_where_no_f_is_precautionary(tmp_path):
     [
         ({"encoding": "cp1252"}, "save the file as UTF-8"),
         (
-            {
-                "more": "[scenarios.a]\nalgorithms.rule = { type = 'ices_advice_rule', f_target = 1, trigger = 700 }\n[scenarios.b]"
-            },
+            {"more": f"[scenarios.a]\nalgorithms.rule = {ICES}\n[scenarios.b]"},
             "by hand",
         ),
     ],

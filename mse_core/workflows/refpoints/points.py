@@ -116,7 +116,7 @@ def _doubts(found: Mapping[str, Sampled], curve: Curve, f_borne: Callable[[float
     for key in ("f_msy", "f_p05_without_trigger"):
         if key in found:
             drift = curve.drift[:, max(np.searchsorted(curve.f, found[key][0]) - 1, 0)]
-            if abs(drift[0]) > max(_MOST_DRIFT, 4 * standard_error(drift[1:])):
+            if abs(drift[0]) > _MOST_DRIFT + 3 * standard_error(drift[1:]):
                 change = f"changes by {drift[0]:+.0%} from the first half of the pooled years to the second"
                 yield f"the stock has not settled: near {key}, its SSB {change}. Give more --years"
                 return

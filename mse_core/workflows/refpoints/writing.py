@@ -52,12 +52,12 @@ def _changes(study: Study, found: Found) -> dict[Keys, object]:
 
 
 def _toml(value: object) -> str:
-    return f"{{ sweep = {value['sweep']} }}" if isinstance(value, dict) else repr(value)
+    return f"{{ sweep = {_toml(value['sweep'])} }}" if isinstance(value, dict) and "sweep" in value else repr(value)
 
 
 def _assign(document: MutableMapping[str, Any], keys: Keys, value: object) -> str:
-    """Returns what was there, as it was written."""
-    table = document
+    """Returns the value that it replaced, if that was another."""
+    table: Any = document
     for depth, key in enumerate(keys[:-1]):
         if key not in table:
             inner = tomlkit.inline_table()
@@ -65,11 +65,11 @@ def _assign(document: MutableMapping[str, Any], keys: Keys, value: object) -> st
             table[key] = inner
             return ""
         table = table[key]
-    old = tomlkit.inline_table()
-    if keys[-1] in table:
-        old.update({"value": table[keys[-1]].unwrap()})
+    old = table.unwrap().get(keys[-1])
+    if old == value:
+        return ""
     table[keys[-1]] = tomlkit.value(_toml(value))
-    return old["value"].as_string() if old else ""
+    return "" if old is None else _toml(old)
 
 
 def _record(found: Found) -> list[str]:
@@ -110,10 +110,7 @@ def _with_points(text: str, found: Found, changes: Mapping[Keys, object]) -> str
     title = f"# Reference points of {found['stock']!r}, from `mse refpoints`, which replaces these lines:\n"
     document, replaced = tomlkit.parse(re.sub(f"{re.escape(title)}({re.escape(_OWN)}.*(\n|$))*", "", text)), []
     for keys, value in changes.items():
-        if keys[1] in document.get("algorithms", {}) and (old := _assign(document, keys, value)) not in (
-            "",
-            _toml(value),
-        ):
+        if keys[1] in document.get("algorithms", {}) and (old := _assign(document, keys, value)):
             replaced.append(f"# Before `mse refpoints`: {'.'.join(keys)} = {old}\n")
     record = "".join(f"{_OWN}{line}\n" for line in _record(found))
     return f"{tomlkit.dumps(document).rstrip()}\n\n{''.join(replaced)}{title}{record}"
