@@ -38,13 +38,13 @@ class Curve(NamedTuple):
         return cls(*(np.concatenate(arrays, axis=-1)[..., order] for arrays in zip(*parts, strict=True)))
 
 
-def _at_shares(ordered: NDArray[np.float32], shares: Floats) -> Floats:
+def _at_shares(ordered: NDArray[np.floating], shares: Floats) -> Floats:
     place = np.clip(shares, 0.0, 1.0) * (len(ordered) - 1)
     below, above = (ordered[rounded(place).astype(int)].astype(float) for rounded in (np.floor, np.ceil))
     return below + place % 1 * (above - below)
 
 
-def percentile(values: NDArray[np.float32], level: float, resamples: Resamples) -> Sampled:
+def percentile(values: NDArray[np.floating], level: float, resamples: Resamples) -> Sampled:
     """Of all years and replicates together, from values as (year, replicate).
 
     A resample that has more of its years below the percentile has its own that much lower in the order (Woodruff's
@@ -62,7 +62,7 @@ def point_of_curve(f: float, years: LastYears, limit: Floats, risk: float, resam
     if np.isnan(limit).any():
         below, margin = np.nan, np.full_like(ssb_p5, np.nan)
     else:
-        below, margin = np.mean(ssb < limit), percentile(ssb / limit.astype(np.float32), risk, resamples)
+        below, margin = float(np.mean(ssb < limit)), percentile((ssb / limit).astype(np.float32), risk, resamples)
     catch_p50, ssb_p50 = (_at_shares(np.sort(own, axis=None), np.array(0.5)) for own in (catch, ssb))
     half = (len(ssb) + 1) // 2
     drift = percentile(ratio(ssb[-half:].mean(axis=0), ssb[:half].mean(axis=0), 1.0)[None], 0.5, resamples) - 1

@@ -84,7 +84,7 @@ def _dividing(grid: Floats, weights: Floats, count: int) -> Floats:
     roots, pieces = np.sqrt(grid + grid[1]), np.ones(len(grid) - 1, int)  # closer at low F, where curves bend most
     for _ in range(count if weights.any() else 0):
         pieces[(weights * np.diff(roots) / pieces).argmax()] += 1
-    inner = [np.linspace(*roots[step : step + 2], own + 1)[1:-1] for step, own in enumerate(pieces)]
+    inner = [np.linspace(roots[step], roots[step + 1], own + 1)[1:-1] for step, own in enumerate(pieces)]
     return np.setdiff1d(_rounded(np.concatenate(inner) ** 2 - grid[1]), grid)
 
 

@@ -58,7 +58,7 @@ def _held(driver: Driver, frame: Frame) -> Driver:
 
 def after_history(scenario: Scenario, random: Random, years: int) -> Callable[[], Population]:
     """Gives copies of the population as its history leaves it, each of which can be run for this many years."""
-    frame, model = LongRun(**vars(scenario.frame) | {"detail": ()}), scenario.operating_model
+    frame, model = LongRun(**vars(replace(scenario.frame, detail=()))), scenario.operating_model
     drivers = {name: _held(driver, frame) for name, driver in scenario.drivers.items()}
     block = replace(first_block(drivers, replace(frame, years=years), random), frame=frame)
     population = model.start(block.within("operating_model"))
