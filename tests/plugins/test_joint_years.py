@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.support import FISH, STOCK, simulated
+from mse_core import load_study
+from mse_plugins.importing.importer import import_stock
+from tests.support import CASES, FISH, STOCK, simulated
 
 CURVE = {"type": "constant", "mean": 1000, "sigma": 0.8, "autocorrelation": 0.6}
 SD = 0.8 / np.sqrt(1 - 0.6**2)
@@ -37,3 +39,11 @@ def test_the_cut_off_clips_each_deviation_and_leaves_the_series_as_it_was():
 
 def test_the_curve_stays_the_mean_of_recruitment_that_is_cut_off():
     assert np.exp(deviations(cut_off=1)).mean() == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_importer_draws_the_fishery_apart_and_cuts_deviations_off(tmp_path):
+    import_stock(CASES / "import/biology_jump", tmp_path / "stock.toml", name="fish", resample=True, fits=5)
+    stock = load_study(tmp_path / "stock.toml").scenarios["base"].operating_model.stocks["fish"]
+    assert stock.weight.group == stock.maturity.group == stock.natural_mortality.group != stock.selectivity.group
+    assert stock.recruitment.cut_off == 3
