@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
-    from benchmarks import commands, methods, report, sam
+    from benchmarks import commands, methods, refpoints, report, sam
 
     every = [
         methods.herring,
@@ -19,6 +19,7 @@ def main() -> int:
         sam.sam_refits,
         sam.sam_loop,
         sam.sam_coverage,
+        refpoints.refpoints,
         report.report,
     ]
     named = {
@@ -31,6 +32,9 @@ def main() -> int:
     )
     parser.add_argument(
         "--eqsim", nargs=2, metavar=("SCRIPT", "REPLICATE_YEARS"), help="an executable that runs EqSim, and its size"
+    )
+    parser.add_argument(
+        "--eqsim-refpoints", type=Path, metavar="SCRIPT", help="an executable that does EqSim's three runs on saithe"
     )
     options, met = parser.parse_args(), True
     if unknown := set(options.names) - set(named):

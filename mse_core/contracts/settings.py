@@ -78,7 +78,12 @@ class Component(Settings):
         return choices[name].model_validate(rest, context=context)
 
 
+OWN_PACKAGES = ("mse_core", "mse_plugins")
 _PLAIN = frozenset({type(None), bool, int, float, str})
+
+
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.split(".")[0] in OWN_PACKAGES
 
 
 def plain(value: Any) -> Any:

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from mse_core.base.machine import versions
-from mse_core.contracts.settings import Component, parts_of
+from mse_core.contracts.settings import OWN_PACKAGES, Component, is_built_in, parts_of
 from mse_core.discovery.local import Plugins
 
-_OWN = ("mse_core", "mse_plugins")
 _SOURCE = (".py", ".so", ".pyd")
 
 
@@ -38,7 +37,7 @@ def code_of(settings: Any, plugins: Plugins) -> dict[str, str]:
     """A hash of the code behind each component within `settings` that is not built in."""
     code = {}
     for kind in {type(part) for part in parts_of(settings) if isinstance(part, Component)}:
-        if kind.__module__.split(".")[0] not in _OWN:
+        if not is_built_in(kind):
             bases = [base for base in kind.__mro__ if issubclass(base, Component)]
             hashes = [plugins.digest(base) or _package_digest(base.__module__.split(".")[0]) for base in bases]
             code[f"{kind.kind}/{kind.type}"] = digest(hashes)
@@ -46,7 +45,7 @@ def code_of(settings: Any, plugins: Plugins) -> dict[str, str]:
 
 
 def own_code() -> list[Any]:
-    return [versions(), *map(_package_digest, _OWN)]
+    return [versions(), *map(_package_digest, OWN_PACKAGES)]
 
 
 def fingerprint(keys: Iterable[str], *others: Any) -> str:

@@ -6,14 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from mse_core.contracts.harvest import HarvestAlgorithm
-from mse_core.contracts.settings import plain
-from mse_core.study.model import Run
+from mse_core.contracts.settings import is_built_in, parts_of, plain
+from mse_core.study.model import Run, Scenario
+
+
+def takes_copies(scenario: Scenario) -> bool:
+    """Whether its truth can hold several copies of the replicates. Code that is not built in is never asked to."""
+    model = scenario.operating_model
+    return model.takes_copies and all(is_built_in(type(part)) for part in parts_of(model))
 
 
 def company(run: Run) -> str | None:
     """What the runs of a scenario must have in common to run side by side; None for one that runs alone."""
     algorithm = run.tuning.algorithm
-    if not (run.scenario.operating_model.takes_copies and algorithm.by_replicate) or run.tuning.by_unit:
+    if not (algorithm.by_replicate and takes_copies(run.scenario)) or run.tuning.by_unit:
         return None
     unset = {key: getattr(algorithm, key) is None for key in algorithm.by_replicate}
     return json.dumps(plain(algorithm) | unset, default=repr)

@@ -35,14 +35,6 @@ def with_their_fits(study, source):
     )
 
 
-def with_their_landings_weights(study, source, years):
-    """Cod's oldest age has a weight of 0 in two years. The importer fills those gaps, but EqSim lands nothing then."""
-    rows = pd.read_csv(source / "stock.csv").query(f"slot == 'landings.wt' and {years[0]} <= year <= {years[1]}")
-    weights = rows.astype({"age": int}).pivot(index="year", columns="age", values="data").values
-    key = "operating_model.stocks.fish.landings_weight.resample"
-    return study if weights.all() else study.with_values({key: weights.tolist()})
-
-
 def share_of_largest_yield(source, f):
     curve = pd.read_csv(source / "curves.csv").query("run == 'with_error'")
     return np.interp(f, curve.f, curve.landings_p50) / curve.landings_p50.max()

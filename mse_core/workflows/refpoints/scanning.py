@@ -1,17 +1,18 @@
 """Choose the values of F for each run, and simulate them."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mse_core.base.arrays import Floats
 from mse_core.base.errors import RunError
+from mse_core.loop.side_by_side import takes_copies
 from mse_core.numerics.resampling import Resamples
 from mse_core.study.model import Scenario
 from mse_core.workflows.refpoints.curves import Curve, f_at_limit, f_msy, f_msy_range, point_of_curve
-from mse_core.workflows.refpoints.simulation import Case, Design, LastYears, Simulation
+from mse_core.workflows.refpoints.simulation import Case, Design, LastYears, simulate_cases
 
 #: No point is sought outside these values of F.
 LEAST_F, MOST_F = 0.001, 5.0
@@ -34,13 +35,16 @@ class Scan:
         self.runs, self.curves = runs, dict[str, Curve]()
         count, size = len(limit), scenario.operating_model.block_size()
         self._blocks = [range(start, min(start + size, count)) for start in range(0, count, size)]
-        self._simulation = lru_cache(1)(partial(Simulation, scenario, design))
+        self._simulate = partial(simulate_cases, scenario, design)
+        self._together = max(size // count, 1) if takes_copies(scenario) else 1
         self._batch = max(_HELD // (count * design.pooled), 1)
         self._limit, self._resamples = limit, Resamples(count, np.arange(count))
         self._subject = f"'{design.stock}' in the scenario '{scenario.name}'"
 
     def _years(self, cases: Sequence[Case]) -> list[LastYears]:
-        by_block = [[self._simulation(block).run(case) for case in cases] for block in self._blocks]
+        step = -(-len(cases) // -(-len(cases) // self._together))
+        groups = [cases[start : start + step] for start in range(0, len(cases), step)]
+        by_block = [[own for group in groups for own in self._simulate(block, group)] for block in self._blocks]
         return [LastYears(*np.concatenate(parts, axis=-1)) for parts in zip(*by_block, strict=True)]
 
     def add(self, grids: Mapping[str, Floats]) -> None:
@@ -81,11 +85,11 @@ def _enclose(scan: Scan) -> None:
 
 def _dividing(grid: Floats, weights: Floats, count: int) -> Floats:
     """`count` more values. Each goes to the step of the grid whose pieces are then widest, by its weight."""
-    roots, pieces = np.sqrt(grid + grid[1]), np.ones(len(grid) - 1, int)  # closer at low F, where curves bend most
+    pieces = np.ones(len(grid) - 1, int)
     for _ in range(count if weights.any() else 0):
-        pieces[(weights * np.diff(roots) / pieces).argmax()] += 1
-    inner = [np.linspace(roots[step], roots[step + 1], own + 1)[1:-1] for step, own in enumerate(pieces)]
-    return np.setdiff1d(_rounded(np.concatenate(inner) ** 2 - grid[1]), grid)
+        pieces[(weights * np.diff(grid) / pieces).argmax()] += 1
+    inner = [np.linspace(grid[step], grid[step + 1], own + 1)[1:-1] for step, own in enumerate(pieces)]
+    return np.setdiff1d(_rounded(np.concatenate(inner)), grid)
 
 
 def _spanning(grid: Floats, top: float, count: int) -> Floats:
@@ -95,25 +99,25 @@ def _spanning(grid: Floats, top: float, count: int) -> Floats:
     return np.union1d(np.setdiff1d(ends, grid), _dividing(ends, 1.0 * (ends[:-1] < 0.9 * top), count - len(ends)))
 
 
-def _beside(grid: Floats, points: Sequence[float], count: int) -> Floats:
-    """Values that make the grid `count` long, in the steps that hold the points."""
-    holds = np.isin(np.arange(1, len(grid)), np.searchsorted(grid, points))
-    return _dividing(grid, 1.0 * holds, count - len(grid))
+def _beside_the_limit(curve: Curve, count: int) -> Floats:
+    """Values that make the grid `count` long, in the step that holds the F of the run's risk, or else in any."""
+    holds = np.arange(1, len(curve.f)) == np.searchsorted(curve.f, f_at_limit(curve)[0])
+    return _dividing(curve.f, 1.0 * (holds | ~holds.any()), count - len(curve.f))
 
 
 def search(scan: Scan, guess: float, count: int) -> None:
     """Simulate `count` values of F in each run, or as many more as it takes to enclose its points.
 
-    F is doubled and halved from a guess at Fmsy. Three quarters of the values then span the points, and the rest
-    go beside them.
+    F is doubled and halved from a guess at Fmsy. Three quarters of the values then span the points evenly, so that
+    the range of Fmsy is read as in EqSim. The rest go where the risk reaches its bound, since SSB falls steeply there.
     """
     scan.add(dict.fromkeys(scan.runs, _rounded(np.clip(guess, 0.01, 1.0) * np.array([0, 0.5, 1, 2]))))
     _enclose(scan)
     rough = {name: _crossings(name, curve) for name, curve in scan.curves.items()}
     for_yield = max([*rough["with_error"], *np.nan_to_num(f_msy(scan.curves["with_error"])[:1])]) or MOST_F
     highest = {name: max([for_yield, *rough["exact"], *own]) for name, own in rough.items()}
-    highest["with_error"] = min(highest["with_error"], 2 * for_yield)
+    highest["with_error"] = min(highest["with_error"], 1.3 * for_yield)
     tops = {name: min(1.25 * f, MOST_F) for name, f in highest.items()}
     scan.add({name: _spanning(own.f, tops[name], count - count // 4) for name, own in scan.curves.items()})
     _enclose(scan)
-    scan.add({name: _beside(own.f, _crossings(name, own), count) for name, own in scan.curves.items()})
+    scan.add({name: _beside_the_limit(own, count) for name, own in scan.curves.items()})

@@ -70,13 +70,13 @@ def _limits(scenario: Scenario, at: int, random: Random, of_few: dict[str, Float
     size, few = len(random.replicates), of_few.get("ssb_limit")
     if few is None or not (np.ptp(few[:, at]) > 0 or any_drawn(scenario.operating_model)):
         return np.full(size, np.nan if few is None else few[0, at])
-    return _summary(after_history(scenario, random, 2)(), scenario, size)["ssb_limit"][:, at]
+    return _summary(after_history(scenario, random, 2), scenario, size)["ssb_limit"][:, at]
 
 
 def setting_of(scenario: Scenario, stock: str, random: Random) -> Setting:
     """Other stocks are fished at their own Fmsy, unless shared fleets would then keep this one from its F."""
     layout, at, columns = scenario.layout, scenario.layout.stocks.index(stock), columns_of(scenario.layout, stock)
-    fresh = after_history(scenario, Random(random.seed, range(_FEW)), 2)
+    fresh = partial(after_history, scenario, Random(random.seed, range(_FEW)), 2)
 
     def f_borne(f: float, other_f: Floats) -> float:
         """When its units are set this F."""

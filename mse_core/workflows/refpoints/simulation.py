@@ -1,19 +1,18 @@
 """Fish one stock at a target F for many years, on the operating model alone."""
 
-from collections.abc import Callable
-from copy import deepcopy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mse_core.base.arrays import Floats, added
+from mse_core.base.arrays import Floats, added, dense, ratio
+from mse_core.contracts.block import kept
 from mse_core.contracts.drivers import Driver, first_block
 from mse_core.contracts.frame import Frame, Layout
 from mse_core.contracts.long_run import LongRun
 from mse_core.contracts.operating import EXACT_MAX_F, Order, Population
-from mse_core.contracts.settings import parts_of
 from mse_core.numerics.random import Random, autoregress
 from mse_core.study.model import Scenario
 
@@ -49,6 +48,10 @@ class LastYears(NamedTuple):
     ssb: NDArray[np.float32]
 
 
+class _LongRunFacts(dict[Any, Any]):
+    """Kept apart from those of the study's own runs, whose drivers are not held."""
+
+
 def _held(driver: Driver, frame: Frame) -> Driver:
     """The driver with a level that stays as in the study's last year. Its cycle, noise and regimes go on."""
     level = driver.model_copy(update={"cycle": None, "regimes": None, "scale": 1.0}).expected(frame)[0]
@@ -56,17 +59,17 @@ def _held(driver: Driver, frame: Frame) -> Driver:
     return driver.model_copy(update=listed | {"mean": 0.0, "trend": 0.0, "shifts": []})
 
 
-def after_history(scenario: Scenario, random: Random, years: int) -> Callable[[], Population]:
-    """Gives copies of the population as its history leaves it, each of which can be run for this many years."""
+def after_history(scenario: Scenario, random: Random, years: int) -> Population:
+    """The population as its history leaves it, which can be run for this many years."""
     frame, model = LongRun(**vars(replace(scenario.frame, detail=()))), scenario.operating_model
     drivers = {name: _held(driver, frame) for name, driver in scenario.drivers.items()}
     block = replace(first_block(drivers, replace(frame, years=years), random), frame=frame)
+    block = replace(block, facts=kept(scenario.facts, _LongRunFacts))
     population = model.start(block.within("operating_model"))
     for year in range(frame.start_year, frame.first_year):
         population.begin_year(year)
         population.fish(None)
-    frozen = {id(part): part for part in (*parts_of(model), frame, block.facts, block.drivers)}
-    return lambda: deepcopy(population, dict(frozen))
+    return population
 
 
 def columns_of(layout: Layout, stock: str) -> list[int]:
@@ -100,36 +103,28 @@ def _errors(design: Design, random: Random, years: range) -> tuple[Floats, Float
     return on_f, np.exp(design.ssb_cv * np.array([random.normal("ssb", year) for year in years]))
 
 
-class Simulation:
-    """A block of replicates, at the end of their history.
-
-    All cases meet the same random numbers, and the stock's are those that a run of the study gives it.
-    """
-
-    def __init__(self, scenario: Scenario, design: Design, replicates: range) -> None:
-        random, first = Random(design.seed, replicates), scenario.frame.first_year
-        self._layout, self._design, self._years = scenario.layout, design, range(first, first + design.years)
-        self._fresh = after_history(scenario, random, design.years)
-        self._f_error, self._ssb_error = _errors(design, random.within("refpoints"), self._years)
-        self._other_f = np.tile(design.other_f, (len(replicates), 1))
-
-    def run(self, case: Case) -> LastYears:
-        layout, stock, size = self._layout, self._design.stock, len(self._other_f)
-        at, columns, alone = layout.stocks.index(stock), columns_of(layout, stock), is_seen_alone(layout, stock)
-        orders = np.tile(self._other_f, (len(self._years), 1, 1))
-        orders[..., columns] = case.f * self._f_error[..., None] if case.with_error else case.f
-        population, ssb = self._fresh(), np.full(size, np.inf)
-        kept = LastYears(*np.empty((3, self._design.pooled, size), np.float32))
-        for row, (year, order) in enumerate(zip(self._years, orders, strict=True)):
-            population.begin_year(year)
-            if case.trigger:
-                seen = _coming_ssb(population, layout, stock) if alone else ssb
-                order[:, columns] *= np.minimum(seen * self._ssb_error[row] / case.trigger, 1.0)[:, None]
-            population.fish(Order("f", np.minimum(order, EXACT_MAX_F)))
-            if (place := row - len(self._years) + self._design.pooled) >= 0 or not alone:
-                outcome = population.outcome()
-                ssb = outcome["ssb"][:, at].copy()
-            if place >= 0:
-                kept.landings[place] = outcome.get("landings", outcome["catch"])[:, at]
-                kept.catch[place], kept.ssb[place] = outcome["catch"][:, at], ssb
-        return kept
+def simulate_cases(scenario: Scenario, design: Design, replicates: range, cases: Sequence[Case]) -> list[LastYears]:
+    """Run cases side by side. All meet the same random numbers, and the stock's are those of a run of the study."""
+    layout, first, random = scenario.layout, scenario.frame.first_year, Random(design.seed, replicates, "", len(cases))
+    at, columns = layout.stocks.index(design.stock), columns_of(layout, design.stock)
+    alone, years = is_seen_alone(layout, design.stock), range(first, first + design.years)
+    f_error, ssb_error = _errors(design, random.once().within("refpoints"), years)
+    # As (case, 1), so that they spread over replicates.
+    target, trigger, with_error = (np.array(own)[:, None] for own in zip(*cases, strict=True))
+    population, ssb = after_history(scenario, random, design.years), np.full(random.size, np.inf)
+    last = np.empty((3, design.pooled, random.size), np.float32)
+    for row, year in enumerate(years):
+        population.begin_year(year)
+        f = target * np.where(with_error, f_error[row], 1.0)
+        if trigger.any():
+            seen = (_coming_ssb(population, layout, design.stock) if alone else ssb).reshape(f.shape) * ssb_error[row]
+            f *= np.minimum(ratio(seen, trigger, 1.0), 1.0)
+        order = dense(design.other_f, random.size, len(layout.units))
+        order[:, columns] = f.reshape(-1, 1)
+        population.fish(Order("f", np.minimum(order, EXACT_MAX_F)))
+        if (place := row - len(years) + design.pooled) >= 0 or not alone:
+            outcome = population.outcome()
+            ssb = outcome["ssb"][:, at].copy()
+        if place >= 0:
+            last[:, place] = outcome.get("landings", outcome["catch"])[:, at], outcome["catch"][:, at], ssb
+    return [LastYears(*own) for own in np.split(last, len(cases), axis=-1)]

@@ -145,6 +145,15 @@ def future_of(source: Source, history: History, years: Span | None, fbar: Span |
         selectivity=pattern.sel(year=slice(*span)).fillna(last_open)
     )
     for role in (role for role in tables if "weight" in str(role)):  # zero stands for an age that was not sampled
+        if role == "landings_weight" and resample:  # each year is drawn as it stands, as in EqSim
+            unweighed = central((tables[role] == 0) * tables.get("landed_share", 1.0) * tables.catch_weight) > 0
+            if unweighed.any():
+                ages = ", ".join(map(str, t.age[unweighed.any([own for own in unweighed.dims if own != "age"])].values))
+                source.doubts.append(
+                    f"Some of the resampled years have a landings weight of 0, at ages {ages}, so what is landed of "
+                    "them counts as discards. If those are gaps, fill them in resampled_landings_weight.csv."
+                )
+            continue
         sampled = t[role].where(t[role] > 0)
         usual = sampled.sel(year=slice(*span)).mean("year").fillna(sampled.mean("year")).fillna(0.0)
         tables[role] = tables[role].where(tables[role] > 0, usual)

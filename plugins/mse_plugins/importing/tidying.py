@@ -106,11 +106,12 @@ def _filled(source: Source, role: str, table: xr.DataArray, years: Ints, ages: I
         raise InputError(source.folder, f"{name} has values that are negative{' or above 1' * (role in _SHARES)}")
     table = (table if "year" in table.dims else table.expand_dims(year=years)).reindex(age=ages, method="ffill")
     zeros_are_gaps = "weight" in role and "assessment" not in source.files and not source.config_file
+    zeros_are_gaps &= not (role == "landings_weight" and source.is_assessed)  # its own landings have them
     table = (table.where(table > 0) if zeros_are_gaps else table).reindex(year=np.union1d(table.year, years))
     empty = ages[table.isnull().all([axis for axis in table.dims if axis != "age"]).values]
     if len(empty) and role == "natural_mortality":
         raise InputError(source.folder, f"{name} has no value in any year for age {empty[0]}")
-    if (gaps := int(central(table.sel(year=needed)).isnull().sum())) and role in BIOLOGY:
+    if (gaps := int(central(table.sel(year=needed)).isnull().sum())) and role in (*BIOLOGY, "landings_weight"):
         none = f" Ages with none ({', '.join(map(str, empty))}) take 0." * bool(len(empty))
         source.assumed.append(f"Values missing from {name}: {gaps}. They take the nearest year's.{none}")
     filled = _nearest_year(table).fillna(float(role == "landed_share")).sel(year=years)

@@ -23,6 +23,7 @@ def curve_faults(curve: Curve) -> Faults:
 def idle_curve_keys(curve: Curve, has_margin: bool) -> Faults:
     if not has_margin:
         yield from all_idle("the target has no probability", "sigma", "autocorrelation", "bias_correct")
+    yield "cut_off", "a plan's margin takes the deviations uncut"
     yield "last_deviation", "a plan assumes no deviation from the curve"
     for key, part in walk(curve):
         if isinstance(part, Varying):
