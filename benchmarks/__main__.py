@@ -7,9 +7,12 @@ from tempfile import TemporaryDirectory
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
-    from benchmarks import commands, methods, refpoints, report, sam
+    from benchmarks import commands, methods, refpoints, report, sam, studies, tuna
 
     every = [
+        studies.tunings,
+        tuna.albacore,
+        tuna.albacore_grid,
         methods.herring,
         methods.cla,
         methods.compromise,

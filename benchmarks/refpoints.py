@@ -6,10 +6,10 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.timing import LIBRARY, Figure, mse, usage
+from benchmarks.studies import SAITHE
+from benchmarks.timing import Figure, mse, usage
 from mse_plugins.importing.importer import import_stock
 
-SAITHE = LIBRARY.parents[1] / "shared/data/eqsim/north_sea_saithe"
 #: Three runs of 26 values of F, 1,000 replicates and 200 years: the command's default.
 REPLICATE_YEARS = 3 * 26 * 1000 * 200
 

@@ -9,7 +9,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import mse_core
+
 LIBRARY = Path(__file__).parents[1] / "scenarios"
+SHARED = Path(__file__).parents[2] / "shared"
 
 
 class Figure(NamedTuple):
@@ -46,6 +49,13 @@ def cpu_seconds(*works: Callable[[], Any], repeats: int = 5) -> list[float]:
             work()
             own.append(time.process_time() - began)
     return [statistics.median(own[1:]) for own in times]
+
+
+def rate(path: Path, changes: dict[str, object], repeats: int = 7, **options: Any) -> float:
+    """Millions of replicate-years a CPU second through `run()`. Each run has a fresh study, which has kept nothing."""
+    studies = [mse_core.load_study(path, changes, **options) for _ in range(repeats + 1)]
+    work = len(list(studies[0].runs())) * studies[0].replicates * len(studies[0].years)
+    return work / 1e6 / cpu_seconds(lambda: mse_core.run(studies.pop(), workers=1), repeats=repeats)[0]
 
 
 class Usage(NamedTuple):

@@ -13,6 +13,9 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 def ratio(top: Any, bottom: Any, otherwise: Any = 0.0) -> Floats:
     """`top / bottom`, and `otherwise` where the bottom is zero."""
+    if type(bottom) is np.ndarray and type(otherwise) is float and np.count_nonzero(bottom) == bottom.size:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.asarray(top / bottom)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(bottom == 0, otherwise, np.divide(top, bottom))
 
@@ -26,6 +29,8 @@ def dense(values: Any, *shape: int) -> Floats:
 
 def added(arrays: Iterable[Floats]) -> Floats:
     """The sum in order. NumPy's own order depends on the layout, and so on the size of a block."""
+    if type(arrays) is np.ndarray and len(arrays) == 1:
+        return np.asarray(arrays[0] + 0)
     return np.asarray(sum(arrays))
 
 

@@ -119,6 +119,8 @@ class Need:
     annual: bool = False
     #: Whether `years` counts the years that the observations span, however many there are.
     spans: bool = False
+    #: The only extras that it reads of years before the newest; None for all. The engine need not keep the others.
+    past_extras: tuple[str, ...] | None = None
 
     def is_met_by(self, years: Sequence[int] | Ints) -> bool:
         """Whether observations in these years are enough to start."""

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.base.arrays import Flags, Floats, known_mean
+from mse_core.base.arrays import Flags, Floats
 from mse_core.base.errors import dotted
 from mse_core.base.validation import Faults, setting
 from mse_core.contracts.data import Data, Need
@@ -16,6 +16,7 @@ from mse_core.contracts.operating import EXACT_MAX_F
 from mse_core.contracts.settings import Settings, all_idle
 from mse_core.contracts.setup import Setup
 from mse_core.contracts.short_term import Forecast
+from mse_core.numerics.means import geometric_mean, mean_over_years
 from mse_core.numerics.random import Random
 
 
@@ -73,13 +74,11 @@ class Forecasting(Settings):
             yield "intermediate", "the estimate is always of the year of advice"
 
     def mean_recruits(self, estimate: StockEstimate) -> Floats:
-        past = np.concatenate([estimate.past_numbers[..., 0], estimate.numbers[:, :1]], axis=1)
-        known = past if self.recruitment_years is None else past[:, -self.recruitment_years - 1 :]
-        if self.recruitment_years is not None and known.shape[1] > self.recruitment_years:
-            known = np.where(np.isnan(known[:, -1:]), known[:, :-1], known[:, 1:])
-        if self.recruitment == "arithmetic":
-            return known_mean(known)
-        return np.exp(known_mean(np.log(np.maximum(known, 1e-300))))
+        count = self.recruitment_years or estimate.past_numbers.shape[1] + 1
+        years = [*estimate.past_numbers[:, -count:, 0].T, estimate.numbers[:, 0]]
+        if len(years) > count:  # the oldest counts only where the newest is not known
+            years[0] = np.where(np.isnan(years[-1]), years[0], np.nan)
+        return mean_over_years(np.array(years)) if self.recruitment == "arithmetic" else geometric_mean(years)
 
     def _intermediate_f(self, data: Data, forecast: Forecast) -> Floats:
         """F in the forecast's year, which is past. A year whose own TAC is not known takes the last."""

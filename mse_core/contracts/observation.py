@@ -1,7 +1,7 @@
 """Observation models turn the truth into data."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -67,6 +67,12 @@ class ObservationModel(Component):
     @abstractmethod
     def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
         """This year's `values` and any extras, each with the replicate first."""
+
+    def observe_some(
+        self, truth: Truth, unit: Unit, year: int, block: Block, extras: Collection[str]
+    ) -> Mapping[str, Floats]:
+        """The same in a year of which only the values and these extras will be read."""
+        return self.observe(truth, unit, year, block)
 
     def after_fishing(self) -> bool:
         """Whether it depends on the year's fishing, and so cannot inform that year's advice."""

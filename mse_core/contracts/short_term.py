@@ -10,7 +10,8 @@ from mse_core.base.arrays import Floats, dense, known_mean, ratio
 from mse_core.contracts.data import Belief
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.contracts.operating import EXACT_MAX_F
-from mse_core.numerics.catch import baranov, grow_older, solve_f, total
+from mse_core.numerics.catch import fish_year, grow_older, solve_f, total
+from mse_core.numerics.means import mean_over_years
 from mse_core.numerics.reference_points import Ages, PerRecruit
 
 
@@ -40,7 +41,7 @@ class Forecast:
 
     def __init__(self, estimate: StockEstimate, f_years: int, recruits: Any) -> None:
         self.estimate, self.year, self.size = estimate, estimate.year, len(estimate.numbers)
-        ages, recent = estimate.ages, known_mean(estimate.past_f[:, -f_years:])
+        ages, recent = estimate.ages, mean_over_years(estimate.past_f[:, -f_years:].transpose(1, 2, 0)).T
         if estimate.selectivity is None:
             closed = ~(recent > 0).any(axis=1, keepdims=True)
             pattern = np.where(closed, _fishing_pattern(estimate.past_f, f_years), recent) if closed.any() else recent
@@ -48,8 +49,7 @@ class Forecast:
         else:
             selectivity = ages.scaled(estimate.selectivity)
         self.f_status_quo = _level(ages, recent, selectivity)
-        #: F in the year before `year`.
-        self.last_f = _level(ages, known_mean(estimate.past_f[:, -1:]), selectivity)
+
         counted = estimate.catch_weight if estimate.tac_weight is None else estimate.tac_weight
         vectors = estimate.numbers, selectivity, estimate.natural_mortality, counted
         self.numbers, self.selectivity, self._m, self.tac_weight = (dense(vector.T) for vector in vectors)
@@ -58,6 +58,11 @@ class Forecast:
         self.first_numbers = self.numbers
         #: Where the estimated stock could not have given the TAC of a year since.
         self.overdrawn = np.zeros(self.size, bool)
+
+    @cached_property
+    def last_f(self) -> Floats:
+        """F in the year before `year`."""
+        return _level(self.estimate.ages, known_mean(self.estimate.past_f[:, -1:]), self.selectivity.T)
 
     def belief(self) -> Belief:
         estimate = self.estimate
@@ -74,18 +79,16 @@ class Forecast:
         )
 
     def _fished(self, f: Any) -> tuple[Floats, Floats]:
-        caught = np.empty_like(self.numbers)
-        survivors = np.empty_like(self.numbers)
-        baranov(self.numbers, self.selectivity * f, self._m, self.estimate.ages.duration, caught, survivors)
-        return total(caught, self.tac_weight), survivors
+        rows = self._m, self.estimate.ages.duration, self.tac_weight
+        return fish_year(self.numbers, self.selectivity, dense(f, self.size), *rows)
 
     def catch_at(self, f: Any) -> Floats:
         return self._fished(f)[0]
 
     def f_for(self, catch: Any) -> Floats:
         """The F that takes this catch, or the solver's bound where none does."""
-        rows = self.numbers * self.tac_weight, self.selectivity, np.zeros_like(self._m), self._m
-        return solve_f(dense(catch, self.size), *rows, self.estimate.ages.duration, np.full(self.size, EXACT_MAX_F))
+        rows = self.numbers, self.selectivity, np.zeros((len(self._m), 1)), self._m, self.estimate.ages.duration
+        return solve_f(dense(catch, self.size), *rows, np.full(self.size, EXACT_MAX_F), self.tac_weight)
 
     def after(self, f: Any, recruits: Any) -> "Forecast":
         """The stock a year later."""
@@ -100,8 +103,15 @@ class Forecast:
 
     def ssb(self, f: Any = 0.0) -> Floats:
         """At spawning time, under this F."""
-        alive = self.estimate.ages.to_spawning((self.selectivity * f).T, self._m.T)
-        return total(self.numbers, dense((alive * self.estimate.weight * self.estimate.maturity).T))
+        if self.estimate.ages.spawns_at_start:
+            return total(self.numbers, self._spawning)
+        return total(
+            self.numbers, dense(self.estimate.ages.to_spawning((self.selectivity * f).T, self._m.T).T * self._spawning)
+        )
+
+    @cached_property
+    def _spawning(self) -> Floats:
+        return np.ascontiguousarray(self.estimate.weight.T * self.estimate.maturity.T, float)
 
     def biomass(self, ages: tuple[int, int] | None = None) -> Floats:
         span = self.estimate.ages.span(*ages) if ages else slice(None)

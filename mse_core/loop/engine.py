@@ -48,11 +48,11 @@ class _Record:
 class _Observers:
     """The data of all units, and the surveys made for them this year."""
 
-    def __init__(self, run: Run, population: Population, block: Block) -> None:
-        self.units = {
-            name: Observer(run.streams(name), population.truth(name), unit, block.within(f"observations/{name}"))
-            for name, unit in run.scenario.layout.units.items()
-        }
+    def __init__(self, run: Run, population: Population, block: Block, whole: bool) -> None:
+        self.units: dict[str, Observer] = {}
+        for name, unit in run.scenario.layout.units.items():
+            own, brief = block.within(f"observations/{name}"), {} if whole else run.brief_streams(name)
+            self.units[name] = Observer(run.streams(name), population.truth(name), unit, own, brief)
         self.surveys = np.zeros((block.size, len(self.units)), bool)
 
     def observe(self, year: int, after_advice: bool = False, after_fishing: bool = False) -> None:
@@ -119,7 +119,7 @@ def simulate_together(
     frame, scenario, random = run.frame, run.scenario, Random(run.seed, replicates, copies=len(runs))
     block = replace(first_block(scenario.drivers, frame, random), facts=scenario.facts)
     population = scenario.operating_model.start(block.within("operating_model"))
-    observers = _Observers(run, population, block)
+    observers = _Observers(run, population, block, whole=bool(trace) or managed_by is not Manager)
     years = range(frame.start_year, frame.last_year + 1)
     manager = managed_by(
         algorithms_of(runs, len(replicates)), years, frame.first_year, block.random.within("algorithm")

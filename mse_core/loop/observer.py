@@ -1,5 +1,6 @@
 """Collect a management unit's data as the years pass."""
 
+from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from mse_core.contracts.data import Series
 from mse_core.contracts.frame import Unit
 from mse_core.contracts.observation import ObservationModel
 from mse_core.contracts.operating import Truth
+from mse_core.study.model import Reading
 
 
 def read_only(array: Any) -> Any:
@@ -39,9 +41,15 @@ class Stream:
             for name, value in model.with_extras(values).items():
                 self._store(name, np.shape(value))[self._rows[year]] = value
 
+    def _empty(self, shape: tuple[int, ...]) -> Floats:
+        return np.full((len(self._years), self._block.size, *shape), np.nan)
+
+    def _seen(self, year: int) -> Mapping[str, Floats]:
+        return self.model.observe(self._truth, self._unit, year, self._block)
+
     def _store(self, name: str, shape: tuple[int, ...]) -> Floats:
         if name not in self._stores:
-            self._stores[name] = np.full((len(self._years), self._block.size, *shape), np.nan)
+            self._stores[name] = self._empty(shape)
             self._views[name] = read_only(self._stores[name].swapaxes(0, 1))
         return self._stores[name]
 
@@ -50,7 +58,7 @@ class Stream:
         if year not in self._simulated or year not in self._rows:
             return False
         made = requested if self.model.awaits_request(year, self._block.frame) else True
-        for name, values in self.model.observe(self._truth, self._unit, year, self._block).items():
+        for name, values in self._seen(year).items():
             store = self._store(name, np.shape(values)[1:])
             if year not in self._real or np.isnan(store[self._rows[year]]).all():
                 store[self._rows[year]] = values
@@ -65,11 +73,53 @@ class Stream:
         return Series(self.model.gives, self._years[:count], extras.pop("values"), extras, self._info)
 
 
+class BriefStream(Stream):
+    """A stream of which the algorithm reads most extras only in the newest year that it may use.
+
+    Those are not copied or kept for longer. What is kept has the replicate last in memory, as the kernels want it.
+    """
+
+    def __init__(self, model: ObservationModel, truth: Truth, unit: Unit, block: Block, reading: Reading) -> None:
+        super().__init__(model, truth, unit, block)
+        self._kept = reading.past_extras
+        wait = model.lag + reading.management_lag
+        self._newest: deque[tuple[int, dict[str, Floats]]] = deque(maxlen=wait + 1)
+        self._first_read = max((own for own in self._rows if own <= block.frame.first_year - wait), default=-np.inf)
+
+    def _empty(self, shape: tuple[int, ...]) -> Floats:
+        return np.moveaxis(np.full((len(self._years), *shape, self._block.size), np.nan), -1, 1)
+
+    def _seen(self, year: int) -> Mapping[str, Floats]:
+        if year < self._first_read:
+            seen = self.model.observe_some(self._truth, self._unit, year, self._block, self._kept)
+        else:
+            seen = super()._seen(year)
+            self._newest.append(
+                (year, {name: read_only(own)[:, None] for name, own in seen.items() if name != "values"})
+            )
+        return {name: own for name, own in seen.items() if name == "values" or name in self._kept}
+
+    def known_in(self, year: int) -> Series:
+        series = super().known_in(year)
+        newest = next((extras for own, extras in self._newest if len(series) and own == series.years[-1]), {})
+        return Series(series.kind, series.years, series.values, {**newest, **series.extras}, series.info)
+
+
 class Observer:
     """The streams of one unit, and the calls for surveys that are still open."""
 
-    def __init__(self, models: Mapping[str, ObservationModel], truth: Truth, unit: Unit, block: Block) -> None:
-        self._streams = {name: Stream(model, truth, unit, block.within(name)) for name, model in models.items()}
+    def __init__(
+        self,
+        models: Mapping[str, ObservationModel],
+        truth: Truth,
+        unit: Unit,
+        block: Block,
+        brief: Mapping[str, Reading],
+    ) -> None:
+        self._streams: dict[str, Stream] = {}
+        for name, model in models.items():
+            given = model, truth, unit, block.within(name)
+            self._streams[name] = BriefStream(*given, brief[name]) if name in brief else Stream(*given)
         self._open = {name: np.zeros(block.size, bool) for name in models}
         self._size = block.size
 

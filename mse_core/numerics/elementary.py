@@ -84,14 +84,21 @@ def exp(x: float) -> float:
 
 
 @inline
+def mantissa_and_exponent(x: float) -> tuple[float, float]:
+    """Of a positive number, to base 2. The mantissa is within a factor of the root of 2 from 1."""
+    mantissa, exponent = _split(x)
+    return mantissa, exponent - (2.0**52 + 1023)
+
+
+@inline
 def log(x: float) -> float:
     """The logarithm of a positive number to about 1e-12, by the series of the inverse hyperbolic tangent."""
-    mantissa, exponent = _split(x)
+    mantissa, exponent = mantissa_and_exponent(x)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s
     s4 = s2 * s2
     series = fma(fma(fma(s4, 2 / 13, fma(s2, 2 / 11, 2 / 9)), s4, fma(s2, 2 / 7, 2 / 5)), s4, fma(s2, 2 / 3, 2.0))
-    return fma(exponent - (2.0**52 + 1023), _LN2_HIGH + _LN2_LOW, s * series)
+    return fma(exponent, _LN2_HIGH + _LN2_LOW, s * series)
 
 
 @inline

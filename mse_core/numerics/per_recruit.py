@@ -5,7 +5,7 @@ import numpy as np
 from mse_core.base.arrays import Floats
 from mse_core.numerics.elementary import exp
 from mse_core.numerics.jit import kernel
-from mse_core.numerics.survival import exposure
+from mse_core.numerics.survival import exposure, exposures
 
 #: Rows of a schedule, which is (replicate, row, age).
 SELECTIVITY, M, YIELD_WEIGHT, WEIGHT, MATURITY, F_BEFORE, M_BEFORE = range(7)
@@ -41,11 +41,31 @@ def _per_recruit(f: float, schedule: Floats, oldest: int) -> tuple[float, float,
 
 @kernel
 def per_recruit(f: Floats, schedules: Floats, oldest: int) -> Floats:
-    """The four results of `_per_recruit` for F of shape (replicate, value)."""
-    out = np.empty((4, f.shape[0], f.shape[1]))
+    """Yield, SSB and biomass as `_per_recruit` gives them, for F of shape (replicate, value)."""
+    out, lanes, ages = np.zeros((3, f.shape[0], f.shape[1])), f.shape[1], schedules.shape[2]
+    alive, z, survival, mean = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
     for i in range(f.shape[0]):
-        for j in range(f.shape[1]):
-            out[0, i, j], out[1, i, j], out[2, i, j], out[3, i, j] = _per_recruit(f[i, j], schedules[i], oldest)
+        alive[:] = 1.0
+        for age in range(ages):
+            s, m, weight = schedules[i, SELECTIVITY, age], schedules[i, M, age], schedules[i, WEIGHT, age]
+            f_before, m_before = s * schedules[i, F_BEFORE, age], m * schedules[i, M_BEFORE, age]
+            landed, spawning = s * schedules[i, YIELD_WEIGHT, age], weight * schedules[i, MATURITY, age]
+            for j in range(lanes):
+                z[j] = m + f[i, j] * s
+            exposures(z, lanes, survival, mean)
+            for j in range(lanes if age == ages - 1 and oldest != DIES else 0):
+                caught = alive[j] / z[j]
+                alive[j] /= z[j] * mean[j] if oldest == ACCUMULATES else 1.0
+                mean[j] = caught / alive[j] if alive[j] > 0 else 0.0
+            for j in range(lanes):
+                out[0, i, j] += alive[j] * landed * f[i, j] * mean[j]
+                out[2, i, j] += alive[j] * weight
+                z[j] = alive[j] * spawning
+                alive[j] *= survival[j]
+            for j in range(lanes if f_before or m_before else 0):
+                z[j] *= exp(-f[i, j] * f_before - m_before)
+            for j in range(lanes):
+                out[1, i, j] += z[j]
     return out
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mse_core.base.arrays import Floats, dense, ratio
+from mse_core.base.arrays import Floats, added, dense, ratio
 
 #: The highest F at which a reference point is looked for.
 F_SEARCH_LIMIT = 10.0
@@ -45,7 +45,10 @@ class Ages:
 
     def fbar(self, f: Floats) -> Floats:
         """The mean of F over `fbar_ages`, which are on the last axis; without them, the highest F."""
-        return f.max(axis=-1) if self.fbar_ages is None else dense(f[..., self.span(*self.fbar_ages)]).mean(axis=-1)
+        if self.fbar_ages is None:
+            return f.max(axis=-1)
+        ages = range(f.shape[-1])[self.span(*self.fbar_ages)]
+        return added(f[..., age] for age in ages) / len(ages)
 
     def scaled(self, selectivity: Floats) -> Floats:
         """Selectivity such that F is the mean over `fbar_ages`; without them, unchanged."""
@@ -141,7 +144,7 @@ class PerRecruit(Lifetime):
         self.size = len(self._schedules)
 
     def on_grid(self, f: Floats) -> Floats:
-        return self._kernels.per_recruit(f, self._schedules, self._oldest)[[0, 2, 3]]
+        return self._kernels.per_recruit(f, self._schedules, self._oldest)
 
     def at_start_of_year(self) -> "PerRecruit":
         twin = copy(self)

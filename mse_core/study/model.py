@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from mse_core.base import limits
 from mse_core.base.validation import Faults, setting
@@ -13,7 +13,7 @@ from mse_core.contracts.frame import Frame, Layout
 from mse_core.contracts.harvest import HarvestAlgorithm
 from mse_core.contracts.observation import ObservationModel
 from mse_core.contracts.operating import ImplementationModel, OperatingModel
-from mse_core.contracts.settings import Settings, plain
+from mse_core.contracts.settings import Settings, is_built_in, parts_of, plain
 from mse_core.study.constraints import Constraint
 
 _BLOCK_VALUES = 15_000_000
@@ -107,6 +107,13 @@ class Scenario:
         return plain(parts | {"drivers": dict(self.drivers)})
 
 
+class Reading(NamedTuple):
+    """How much of a stream an algorithm reads."""
+
+    past_extras: frozenset[str]
+    management_lag: int
+
+
 @dataclass(frozen=True)
 class Run:
     """One scenario managed by one tuning."""
@@ -134,12 +141,24 @@ class Run:
         read = {name for need in self.algorithms[unit].all_needs() for name in need.among(kinds)}
         return {name: model for name, model in offered.items() if name in read}
 
+    def brief_streams(self, unit: str) -> dict[str, Reading]:
+        """The streams that need not be kept whole. Outside code may read more than it says, so it is given all."""
+        algorithm, streams = self.algorithms[unit], self.streams(unit)
+        kinds, brief = {name: model.gives for name, model in streams.items()}, {}
+        for name, model in streams.items():
+            read = [need.past_extras for need in algorithm.all_needs() if name in need.among(kinds)]
+            parts = parts_of([algorithm, model, self.scenario.operating_model]) if None not in read else ()
+            if parts and all(is_built_in(type(part)) for part in parts):
+                brief[name] = Reading(frozenset(extra for own in read for extra in own or ()), algorithm.management_lag)
+        return brief
+
     def block_size(self) -> int:
         """The most replicates to simulate at once. Large blocks hide Python's overhead, but their data take memory."""
         layout = self.scenario.layout
-        streams = [
-            8 * prod(model.shape(unit)) for name, unit in layout.units.items() for model in self.streams(name).values()
-        ]
+        streams = []
+        for name, unit in layout.units.items():
+            tables = {stream: 1 + len(own.past_extras) for stream, own in self.brief_streams(name).items()}
+            streams += [tables.get(stream, 8) * prod(own.shape(unit)) for stream, own in self.streams(name).items()]
         state = sum(30 * (unit.ages.count if unit.ages else 20) for unit in layout.units.values())
         values = state + sum(streams) * (self.frame.years + layout.history_years)
         return max(min(self.scenario.operating_model.block_size(), _BLOCK_VALUES // values), 1)

@@ -92,6 +92,8 @@ def blocks(page):
 def follow(page, folder, python, shared):
     shutil.copytree(shared / "data/north_sea_cod/taf_2016", folder / "my_assessment", copy_function=shutil.copyfile)
     shutil.copyfile(shared / "data/sam/nscod/fit.RData", folder / "fit.RData")
+    for number, run in enumerate(sorted(shared.glob("data/ss3/io_albacore_*")), 1):
+        shutil.copytree(run, folder / f"ss3_grid/run_{number}", copy_function=shutil.copyfile)
     for language, action, text in blocks(page):
         if action != "run":
             with (folder / action.removeprefix("file=")).open("a", encoding="utf-8") as file:

@@ -114,9 +114,10 @@ def search(scan: Scan, guess: float, count: int) -> None:
     scan.add(dict.fromkeys(scan.runs, _rounded(np.clip(guess, 0.01, 1.0) * np.array([0, 0.5, 1, 2]))))
     _enclose(scan)
     rough = {name: _crossings(name, curve) for name, curve in scan.curves.items()}
-    for_yield = max([*rough["with_error"], *np.nan_to_num(f_msy(scan.curves["with_error"])[:1])]) or MOST_F
+    yields = scan.curves["with_error"]
+    for_yield = max(np.nan_to_num([f_msy_range(yields)[1][0], f_msy(yields)[0]])) or MOST_F
     highest = {name: max([for_yield, *rough["exact"], *own]) for name, own in rough.items()}
-    highest["with_error"] = min(highest["with_error"], 1.3 * for_yield)
+    highest["with_error"] = 1.3 * for_yield
     tops = {name: min(1.25 * f, MOST_F) for name, f in highest.items()}
     scan.add({name: _spanning(own.f, tops[name], count - count // 4) for name, own in scan.curves.items()})
     _enclose(scan)

@@ -21,7 +21,7 @@ class Shortcut(Assessment):
     data: str | None = setting(None, "The stream, if there are several")
 
     def needs(self) -> list[Need]:
-        return [Need("data", ("stock_estimate",), self.data)]
+        return [Need("data", ("stock_estimate",), self.data, past_extras=("last_f",))]
 
     def is_by_age(self, setup: Setup) -> bool:
         return not setup.observations or any(unit.ages for unit in setup.units)

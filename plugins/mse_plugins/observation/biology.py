@@ -1,6 +1,6 @@
 """What the manager knows of a stock's biology, and the shortcut estimate of its state."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -11,6 +11,11 @@ from mse_core.plugin import Block, Faults, Setup, Truth, Unit, all_idle, setting
 from mse_plugins.observation.errors import Noisy
 
 _REFERENCES = ("ssb0", "ssb_msy", "f_msy")
+
+
+def _peek(truth: Truth, name: str) -> Floats:
+    """A quantity by age that will not be changed. The built-in models then spare themselves a copy."""
+    return getattr(truth, "peek", truth.get)(name)
 
 
 class _Assumed(Noisy):
@@ -34,12 +39,13 @@ class _Assumed(Noisy):
 
     def catch_weights(self, truth: Truth, unit: Unit) -> dict[str, Floats]:
         names = ("catch_weight", "tac_weight") if unit.tac_differs else ("catch_weight",)
-        return {name: truth.get(name) for name in names}
+        return {name: _peek(truth, name) for name in names}
 
     def known(self, truth: Truth) -> dict[str, Floats]:
-        maturity = truth.get("maturity")
-        m = truth.get("natural_mortality") if self.natural_mortality is None else self.natural_mortality
-        return {"maturity": maturity, "natural_mortality": dense(m, *maturity.shape)}
+        maturity = _peek(truth, "maturity")
+        if self.natural_mortality is None:
+            return {"maturity": maturity, "natural_mortality": _peek(truth, "natural_mortality")}
+        return {"maturity": maturity, "natural_mortality": dense(self.natural_mortality, *maturity.shape)}
 
 
 class WeightAtAge(_Assumed):
@@ -120,16 +126,27 @@ class StockEstimate(_Assumed):
             return dict.fromkeys(_REFERENCES, np.full(block.size, np.nan))
         return {name: under(name, self.natural_mortality) for name in _REFERENCES}
 
-    def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
+    def _estimated(self, truth: Truth, unit: Unit, year: int, block: Block) -> dict[str, Floats]:
         error = self.seen(dense(1.0, block.size), year, block)[:, None]
         if self.age_cv:
             error = error * block.random.lognormal("age", year, self.age_cv, *self.shape(unit))
-        extras = self._references(truth, unit, block)
-        extras["last_f"] = truth.get("last_f") / error.clip(1e-12)
+        stock = _peek(truth, "numbers") if unit.ages else truth.get("biomass")[:, None]
+        # Transposed, so that the inner loops run over replicates.
+        by_age = {"values": stock.T * error.T, "last_f": _peek(truth, "last_f").T / np.maximum(error, 1e-12).T}
+        return {name: own.T for name, own in by_age.items()}
+
+    def observe_some(
+        self, truth: Truth, unit: Unit, year: int, block: Block, extras: Collection[str]
+    ) -> Mapping[str, Floats]:
+        return (self._estimated if set(extras) <= {"last_f"} else self.observe)(truth, unit, year, block)
+
+    def observe(self, truth: Truth, unit: Unit, year: int, block: Block) -> Mapping[str, Floats]:
+        seen = self._references(truth, unit, block) | self._estimated(truth, unit, year, block)
         if unit.ages is None:
-            return extras | {"values": truth.get("biomass")[:, None] * error, "production": truth.get("production")}
-        extras |= {"weight": truth.get("weight"), **self.catch_weights(truth, unit)}
-        if self.selectivity != "recent":
-            told = truth.get("selectivity") if self.selectivity == "true" else self.selectivity
-            extras["selectivity"] = dense(told, block.size, unit.ages.count)
-        return extras | self.known(truth) | {"values": truth.get("numbers") * error}
+            return seen | {"production": truth.get("production")}
+        seen |= {"weight": _peek(truth, "weight"), **self.catch_weights(truth, unit)}
+        if self.selectivity == "true":
+            seen["selectivity"] = _peek(truth, "selectivity")
+        elif self.selectivity != "recent":
+            seen["selectivity"] = dense(self.selectivity, block.size, unit.ages.count)
+        return seen | self.known(truth)

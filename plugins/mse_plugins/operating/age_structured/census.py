@@ -100,7 +100,8 @@ class Census:
         return ratio(self._mean(in_season(life.spawning, self.biology.spawning.season)), self.weight())
 
     def natural_mortality(self) -> Floats:
-        return self._mean(added(season.m * season.span for season in self.year.schedule.seasons))
+        first, *others = (season.m * season.span for season in self.year.schedule.seasons)
+        return self._mean(added([first, *others]) if others else first)
 
     def selectivity(self) -> Floats:
         return self._mean(self.year.schedule.pattern)

@@ -64,13 +64,13 @@ class Rows:
         return rows.reshape(self.groups, self.ages.count, -1)
 
     def by_age(self, rows: Floats) -> Floats:
-        """The sums over areas and sexes, as (replicate, age)."""
-        return dense((rows if self.groups == 1 else added(self.grouped(rows))).T)
+        """The sums over areas and sexes, as (replicate, age). It may be a view."""
+        return (rows if self.groups == 1 else added(self.grouped(rows))).T
 
     def mean_by_age(self, values: Floats, weights: Floats) -> Floats:
         """The weighted means over areas and sexes, as (replicate, age); plain means where the weights are zero."""
         if self.groups == 1:
-            return dense(values.T, weights.shape[1], self.ages.count)
+            return (values if values.shape == weights.shape else np.broadcast_to(values, weights.shape)).T
         return ratio(self.by_age(values * weights), self.by_age(weights), self.by_age(values) / self.groups)
 
     def by_area(self, rows: Floats) -> Floats:

@@ -21,6 +21,13 @@ def _random_changes(settings: object) -> set[str]:
     return changes_in(settings) & {"resample", "annual_cv", "link"}
 
 
+def _overruled(stock: AgeStock, assessed: set[str]) -> set[str]:
+    """The keys that have no part in the assessed years, since the assessment has tables of its own."""
+    is_yearly = stock.selectivity and all(part.season is None for part in stock.selectivity.parts)
+    weighs_the_catch = not (stock.catch_weight or "catch_weight" in assessed)
+    return (assessed | ({"selectivity"} if is_yearly else set())) - ({"weight"} if weighs_the_catch else set())
+
+
 def years_alike(stock: AgeStock, fleets: Mapping[str, Settings]) -> int:
     """How many of a stock's first years no draw touches."""
     if (
@@ -31,8 +38,8 @@ def years_alike(stock: AgeStock, fleets: Mapping[str, Settings]) -> int:
         return 0
     if stock.predation or stock.recruitment.covariates or _random_changes(stock) - {"resample"}:
         return 0
-    if stock.assessed:  # its own tables overrule those that are resampled, and its F the selectivity
-        overruled = {*stock.assessed.arrays, "selectivity"}
+    if stock.assessed:
+        overruled = _overruled(stock, set(stock.assessed.arrays)) if not fleets else set()
         is_random = _random_changes({key: getattr(stock, key) for key in set(stock.keys()) - overruled})
         return 0 if is_random else stock.assessed.years - bool(stock.assessed.covariance)
     if stock.history is None or stock.numbers is None or np.any(stock.numbers_cv) or _random_changes(stock):
@@ -81,7 +88,7 @@ class WithSharedPast(Population):
         return self._known[self._now, question]
 
     def for_all(self, values: Floats) -> Floats:
-        return values.repeat(self._size, axis=0)
+        return np.broadcast_to(values, (self._size, *values.shape[1:]))
 
     def begin_year(self, year: int) -> None:
         self._now = year, False
@@ -128,8 +135,11 @@ class _View:
     own: View
 
     def get(self, name: str, timing: float = 0.0) -> Floats:
+        return self.peek(name, timing).copy() if self.population.is_shared else self.own.get(name, timing)
+
+    def peek(self, name: str, timing: float = 0.0) -> Floats:
         if not self.population.is_shared or name in _OF_THE_CURVE:
-            return self.own.get(name, timing)
+            return self.own.peek(name, timing)
         unit, area = self.own.name, self.own.stock_area
 
         def answer(one: Fishery) -> Floats:

@@ -67,6 +67,11 @@ class View:
         return [(self.stocks[name], share) for name, share in self.fishers.presence(self.name, self.unit_area).items()]
 
     def get(self, name: str, timing: float = 0.0) -> Floats:
+        values = self.peek(name, timing)
+        return values if values.ndim != 2 or (values.flags.carray and values.flags.owndata) else dense(values)
+
+    def peek(self, name: str, timing: float = 0.0) -> Floats:
+        """The same as `get`, but it may be a read-only view, in any layout."""
         if name == "effort":
             return self.fishers.effort(self.name, self.harvest())
         if name in _OF_THE_CATCH:
