@@ -17,7 +17,7 @@ class Settings(Table):
 
     @cached_property
     def _parts(self) -> tuple["Settings", ...]:
-        return tuple(part for _, part in walk(self))[1:]
+        return parts_of([own for name in type(self).model_fields if _may_hold_settings(own := getattr(self, name))])
 
     def faults_in(self, frame: Frame) -> Faults:
         """(key, message) for faults against the rest of the study: its years, drivers and stocks."""
@@ -124,4 +124,4 @@ def parts_of(value: Any) -> tuple[Settings, ...]:
     if isinstance(value, Settings):
         return value, *value._parts
     inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return tuple(part for own in inner for part in parts_of(own))
+    return tuple(part for own in inner if _may_hold_settings(own) for part in parts_of(own))

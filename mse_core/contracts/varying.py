@@ -269,10 +269,13 @@ class Within:
         return lower if self.high == inf else f"{lower} and <= {self.high:g}"
 
     def _faults(self, kind: type[Varying], raw: Any) -> Iterator[tuple[Location, str]]:
+        most = min(self.high, limits.MAGNITUDE / 2)
         for where, row in kind.written(raw):
             vector = isinstance(row, list) and self.by_age
             if vector and not 1 <= len(row) <= limits.AGES:
                 yield where, f"should have 1 to {limits.AGES} values"
+                continue
+            if vector and all(type(own) is float and self.low < own <= most for own in row):
                 continue
             for position, number in enumerate(row if vector else [row]):
                 place = (*where, position) if vector else where

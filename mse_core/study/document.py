@@ -116,7 +116,7 @@ def _filled(value: Any, key: str, depth: int, path: Path, problems: list[Problem
         table = {name: _filled(item, dotted(key, name), depth + 1, path, problems) for name, item in value.items()}
         return aligned(table, key, problems)
     if isinstance(value, list | tuple) and not hasattr(value, "years"):
-        return [_filled(item, key, depth + 1, path, problems) for item in value]
+        return [own if type(own) is float else _filled(own, key, depth + 1, path, problems) for own in value]
     if hasattr(value, "tolist"):
         return value.tolist()
     if not isinstance(value, str | int | float | list | None):

@@ -101,7 +101,7 @@ class Scenario:
     def observed_in(self, unit: str) -> dict[str, ObservationModel]:
         return {name: model for name, model in self.observations.items() if model.units is None or unit in model.units}
 
-    @cached_property
+    @property
     def truth_settings(self) -> dict[str, Any]:
         parts = {"operating_model": self.operating_model, "implementation": self.implementation}
         return plain(parts | {"drivers": dict(self.drivers)})
