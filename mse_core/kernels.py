@@ -16,6 +16,7 @@ from mse_core.numerics.draws import exponentials
 from mse_core.numerics.elementary import exp, fma, log, scaled_normal_tail
 from mse_core.numerics.jit import inline, kernel, lean
 from mse_core.numerics.least_squares import damped_step, sum_of_products
+from mse_core.numerics.means import mean_over_years
 from mse_core.numerics.random import autoregress, lognormal_factor
 from mse_core.numerics.reference_points import F_SEARCH_LIMIT
 from mse_core.numerics.stock_recruit import (
@@ -61,6 +62,7 @@ __all__ = [
     "lean",
     "log",
     "lognormal_factor",
+    "mean_over_years",
     "ratio",
     "recruits_on",
     "scaled_normal_tail",

@@ -8,14 +8,9 @@ from pydantic import Field
 
 from mse_core.kernels import Floats, dense
 from mse_core.plugin import Block, Faults, Setup, Truth, Unit, all_idle, setting
-from mse_plugins.observation.errors import Noisy
+from mse_plugins.observation.errors import Noisy, peek
 
 _REFERENCES = ("ssb0", "ssb_msy", "f_msy")
-
-
-def _peek(truth: Truth, name: str) -> Floats:
-    """A quantity by age that will not be changed. The built-in models then spare themselves a copy."""
-    return getattr(truth, "peek", truth.get)(name)
 
 
 class _Assumed(Noisy):
@@ -39,12 +34,12 @@ class _Assumed(Noisy):
 
     def catch_weights(self, truth: Truth, unit: Unit) -> dict[str, Floats]:
         names = ("catch_weight", "tac_weight") if unit.tac_differs else ("catch_weight",)
-        return {name: _peek(truth, name) for name in names}
+        return {name: peek(truth, name) for name in names}
 
     def known(self, truth: Truth) -> dict[str, Floats]:
-        maturity = _peek(truth, "maturity")
+        maturity = peek(truth, "maturity")
         if self.natural_mortality is None:
-            return {"maturity": maturity, "natural_mortality": _peek(truth, "natural_mortality")}
+            return {"maturity": maturity, "natural_mortality": peek(truth, "natural_mortality")}
         return {"maturity": maturity, "natural_mortality": dense(self.natural_mortality, *maturity.shape)}
 
 
@@ -130,9 +125,9 @@ class StockEstimate(_Assumed):
         error = self.seen(dense(1.0, block.size), year, block)[:, None]
         if self.age_cv:
             error = error * block.random.lognormal("age", year, self.age_cv, *self.shape(unit))
-        stock = _peek(truth, "numbers") if unit.ages else truth.get("biomass")[:, None]
+        stock = peek(truth, "numbers") if unit.ages else truth.get("biomass")[:, None]
         # Transposed, so that the inner loops run over replicates.
-        by_age = {"values": stock.T * error.T, "last_f": _peek(truth, "last_f").T / np.maximum(error, 1e-12).T}
+        by_age = {"values": stock.T * error.T, "last_f": peek(truth, "last_f").T / np.maximum(error, 1e-12).T}
         return {name: own.T for name, own in by_age.items()}
 
     def observe_some(
@@ -144,9 +139,9 @@ class StockEstimate(_Assumed):
         seen = self._references(truth, unit, block) | self._estimated(truth, unit, year, block)
         if unit.ages is None:
             return seen | {"production": truth.get("production")}
-        seen |= {"weight": _peek(truth, "weight"), **self.catch_weights(truth, unit)}
+        seen |= {"weight": peek(truth, "weight"), **self.catch_weights(truth, unit)}
         if self.selectivity == "true":
-            seen["selectivity"] = _peek(truth, "selectivity")
+            seen["selectivity"] = peek(truth, "selectivity")
         elif self.selectivity != "recent":
             seen["selectivity"] = dense(self.selectivity, block.size, unit.ages.count)
         return seen | self.known(truth)

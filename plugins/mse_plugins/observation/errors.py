@@ -63,6 +63,11 @@ class Noisy(Biased):
         return true * bias * self.error(name, year, block, *true.shape[1:])
 
 
+def peek(truth: Truth, name: str, timing: float = 0.0) -> Floats:
+    """`truth.get`, for a quantity that will not be changed. The built-in models then spare themselves a copy."""
+    return truth.peek(name, timing) if hasattr(truth, "peek") else truth.get(name, timing)
+
+
 def was_fished(truth: Truth, unit: Unit) -> Flags | bool:
     """Where the year last fished had a catch, without which the fishery gives no data."""
     return truth.get("catch") > 0 if "catch" in unit.quantities else True

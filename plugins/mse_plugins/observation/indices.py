@@ -24,7 +24,7 @@ from mse_core.plugin import (
     suggest,
 )
 from mse_plugins.observation.age_errors import NoisyByAge
-from mse_plugins.observation.errors import Noisy, was_fished
+from mse_plugins.observation.errors import Noisy, peek, was_fished
 
 
 class AreaSurvey(ObservationModel):
@@ -155,7 +155,7 @@ class _Index(AreaSurvey, _Timed):
         seen = []
         for area in unit.stock_areas if by_area else [self.area]:
             if f"{name}_by_sex" in unit.quantities:
-                fish = (truth.area(area) if by_area and area else truth).get(f"{name}_by_sex", timing)
+                fish = peek(truth.area(area) if by_area and area else truth, f"{name}_by_sex", timing)
             else:
                 fish = (truth.get("numbers", timing) * (truth.get("weight") if name == "biomass" else 1.0))[:, None]
             each = np.ones((1, *fish.shape[1:]))

@@ -84,7 +84,8 @@ class Census:
 
     def numbers_by_sex(self) -> Floats:
         """As (replicate, sex, age), without recruits that have yet to enter."""
-        return self._by_sex(self._alive * (self.year.schedule.seasons[self._when[0]].span > 0))
+        entered = self.year.schedule.seasons[self._when[0]].duration > 0
+        return self._by_sex(self._alive if entered.all() else self._alive * entered[:, None])
 
     def biomass_by_sex(self) -> Floats:
         return self._by_sex(self._alive * in_season(self.life.biomass, self._when[0]))

@@ -82,6 +82,19 @@ def fish_season(
 
 
 @kernel
+def alive_after(numbers: Floats, rate: Floats, m: Floats, time: Floats) -> Floats:
+    """The numbers that are left after this time, which is by row, under continuous fishing."""
+    out, z, mean = np.empty_like(numbers), np.empty(numbers.shape[1]), np.empty(numbers.shape[1])
+    for row in range(len(numbers)):
+        for j in range(len(z)):
+            z[j] = (rate[row, j] + m[row, j if m.shape[1] > 1 else 0]) * time[row]
+        exposures(z, len(z), out[row], mean)
+        for j in range(len(z)):
+            out[row, j] *= numbers[row, j]
+    return out
+
+
+@kernel
 def rates_by_row(f: Floats, dead: Floats) -> Floats:
     """The F on each row, from all gears together."""
     out = np.empty((dead.shape[1], f.shape[1]))
@@ -152,7 +165,8 @@ def _leap(f: Floats, trial: Floats, last: Floats, most: Floats, first: int, work
         own, tried, before = f[gear, first : first + lanes], trial[gear], last[gears + gear]
         for j in range(lanes):
             step = tried[j] - own[j]
-            moved[j] += 1.0 if abs(step) > 1e-11 * tried[j] else 0.0
+            still_to_go = abs(step) * min(2 * abs(step) / max(abs(before[j]), 1e-300), 1.0)
+            moved[j] += 1.0 if (still_to_go > 1e-11 * tried[j]) | (abs(step) > 1e-9 * tried[j]) else 0.0
             along[j] = fma(step, before[j] - step, along[j])
             length[j] = fma(before[j] - step, before[j] - step, length[j])
             before[j] = step

@@ -68,7 +68,7 @@ class View:
 
     def get(self, name: str, timing: float = 0.0) -> Floats:
         values = self.peek(name, timing)
-        return values if values.ndim != 2 or (values.flags.carray and values.flags.owndata) else dense(values)
+        return values if values.ndim == 1 or (values.flags.carray and values.flags.owndata) else dense(values)
 
     def peek(self, name: str, timing: float = 0.0) -> Floats:
         """The same as `get`, but it may be a read-only view, in any layout."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse_core.kernels import Flags, Floats, added, baranov, dense, fish_year, ratio, solve_f, total
 from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season, Yield, moved
-from mse_plugins.operating.fishery.steps import MOST_HARVESTED, allocate, catch_per_f, fish_season
+from mse_plugins.operating.fishery.steps import MOST_HARVESTED, alive_after, allocate, catch_per_f, fish_season
 
 #: Picks one of the ways to count a catch.
 Counting = Callable[[Gears], Yield]
@@ -50,8 +50,11 @@ class Fished:
     def alive(self, season: int, passed: float) -> Floats:
         """The numbers by row once this share of a season has passed."""
         if (season, passed) not in self._alive:
-            surviving = survival(self.schedule.seasons[season], self.rates[season], passed, passed, self.schedule.pope)
-            self._alive[season, passed] = dense(self.starts[season] * surviving)
+            own, numbers, rates = self.schedule.seasons[season], self.starts[season], self.rates[season]
+            if self.schedule.pope:
+                self._alive[season, passed] = dense(numbers * survival(own, rates, passed, passed, True))
+            else:
+                self._alive[season, passed] = alive_after(numbers, rates, own.m, own.span[:, 0] * passed)
         return self._alive[season, passed]
 
     def per_f(self, counting: Counting) -> Floats:
