@@ -1,4 +1,5 @@
 import argparse
+import logging
 import os
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would count as CPU time
+    logging.getLogger("mse_core").setLevel(logging.ERROR)
     from benchmarks import commands, methods, refpoints, report, sam, studies, tuna
 
     every = [

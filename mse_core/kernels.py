@@ -1,6 +1,6 @@
 """The public numerics: array helpers, the decorators that compile a kernel, and the shared kernels."""
 
-from mse_core.base.arrays import Flags, Floats, Ints, added, dense, known_mean, ratio
+from mse_core.base.arrays import Flags, Floats, Ints, added, dense, known_mean, or_zero, ratio
 from mse_core.numerics.catch import (
     CAUGHT_OUT,
     baranov,
@@ -63,6 +63,7 @@ __all__ = [
     "log",
     "lognormal_factor",
     "mean_over_years",
+    "or_zero",
     "ratio",
     "recruits_on",
     "scaled_normal_tail",

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse_core.base.arrays import Flags, Floats
+from mse_core.base.arrays import Flags, Floats, or_zero
 from mse_core.base.errors import dotted
 from mse_core.base.validation import Faults, setting
 from mse_core.contracts.data import Data, Need
@@ -88,7 +88,7 @@ class Forecasting(Settings):
         tac = data.tac_in(forecast.year)
         tac = np.where(np.isnan(tac), data.last_tac, tac)
         by_tac = np.isnan(f) | ((self.intermediate == "tac") & ~np.isnan(tac))
-        f = np.where(by_tac, forecast.f_for(np.nan_to_num(tac)), f)
+        f = np.where(by_tac, forecast.f_for(or_zero(tac)), f)
         forecast.overdrawn = forecast.overdrawn | (f >= EXACT_MAX_F)
         return f
 

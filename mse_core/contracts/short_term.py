@@ -31,6 +31,12 @@ def _level(ages: Ages, f: Floats, selectivity: Floats) -> Floats:
     return ratio(known_mean(np.where(full, f, np.nan)), selectivity.max(axis=1), np.nan)
 
 
+def _by_row(vector: Floats) -> Floats:
+    """As (age, replicate), for kernels that only read it."""
+    rows = vector.T
+    return rows if rows.flags.carray and rows.dtype == float else dense(rows)
+
+
 class Forecast:
     """An estimated stock at the start of `year`. F and catches are by replicate; vectors are held as (age, replicate).
 
@@ -51,8 +57,8 @@ class Forecast:
         self.f_status_quo = _level(ages, recent, selectivity)
 
         counted = estimate.catch_weight if estimate.tac_weight is None else estimate.tac_weight
-        vectors = estimate.numbers, selectivity, estimate.natural_mortality, counted
-        self.numbers, self.selectivity, self._m, self.tac_weight = (dense(vector.T) for vector in vectors)
+        vectors = selectivity, estimate.natural_mortality, counted
+        self.numbers, self.selectivity, self._m, self.tac_weight = dense(estimate.numbers.T), *map(_by_row, vectors)
         self.numbers[0] = np.where(np.isnan(self.numbers[0]), recruits, self.numbers[0])
         #: Numbers at the start of the year of the estimate.
         self.first_numbers = self.numbers

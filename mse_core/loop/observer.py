@@ -94,9 +94,7 @@ class BriefStream(Stream):
             seen = self.model.observe_some(self._truth, self._unit, year, self._block, self._kept)
         else:
             seen = super()._seen(year)
-            self._newest.append(
-                (year, {name: read_only(own)[:, None] for name, own in seen.items() if name != "values"})
-            )
+            self._newest.append((year, {name: own[:, None] for name, own in seen.items() if name != "values"}))
         return {name: own for name, own in seen.items() if name == "values" or name in self._kept}
 
     def known_in(self, year: int) -> Series:

@@ -1,5 +1,7 @@
 """Means over years that leave out what is not known. Arrays are (year, replicate), in any layout."""
 
+from math import prod
+
 import numpy as np
 
 from mse_core.base.arrays import Floats
@@ -34,6 +36,12 @@ def _root(products: Floats, exponents: Floats, counts: Floats) -> Floats:
     return out
 
 
+@kernel
+def _divide(sums: Floats, counts: Floats) -> None:
+    for i in range(sums.size):
+        sums[i] = sums[i] / counts[i]
+
+
 def _flat(row: Floats) -> Floats:
     """Read-only, so that each kernel compiles for one type."""
     flat = np.ascontiguousarray(row, float).reshape(-1)
@@ -43,10 +51,11 @@ def _flat(row: Floats) -> Floats:
 
 def mean_over_years(values: Floats) -> Floats:
     """NaN where no year is known. There may be further axes after the year."""
-    sums, counts = np.zeros((2, int(np.prod(values.shape[1:]))))
+    sums, counts = np.zeros((2, prod(values.shape[1:])))
     for row in values:
         _add_known(_flat(row), sums, counts)
-    return (sums / np.where(counts > 0, counts, np.nan)).reshape(values.shape[1:])
+    _divide(sums, counts)
+    return sums.reshape(values.shape[1:])
 
 
 def geometric_mean(years: list[Floats]) -> Floats:

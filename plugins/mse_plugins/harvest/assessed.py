@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.kernels import Floats
+from mse_core.kernels import Floats, or_zero
 from mse_core.plugin import (
     Advice,
     Data,
@@ -43,7 +43,7 @@ class Assessed(HarvestAlgorithm, Forecasting):
 
     def advice(self, data: Data, forecast: Forecast, tac: Floats, details: Mapping[str, Any], **flags: Any) -> Advice:
         """`flags` are further fields of the advice. Where there is no TAC at all, the fit counts as failed."""
-        known = {"ssb": forecast.ssb(np.nan_to_num(forecast.f_status_quo)), "f_status_quo": forecast.f_status_quo}
+        known = {"ssb": forecast.ssb(or_zero(forecast.f_status_quo)), "f_status_quo": forecast.f_status_quo}
         warnings = self.forecast_warnings(data, forecast) | flags.pop("warnings", {})
         if (collapsed := forecast.estimate.diagnostics.get("collapsed")) is not None:
             known["collapsed_variances"] = collapsed

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mse_core.kernels import Floats, ratio
+from mse_core.kernels import Floats, or_zero, ratio
 from mse_core.plugin import Advice, Data, DataError, Faults, Forecast, RuleCurve, Setup, setting
 from mse_plugins.harvest.assessed import Assessed
 
@@ -29,9 +29,9 @@ class _BySsb(Assessed):
     def along_line(
         self, data: Data, forecast: Forecast, f_min: float, f_target: Any, limit: Any, trigger: Any, **flags: Any
     ) -> Advice:
-        if np.isnan(forecast.estimate.maturity).any():
+        if np.isnan(forecast.estimate.maturity.min()):
             raise DataError("this rule needs the maturity at age, with the weights")
-        ssb = forecast.ssb(np.nan_to_num(forecast.f_status_quo))
+        ssb = forecast.ssb(or_zero(forecast.f_status_quo))
         f = f_min + (f_target - f_min) * np.clip(ratio(ssb - limit, trigger - limit, ssb >= trigger), 0.0, 1.0)
         details, below = {"f": f} | flags.pop("details", {}), ssb < trigger
         flags |= {"unlimited": self.limits_lapse and below, "below_trigger": below}
