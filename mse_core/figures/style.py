@@ -165,7 +165,9 @@ def save(figure: Figure, path: str | PathLike[str]) -> Path:
         note(target, fingerprint, of_measures)
     with house_style(), warnings.catch_warnings(record=True) as caught, replacing(target) as temporary:
         warnings.filterwarnings("always", "Glyph .* missing")
-        figure.savefig(temporary, format=kind, dpi=130, bbox_inches="tight", metadata=about if fingerprint else None)
+        # Left to find the box itself, matplotlib draws the figure twice, which only a layout engine needs.
+        box = "tight" if figure.get_layout_engine() else figure.get_tightbbox().padded(0.1)
+        figure.savefig(temporary, format=kind, dpi=130, bbox_inches=box, metadata=about if fingerprint else None)
     lacking = (re.match(r"Glyph (\d+) ", str(warning.message)) for warning in caught)
     if kind != "svg" and (letters := "".join(dict.fromkeys(chr(int(found[1])) for found in lacking if found))):
         logging.getLogger("mse_core").warning(
