@@ -37,7 +37,7 @@ class _OfDriver(Link):
 
 
 class ScaledLogistic(_OfDriver):
-    """`low + (high - low) / (1 + exp(-4 slope (x - midpoint)))` (eq. 8)."""
+    """`low + (high - low) / (1 + exp(-4 slope (x - midpoint)))` (Skagen et al. 2013, eq. 8)."""
 
     type: ClassVar[str] = "scaled_logistic"
 
@@ -51,7 +51,7 @@ class ScaledLogistic(_OfDriver):
 
 
 class AsymmetricBell(_OfDriver):
-    """`height exp(-(|x - optimum| / width) ^ power)`, with one width on each side of the optimum (eq. 9)."""
+    """`height exp(-(|x - optimum| / width) ^ power)`, with a width on each side (Skagen et al. 2013, eq. 9)."""
 
     type: ClassVar[str] = "asymmetric_bell"
 
@@ -60,7 +60,9 @@ class AsymmetricBell(_OfDriver):
     width_above: float = setting(..., "Width above it", gt=0)
     power: float = setting(2.0, "Larger values flatten the top", gt=0, le=50)
     height: float = setting(1.0, "The multiplier at the optimum", ge=0)
-    optimum_per_length: float = setting(0.0, "Change in the optimum with each unit of a fish's length (eq. 10)")
+    optimum_per_length: float = setting(
+        0.0, "Change in the optimum with each unit of a fish's length (Skagen et al. 2013, eq. 10)"
+    )
     reference_length: float = setting(0.0, "The length at which `optimum` holds", "length", ge=0)
 
     def uses_length(self) -> bool:
@@ -104,7 +106,7 @@ class LogLinear(_OfDriver):
 
 
 class Product(Link):
-    """The product of other links (eq. 10)."""
+    """The product of other links (Skagen et al. 2013, eq. 10)."""
 
     type: ClassVar[str] = "product"
 

@@ -10,7 +10,7 @@ from mse_plugins.harvest.assessed import Assessed
 
 
 class Compromise(Assessed):
-    """`TAC = lambda TAC(Fstq) + (1 - lambda) TAC(Ftarget)` (eq. 4), with both F estimated afresh each year.
+    """`TAC = lambda TAC(Fstq) + (1 - lambda) TAC(Ftarget)` (Pelletier and Laurec 1992, eq. 4), with F estimated yearly.
 
     Where yield per recruit has no maximum below an F of 10, `no_maximum` is the target, with a warning.
     """

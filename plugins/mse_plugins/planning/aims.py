@@ -31,7 +31,7 @@ class Target(Settings):
     penalty: float = setting(1.0, "Theta of eq. 4, in the penalty form", ge=0)
     smoothing: float = setting(0.0, "Lambda of eq. 6: a weight on squared departures of its catch", "1/biomass", ge=0)
     steady_catch: float | None = setting(
-        None, "What they are departures from; by default the mean catch (eq. 22)", "biomass", ge=0
+        None, "What they are departures from; by default the mean catch (Gröger et al. 2007, eq. 22)", "biomass", ge=0
     )
     price: _Amount | list[_Amount] = setting(1.0, "Price for each unit of weight: one, or one for each age")
     price_by_year: list[_Amount] = setting([], "Multipliers on the price, from the first year on; the last stays")
@@ -62,7 +62,7 @@ class Target(Settings):
 
 
 class TargetFishery(Settings):
-    """A fishery whose F the plan sets: a row of the bycatch matrix (eq. 13)."""
+    """A fishery whose F the plan sets: a row of the bycatch matrix (Gröger et al. 2007, eq. 13)."""
 
     bycatch: dict[str, _Amount | _ByAge] = setting(
         ..., "By stock: F on it for each unit of the fishery's F, or one for each age; 1 for its target", min_length=1
@@ -71,7 +71,7 @@ class TargetFishery(Settings):
     min_f: float = setting(0.0, "Its least F in open years", "1/year", ge=0, le=20)
     max_f: float = setting(20.0, "Its greatest F", "1/year", ge=0, le=20)
     closed: list[int] = setting([], "Years in which it is closed")
-    catchability: float = setting(1.0, "Its F for each unit of effort (eq. 16)", gt=0)
+    catchability: float = setting(1.0, "Its F for each unit of effort (Gröger et al. 2007, eq. 16)", gt=0)
     cost: float = setting(0.0, "Cost of a unit of effort, for profit", ge=0)
 
     def seeks(self, stock: str) -> bool:
@@ -105,7 +105,7 @@ class Aims(Settings):
     )
     areas: dict[str, Ground] = setting({}, "Areas that fisheries name")
     form: Literal["constraints", "penalty"] = setting(
-        "constraints", "Targets must be met, or a miss costs its `penalty` (eqs. 3 and 4)"
+        "constraints", "Targets must be met, or a miss costs its `penalty` (Gröger et al. 2007, eqs. 3 and 4)"
     )
     probability: float | None = setting(
         None, "For targets without their own. By default they are aimed at exactly", ge=0.05, le=0.99

@@ -105,7 +105,9 @@ class AgeStock(Settings):
         "SSB in the years before the first, oldest first, for lagged recruitment; by default the first year's",
         "biomass",
     )
-    predation: dict[str, ByPart] = setting({}, "By predator stock: added M for each unit of its biomass (eq. 15)")
+    predation: dict[str, ByPart] = setting(
+        {}, "By predator stock: added M for each unit of its biomass (Gröger et al. 2007, eq. 15)"
+    )
     ssb_limit: Annotated[float | Draws, OrDraws(Annotated[float, Field(ge=0)])] | None = setting(
         None, "The limit for risk measures", "biomass"
     )
