@@ -117,7 +117,10 @@ class _OnTrend(_Scaling):
 
 
 class TwoOverThree(_OnTrend):
-    """`A clip(r, 0.8, 1.2)`, with an optional precautionary buffer."""
+    """The ICES 2-over-3 rule: the last TAC times r, the index's mean of the last 2 years over that of the 3 before.
+
+    By default r is held from 0.8 to 1.2. A precautionary buffer is optional.
+    """
 
     type: ClassVar[str] = "two_over_three"
 
@@ -179,7 +182,7 @@ class _SafeguardedTrend(_Safeguarded, _OnTrend):
 
 
 class Rb(_SafeguardedTrend):
-    """The ICES rb rule: `A r b 0.5`, every second year."""
+    """The ICES rb rule: every second year, half the last TAC, times the index's trend r and a safeguard b."""
 
     type: ClassVar[str] = "rb"
 
@@ -190,8 +193,10 @@ class Rb(_SafeguardedTrend):
 
 
 class Rfb(_SafeguardedTrend):
-    """The ICES rfb rule: `A r f b m`, every second year, with `f = Lmean / (0.75 Lc + 0.25 Linf)`.
+    """The ICES rfb rule: every second year, the last TAC times the index's trend r, a factor f from the catch's mean
+    length, a safeguard b and a multiplier.
 
+    `f = Lmean / (0.75 Lc + 0.25 Linf)`.
     Lmean is the mean length of the fish from Lc up, in the latest sample that has any fish; it is Lc if all are
     smaller. Until there is such a sample, f is 1.
     """
@@ -237,7 +242,7 @@ class Rfb(_SafeguardedTrend):
 
 
 class Chr(_Safeguarded):
-    """The ICES constant harvest rate rule: `I HRproxy b 0.5`."""
+    """The ICES constant harvest rate rule: the index times a harvest rate, a safeguard b and a multiplier."""
 
     type: ClassVar[str] = "chr"
 
@@ -276,7 +281,7 @@ def _slope(years: Floats, logs: Floats) -> Floats:
 
 
 class IndexSlope(_Scaling):
-    """`A (1 + gain s)`, where s is the yearly slope of log I.
+    """The last TAC times `1 + gain s`, where s is the yearly slope of the log of an index.
 
     A newest value of zero closes the fishery. Other zeros count as the least of numbers where that lowers the slope,
     and are otherwise left out.
@@ -302,7 +307,7 @@ class IndexSlope(_Scaling):
 
 
 class IndexTarget(_Scaling):
-    """`A clip(mean I / target, 0.95, 1.05)`."""
+    """The last TAC times an index's recent mean over its target, by default held from 0.95 to 1.05."""
 
     type: ClassVar[str] = "index_target"
 

@@ -41,7 +41,7 @@ class Row(Settings):
 
 
 class IndicatorRule(HarvestAlgorithm):
-    """The row that fits the latest indicators changes the TAC. If none fits, the TAC stands.
+    """A decision table: the row that fits the latest indicators changes the TAC. If none fits, the TAC stands.
 
     A closed fishery reopens when a row would raise the TAC. Without a new indicator the TAC stands, and one that is
     overdue fits no row.

@@ -13,7 +13,7 @@ _SHAPE = 2.3898
 
 
 class Nmp(HarvestAlgorithm):
-    """No catch below 0.54 K, a straight line up to 0.9 MSY at 0.6 K, and 0.9 MSY above.
+    """The IWC's New Management Procedure: no catch below 0.54 of the unfished stock K, rising to 0.9 MSY at 0.6 K.
 
     How it was fitted is not on record, so this is a reconstruction: K and the MSY rate are point estimates from a
     production model fitted to all catches and estimates. Until there are `estimates_for_rate` estimates, the rate is

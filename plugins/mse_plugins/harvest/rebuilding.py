@@ -23,8 +23,8 @@ _EFFORT = 0.1
 
 
 class Rebuilding(Assessed, Aims):
-    """Plans again each year from the stock estimates, starting from last year's plan, and advises its first year's
-    catches (Gröger et al. 2007).
+    """Optimises a rebuilding plan each year from the stock estimates, and advises its first year's catches
+    (Gröger et al. 2007).
 
     Once a stock's horizon has come, its target holds in every year.
     """
