@@ -28,6 +28,10 @@ class InputError(ValueError):
         return "\n".join(f"{self.source}: {problem}" for problem in self.problems)
 
 
+class NotCompiled(InputError):
+    """A rule that `compile=True` cannot serve. No replicate is to blame, so it stops the run."""
+
+
 class RunError(RuntimeError):
     """Work that could not be finished, such as on a full disk. The command line exits with status 1."""
 

@@ -97,6 +97,7 @@ def check(
 
             found["checks"] = [finding._asdict() for finding in testing.check_study(study)]
     warn(f"{name} failed in the pilot: {reason}" for name, reason in found["pilot_failures"].items())
+    warn(found["hints"])
     if found["disk_bytes"] > (free := free_disk(output or Path())):
         warn([f"the study needs {size(found['disk_bytes'])} of disk, and only {size(free)} are free here"])
     if as_json:

@@ -22,6 +22,21 @@ def _digest(files: frozenset[str]) -> str:
     return sha256(b"".join(Path(file).read_bytes() for file in sorted(files))).hexdigest()[:16]
 
 
+def jit_is_on() -> bool:
+    """False under NUMBA_DISABLE_JIT, which is for debugging."""
+    config: Any = numba.config
+    return not config.DISABLE_JIT
+
+
+def keep_on_disk(compiled: Any, files: frozenset[str]) -> Any:
+    """Cache a numba function by its name, for as long as these files do not change."""
+    config: Any = numba.config
+    if jit_is_on():
+        folder = Path(config.CACHE_DIR or user_cache_dir("mse-core")) / _digest(files)
+        compiled._cache = KernelCache(compiled.py_func, folder)
+    return compiled
+
+
 def _compile(function: F, **options: Any) -> F:
     # Numba notices a change in a kernel's own file, but not in the kernels that it calls. A cache folder named after
     # all of those files prevents stale code, and works when the install folder is read-only.
@@ -33,10 +48,7 @@ def _compile(function: F, **options: Any) -> F:
     files = frozenset({__file__, function.__code__.co_filename}).union(*called)
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     compiled.source_files = files
-    config: Any = numba.config
-    if not config.DISABLE_JIT:
-        compiled._cache = KernelCache(function, Path(config.CACHE_DIR or user_cache_dir("mse-core")) / _digest(files))
-    return cast(F, compiled)
+    return cast(F, keep_on_disk(compiled, files))
 
 
 def kernel(function: F) -> F:

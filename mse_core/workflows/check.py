@@ -11,6 +11,7 @@ from mse_core.execution.parts import Store
 from mse_core.results.files import PARTS
 from mse_core.study.loader import as_study
 from mse_core.study.study import Study
+from mse_core.workflows.hints import LONG_SECONDS, compile_hints
 from mse_core.workflows.pilot import Pilot
 from mse_core.workflows.simulator import jobs_of, missing
 from mse_core.workflows.sizes import output_bytes, parts_bytes
@@ -42,6 +43,7 @@ def check(
     """Validate a study and describe its runs. With `output`, the work already stored there is left out.
 
     `cpu_seconds` is for simulating and scoring, by a pilot of each algorithm; `disk_bytes` is for parts and results.
+    `hints` name the function rules that are worth compiling.
     """
     study = as_study(study)
     jobs = jobs_of(study)
@@ -58,7 +60,9 @@ def check(
         "disk_bytes": parts_bytes(gaps) + output_bytes(study, jobs),
         "cpu_seconds": None,
         "pilot_failures": {},
+        "hints": [],
     }
     if pilot:
         summary["cpu_seconds"] = _seconds(study, gaps, summary["pilot_failures"])
+        summary["hints"] = compile_hints(study, gaps) if summary["cpu_seconds"] >= LONG_SECONDS else []
     return summary

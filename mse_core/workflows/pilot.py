@@ -13,6 +13,7 @@ import numpy as np
 from numba.core import event
 
 from mse_core.base.arrays import Floats
+from mse_core.base.errors import NotCompiled
 from mse_core.contracts.simulated import Simulated
 from mse_core.execution.scheduling import usual_part
 from mse_core.loop.engine import simulate
@@ -69,13 +70,23 @@ class Pilot:
         self._study, self._job = study, job
         #: Why it failed, if it did.
         self.failure: str | None = None
+        #: The share of the time that goes to advice.
+        self.advising = 0.0
 
     def _block_seconds(self, size: int) -> float:
         ends: list[float] = []
+        advising, pilot = list[float](), self
 
         class Timed(Manager):
+            def decide(self, *arguments: Any, **keywords: Any) -> Decision:
+                began = clock.seconds()
+                decision = super().decide(*arguments, **keywords)
+                advising.append(clock.seconds() - began)
+                return decision
+
             def close_year(self, year: int, decision: Decision, catch: Floats) -> Floats:
                 ends.append(clock.seconds())
+                pilot.advising = sum(advising) / max(ends[-1], 1e-9)
                 if ends[-1] > _SECONDS and len(ends) > 10:
                     raise _Enough
                 return super().close_year(year, decision, catch)
@@ -86,21 +97,26 @@ class Pilot:
                     self.failure = text.strip().splitlines()[-1]
             except _Enough:
                 return _carried_on(ends, self._job.run.frame.years)
+            except NotCompiled:
+                raise
             except (Exception, SystemExit) as error:
                 self.failure = f"{type(error).__name__}: {error}"
             return clock.seconds()
 
-    def _simulating(self) -> float:
+    def simulating(self) -> float:
         """Seconds per replicate, in blocks of the size that the run will use."""
         job = self._job
         block = min(self._study.replicates, usual_part(job), job.run.block_size())
         one = min(self._block_seconds(1) for _ in range(2))  # the first includes imports
-        size, seconds = 1, one
+        size, seconds, advising = 1, one, one * self.advising
         while size < block and seconds < 3 * one + 0.02:
             size = min(8 * size, block)
             seconds = self._block_seconds(size)
         each = max(seconds - one, 0.0) / max(size - 1, 1)
-        return (min(one, seconds) + each * (block - 1)) / block
+        whole = min(one, seconds) + each * (block - 1)
+        advising += max(seconds * self.advising - advising, 0.0) / max(size - 1, 1) * (block - 1)
+        self.advising = min(advising / max(whole, 1e-9), 1.0)
+        return whole / block
 
     def _scoring(self) -> float:
         """Seconds per replicate, on made-up results of the right size."""
@@ -117,4 +133,4 @@ class Pilot:
 
     def seconds(self) -> tuple[float, float]:
         """Per replicate: to simulate it, and to store and score it."""
-        return self._simulating(), self._scoring() + _SECONDS_PER_BYTE * self._job.bytes()
+        return self.simulating(), self._scoring() + _SECONDS_PER_BYTE * self._job.bytes()

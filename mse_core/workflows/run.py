@@ -16,6 +16,7 @@ from mse_core.results.reading import attributes_of, open_results
 from mse_core.results.results_file import ResultsWriter
 from mse_core.study.model import Run
 from mse_core.study.study import Study
+from mse_core.workflows.hints import RunHints
 from mse_core.workflows.keeping import note_wanted, origins, replace_earlier
 from mse_core.workflows.simulator import Simulator, jobs_of
 from mse_core.workflows.sizes import check_memory, output_bytes, results_bytes
@@ -44,6 +45,7 @@ def run_study(study: Study, simulator: Simulator, retry_failed: bool, write_repo
     jobs = jobs_of(study)
     hooks = study.plugins.registry.hooks
     hooks.mse_run_started(study=study, directory=simulator.directory)
+    hints = RunHints(study, jobs, simulator.store)
     if simulator.directory:
         for job in jobs if retry_failed else ():
             simulator.store.forget_failures(job.key)
@@ -57,6 +59,7 @@ def run_study(study: Study, simulator: Simulator, retry_failed: bool, write_repo
         results = writer.dataset()
         for warning in writer.warnings():  # those about its settings came when the study was read
             log.warning(warning)
+    hints.give(failed=int(results.attrs["failed_replicates"]))
     hooks.mse_run_finished(study=study, directory=simulator.directory, failed=int(results.attrs["failed_replicates"]))
     return results
 

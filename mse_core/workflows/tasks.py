@@ -11,9 +11,10 @@ from typing import Any
 
 import cloudpickle
 
-from mse_core.base.errors import InputError, Problem, RunError
+from mse_core.base.errors import InputError, NotCompiled, Problem, RunError
 from mse_core.base.machine import stop_if_lacking
 from mse_core.contracts.frame import Frame
+from mse_core.contracts.function_rule import is_compiled_rule
 from mse_core.contracts.settings import plain
 from mse_core.contracts.simulated import Simulated, joined
 from mse_core.discovery.local import Plugins
@@ -69,7 +70,8 @@ class Job:
 
     @property
     def untimed_kind(self) -> str | None:
-        return self.run.tuning.family if self.outside_code else None
+        quick = {f"{own.kind}/{own.type}" for own in self.run.algorithms.values() if is_compiled_rule(own)}
+        return self.run.tuning.family if self.outside_code.keys() - quick else None
 
     def seconds(self) -> float:
         return self.run.work()
@@ -115,6 +117,8 @@ def _contained(run: Run, replicates: range) -> list[Simulated]:
     """Simulate, halving a block that raises until the fault is pinned on single replicates."""
     try:
         return [simulate(run, replicates)]
+    except NotCompiled:
+        raise
     except (Exception, SystemExit) as error:
         if len(replicates) == 1 or not isinstance(error, MemoryError):  # a smaller block may fit
             stop_if_lacking(error)
