@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from mse_core import InputError
-from mse_core.kernels import Flags, Floats, Ints, dense, ratio
+from mse_core.kernels import Flags, Floats, Ints, dense, kernel, ratio
 from mse_core.plugin import (
     Advice,
     Data,
@@ -28,6 +28,16 @@ from mse_plugins.harvest.cla_data import Index, Reduced, Zeros, reduce_indices
 from mse_plugins.harvest.cla_quantile import limits, quadrature
 
 __all__ = ["Cla", "Index", "Reduced", "catch_limit", "catch_limit_reduced", "reduce_indices"]
+
+
+@kernel
+def _known_catch(catch: Floats, rows: Ints, horizon: Ints) -> Floats:
+    """From (year, replicate), the first `horizon` catches of these replicates, as (row, year)."""
+    known = np.zeros((rows.size, len(catch)))
+    for i in range(rows.size):
+        for year in range(min(horizon[i], len(catch))):
+            known[i, year] = max(catch[year, rows[i]], 0.0)
+    return known
 
 
 class Catchability(Settings):
@@ -115,11 +125,12 @@ class Cla(HarvestAlgorithm):
         self, catch: Floats, horizon: Ints, years: Ints, information: Floats, score: Floats, zeros: Zeros
     ) -> tuple[Floats, Flags]:
         """Limits for a block, with years counted from the first catch. `score` is H y."""
-        column = information.sum(axis=-1)
+        column = cla_data.times(information, np.ones(score.shape))
         precision = column.sum(axis=-1)
         absolute = precision > 1e-9 * np.trace(information, axis1=1, axis2=2)
         # Working in units of the typical estimate makes the result scale exactly with the data.
-        unit = np.where(absolute, np.exp(ratio(score.sum(axis=-1), precision) * absolute), catch.sum(axis=1))
+        caught = catch.sum(axis=1)
+        unit = np.where(absolute, np.exp(ratio(score.sum(axis=-1), precision) * absolute), caught)
         unit = np.where(unit > 0, unit, 1.0)
         weight, priors = self.likelihood_weight, (*self.productivity_prior, *self.depletion_prior, *self.bias_prior)
         settings = np.array([self.percentile, self.slope, self.protection_level, *priors])
@@ -128,7 +139,7 @@ class Cla(HarvestAlgorithm):
         found, resolved = limits(
             dense(catch / unit[:, None]), horizon, np.maximum(years, 0), *centred, *unseen, settings, quadrature()
         )
-        return found * unit * (absolute | catch.any(axis=1)), resolved
+        return found * unit * (absolute | (caught > 0)), resolved
 
     def _prior(self, name: str, series: Series) -> tuple[float, float]:
         if given := self.catchability.get(name):
@@ -178,7 +189,7 @@ class Cla(HarvestAlgorithm):
                 )[None]
             elif "log_variance" in series.extras:
                 precision = 1 / np.maximum(series.extras["log_variance"][rows][:, kept], cla_data.LEAST_VARIANCE)
-                own = np.where(used, precision, 0.0)[:, :, None] * np.eye(kept.sum())
+                own = cla_data.diagonal(np.where(used, precision, 0.0))
             elif self.zeros == "poisson" and not kept.any():
                 own = np.zeros((len(rows), 0, 0))
             else:
@@ -186,7 +197,7 @@ class Cla(HarvestAlgorithm):
             logs = np.log(np.where(used, values, 1.0)) - log_q
             parts.append((series.years[kept] - start, logs, cla_data.without_catchability(own, sd)))
         horizon = np.clip(when - start - (data.year - stop), 0, None)
-        known = np.maximum(catch[rows], 0.0) * (np.arange(len(years)) < horizon[:, None])
+        known = _known_catch(dense(catch.T), rows, horizon)
         return self.limits(known, horizon, *cla_data.pooled(parts), cla_data.pooled_zeros(zeros, len(rows)))
 
     def _wait(self, series: Series) -> int:
@@ -202,25 +213,26 @@ class Cla(HarvestAlgorithm):
         last = arrival = np.full(data.size, -np.inf)
         closed = np.zeros(data.size, bool)
         for series in self._leading(indices).values():
-            newest = series.latest()[0][:, 0]
+            newest = series.newest()
             last = np.fmax(last, newest)
             arrival = np.fmax(arrival, newest + self._wait(series))
-            if self.zeros == "close":
+            if self.zeros == "close" and not series.values.min(initial=1.0) > 0:
                 closed |= (series.values <= 0).any(axis=1)
-        arrival = np.clip(arrival, data.first_year, data.year).astype(np.int64)
+        arrival = np.minimum(np.maximum(arrival, data.first_year), data.year).astype(np.int64)
         when = arrival + (data.year - arrival) // self.cycle * self.cycle
         live = np.isfinite(last) & ~closed
-        if len(due := np.flatnonzero(live & (memory.when != [when, last]).any(axis=0))):
+        if len(due := np.flatnonzero(live & ((memory.when[0] != when) | (memory.when[1] != last)))):
             memory.limit[due], memory.resolved[due] = self._recalculate(data, indices, due, when[due])
             memory.when[:, due] = when[due], last[due]
         age = np.minimum(data.year - last, 1e9)
         limit = memory.limit * live
-        left = np.clip(1 - self.phase_out_rate * (age - self.phase_out_after), 0.0, 1.0)
-        wait = np.where(
-            limit > 0, self.survey_after or np.inf, self.survey_after_if_closed or self.survey_after or np.inf
-        )
+        left = np.minimum(np.maximum(1 - self.phase_out_rate * (age - self.phase_out_after), 0.0), 1.0)
+        survey: Flags | bool = False
+        if if_closed := self.survey_after_if_closed or self.survey_after:
+            survey = age >= np.where(limit > 0, self.survey_after or np.inf, if_closed)
+        converged = True if memory.resolved.all() else memory.resolved.copy()
         details = {"limit": limit, "phase_out": left, "last_estimate_year": last, "calculated_for": when}
-        return Advice(limit * left, memory.resolved.copy(), age >= wait, details=details, fallback=~live | (left < 1))
+        return Advice(limit * left, converged, survey, details=details, fallback=~live | (left < 1))
 
 
 def _configured(settings: Mapping[str, Any]) -> Cla:

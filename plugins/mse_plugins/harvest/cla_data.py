@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, Ints, ratio
+from mse_core.kernels import Flags, Floats, Ints, dense, kernel, ratio
 from mse_core.plugin import DataError
 
 #: No estimate counts as more precise than this variance of its log: a CV of 1%.
@@ -81,15 +81,41 @@ def without_catchability(information: Floats, log_q_sd: float) -> Floats:
     return information - column[..., :, None] * scaled[..., None, :]
 
 
+@kernel
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    """Each replicate's matrix times its vector. One matrix may serve all."""
+    out = np.zeros(vectors.shape)
+    for i in range(len(vectors)):
+        matrix = matrices[min(i, len(matrices) - 1)]
+        for b in range(vectors.shape[1]):
+            for a in range(vectors.shape[1]):
+                out[i, a] += matrix[a, b] * vectors[i, b]
+    return out
+
+
+def diagonal(values: Floats) -> Floats:
+    """A diagonal matrix from each row."""
+    count = values.shape[1]
+    matrices = np.zeros((len(values), count * count))
+    matrices[:, :: count + 1] = values
+    return matrices.reshape(len(values), count, count)
+
+
+def _product(y: Floats, h: Floats) -> Floats:
+    return times(dense(h if h.ndim == 3 else h[None]), dense(np.atleast_2d(y))).reshape(y.shape)
+
+
 def pooled(parts: Sequence[tuple[Ints, Floats, Floats]]) -> tuple[Ints, Floats, Floats]:
     """Add up (years, y, H) on the union of their years, giving H and H y. Any leading axes are kept."""
     years = np.unique(np.concatenate([own for own, _, _ in parts]))
     lead = parts[0][1].shape[:-1]
+    if len(parts) == 1 and np.array_equal(parts[0][0], years) and parts[0][2].shape[:-2] == lead:
+        return years, parts[0][2], _product(*parts[0][1:])
     information = np.zeros((*lead, len(years), len(years)))
     score = np.zeros((*lead, len(years)))
     for own, y, h in parts:
         at = np.searchsorted(years, own)
-        product = (h * y[..., None, :]).sum(axis=-1)
+        product = _product(y, h)
         if np.array_equal(own, years):
             information, score = information + h, score + product
         else:

@@ -3,39 +3,54 @@
 For each productivity, let K* be the capacity that the catches just exhaust. Nodes are even in `v = log(K / K* - 1)`,
 which resolves both a sliver of K above extinction and a posterior spread over log K. Trajectories are run on a coarse
 grid. What they give is smooth however sharp the likelihood, so it is interpolated to a grid that is as fine as the
-data require. The integral over survey bias is closed.
+data require. It is mostly smooth in productivity too, so trajectories are first tried at only a few. The integral
+over survey bias is closed.
 """
 
 import numpy as np
 
-from mse_core.kernels import Floats, Ints, exp, fma, inline, kernel, log, scaled_normal_tail
+from mse_core.kernels import Floats, Ints, exp, fma, inline, kernel, lean, log, scaled_normal_tail
 
 #: Rows of the coarse grid: depletion, mean residual, and the log density apart from the bounds on bias.
 DEPLETION, RESIDUAL, SMOOTH = range(3)
 #: Interpolation uses six nodes, so five intervals are lost at the ends.
 MARGIN = 5
+_NODES = np.polynomial.legendre.leggauss(8)[0]
+#: The few productivities, as shares of the prior's range, and from values at them the coefficients of their polynomial.
+FEW, _TO_LEGENDRE = (_NODES + 1) / 2, np.linalg.inv(np.polynomial.legendre.legvander(_NODES, 7))
+_HIGHEST = _TO_LEGENDRE[-1].copy()
+
+
+def weights_of_few(shares: Floats) -> Floats:
+    """The weights that interpolate from `FEW` to these shares, as (few, share)."""
+    return (np.polynomial.legendre.legvander(2 * shares - 1, 7) @ _TO_LEGENDRE).T
 
 
 @inline
-def _advance(catch: Floats, first: int, stop: int, rate: Floats, inverse_k: Floats, p: Floats, slope: Floats) -> None:
-    """Eq. 1 for `p = P / K`, with its derivative in 1 / K. Below zero it is continued as a straight line."""
-    for year in range(first, stop - 1, 2):  # two years a pass halve the loads and stores
-        c, d = catch[year], catch[year + 1]
-        for j in range(p.size):
-            r, x = rate[j], p[j]
-            bend = r * x * (x if x > 0 else 0.0)
-            s = fma(slope[j], fma(-3.0, bend, 1 + r), -c)
-            x = fma(x, 1 + r - bend, -c * inverse_k[j])
-            bend = r * x * (x if x > 0 else 0.0)
-            slope[j] = fma(s, fma(-3.0, bend, 1 + r), -d)
-            p[j] = fma(x, 1 + r - bend, -d * inverse_k[j])
-    if (stop - first) % 2:
-        c = catch[stop - 1]
-        for j in range(p.size):
-            r, x = rate[j], p[j]
-            bend = r * x * (x if x > 0 else 0.0)
-            slope[j] = fma(slope[j], fma(-3.0, bend, 1 + r), -c)
-            p[j] = fma(x, 1 + r - bend, -c * inverse_k[j])
+def _year(y: float, slope: float, growth: float, scale: float, catch: float, alive: bool) -> tuple[float, float]:
+    factor = fma(-y, y if alive or y > 0 else 0.0, growth)
+    return fma(y, factor, -catch * scale), fma(slope, fma(3.0, factor, -2 * growth), -catch)
+
+
+@inline
+def _advance(catch: Floats, growth: Floats, scale: Floats, y: Floats, slope: Floats, alive: bool) -> None:
+    """Eq. 1, which for `y = scale P` and `scale = sqrt(r) / K` is `y (growth - y^2) - scale C`, with `growth = 1 + r`.
+
+    `slope` is the derivative of y in `scale`. Unless it is known to stay `alive`, y goes on below zero as a line.
+    """
+    rest = catch.size // 5 * 5
+    for year in range(0, rest, 5):  # five years a pass save most loads and stores
+        c0, c1, c2, c3, c4 = catch[year], catch[year + 1], catch[year + 2], catch[year + 3], catch[year + 4]
+        for j in range(y.size):
+            x, s = _year(y[j], slope[j], growth[j], scale[j], c0, alive)
+            x, s = _year(x, s, growth[j], scale[j], c1, alive)
+            x, s = _year(x, s, growth[j], scale[j], c2, alive)
+            x, s = _year(x, s, growth[j], scale[j], c3, alive)
+            y[j], slope[j] = _year(x, s, growth[j], scale[j], c4, alive)
+    for year in range(rest, catch.size):
+        c0 = catch[year]
+        for j in range(y.size):
+            y[j], slope[j] = _year(y[j], slope[j], growth[j], scale[j], c0, alive)
 
 
 @kernel
@@ -45,9 +60,8 @@ def exhaustion(catch: Floats, rate: Floats) -> tuple[Floats, Floats]:
     Depletion is concave in 1 / K, so Newton's method falls steadily to the root from a K that is too small.
     """
     # No K works if it is below the catches less the most that the stock can grow, over any run of years.
-    inverse_k = np.empty(rate.size)
-    p = np.empty(rate.size)
-    slope = np.empty(rate.size)
+    work = np.empty((6, rate.size))
+    inverse_k, growth, root, scale, y, slope = work[0], work[1], work[2], work[3], work[4], work[5]
     inverse_k[:] = 1 / catch.max()
     for span in (4, 16, 64, catch.size):
         running = heaviest = 0.0
@@ -56,17 +70,36 @@ def exhaustion(catch: Floats, rate: Floats) -> tuple[Floats, Floats]:
             heaviest = max(heaviest, running)
         for j in range(rate.size):
             inverse_k[j] = min(inverse_k[j], (1 + 0.385 * rate[j] * span) / heaviest)
+    for j in range(rate.size):
+        growth[j], root[j] = 1 + rate[j], np.sqrt(rate[j])
     for _ in range(200):
-        p[:], slope[:] = 1.0, 0.0
-        _advance(catch, 0, catch.size, rate, inverse_k, p, slope)
+        for j in range(rate.size):
+            y[j], slope[j], scale[j] = root[j], 0.0, root[j] * inverse_k[j]
+        _advance(catch, growth, scale, y, slope, False)
         settled = True
         for j in range(rate.size):
-            step = p[j] / slope[j]
+            p = y[j] / root[j]
+            step = p / slope[j]
             inverse_k[j] -= step
-            settled &= abs(p[j]) < 1e-3 or abs(step) < 1e-15 * inverse_k[j]
+            settled &= abs(p) < 1e-3 or abs(step) < 1e-15 * inverse_k[j]
         if settled:
             break
     return inverse_k, -slope * inverse_k
+
+
+@inline
+def _log_stock(y: float, log_scale: float) -> float:
+    return log(y if y > 1e-300 else 1e-300) - log_scale
+
+
+@lean
+def _add_survey(
+    y: Floats, log_scale: Floats, column: float, diagonal: float, score: float, residual: Floats, misfit: Floats
+) -> None:
+    for j in range(y.size):
+        x = _log_stock(y[j], log_scale[j])
+        residual[j] = fma(-column, x, residual[j])
+        misfit[j] = fma(x, fma(0.5 * diagonal, x, -score), misfit[j])
 
 
 @kernel
@@ -83,43 +116,62 @@ def coarse_grid(
 ) -> Floats:
     """The three rows, each by (rate, node). The log likelihood of log stocks x is `score' x - x' information x / 2`."""
     size = rate.size * count
-    work = np.empty((7, size))
-    rates, excess, inverse_k, slope, log_k, pull, misfit = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
-    grid, stock = np.zeros((3, size)), np.empty((years.size, size))
-    p, residual, smooth = grid[DEPLETION], grid[RESIDUAL], grid[SMOOTH]
+    correlated = np.count_nonzero(information) > years.size
+    work, grid, stock = np.empty((6, size)), np.empty((3, size)), np.empty((years.size * correlated, size))
+    growth, excess, scale, y, slope, log_scale = work[0], work[1], work[2], work[3], work[4], work[5]
+    p, residual, misfit = grid[DEPLETION], grid[RESIDUAL], grid[SMOOTH]
     for i in range(rate.size):
-        value, factor = exp(first[i]), exp(step[i])
-        for j in range(i * count, (i + 1) * count):
-            rates[j], excess[j], inverse_k[j] = rate[i], value, exhausted[i]
+        value, factor, root = exp(first[i]), exp(step[i]), np.sqrt(rate[i])
+        for j in range(np.uint64(i * count), np.uint64((i + 1) * count)):
+            growth[j], excess[j], scale[j], y[j] = 1 + rate[i], value, root * exhausted[i], root
             value *= factor
     for j in range(size):
-        inverse_k[j] /= 1 + excess[j]
-        p[j], slope[j], log_k[j], misfit[j] = 1.0, 0.0, -log(inverse_k[j]), 0.0
+        scale[j] /= 1 + excess[j]
+        log_scale[j] = log(scale[j])
+    for j in range(size):
+        p[j] = 1 / y[j]
+    slope[:], misfit[:], residual[:] = 0.0, 0.0, score.sum()
     reached, precision = 0, information.sum()
     for a in range(years.size):
-        _advance(catch, reached, years[a], rates, inverse_k, p, slope)
-        reached, own = years[a], stock[a]
-        column = information[a].sum()
-        diagonal = 0.5 * information[a, a]
-        linear = score[a]
-        for j in range(size):
-            x = log(p[j] if p[j] > 1e-300 else 1e-300) + log_k[j]
-            own[j], pull[j] = x, fma(diagonal, x, -linear)
-            residual[j] = fma(-column, x, residual[j] + linear)
-        for b in range(a):
-            if information[a, b] != 0:
-                other, cross = stock[b], information[a, b]
-                for j in range(size):
-                    pull[j] = fma(cross, other[j], pull[j])
-        for j in range(size):
-            misfit[j] = fma(own[j], pull[j], misfit[j])
-    _advance(catch, reached, catch.size, rates, inverse_k, p, slope)
+        _advance(catch[reached : years[a]], growth, scale, y, slope, True)
+        reached = years[a]
+        _add_survey(y, log_scale, information[a].sum(), information[a, a], score[a], residual, misfit)
+        if correlated:
+            for j in range(size):
+                stock[a, j] = _log_stock(y[j], log_scale[j])
+            for b in range(a):
+                for j in range(size if information[a, b] != 0 else 0):
+                    misfit[j] = fma(information[a, b] * stock[a, j], stock[b, j], misfit[j])
+    _advance(catch[reached:], growth, scale, y, slope, True)
     inverse = 1 / precision if precision > 1e-8 else 0.0
     for j in range(size):
+        slope[j] = log(-slope[j] * scale[j] * p[j] * excess[j] / (1 + excess[j]))  # of depletion in v
+    for j in range(size):
         mean = residual[j] * inverse
-        jacobian = log(-slope[j] * inverse_k[j] * excess[j] / (1 + excess[j]))  # of depletion in v
-        smooth[j], residual[j] = jacobian - misfit[j] + mean * fma(0.5, residual[j], 1.0), mean
+        misfit[j], residual[j] = slope[j] - misfit[j] + mean * fma(0.5, residual[j], 1.0), mean
+        p[j] *= y[j]
     return grid
+
+
+@inline
+def _weighted(w: Floats | tuple[float, ...], values: Floats, j: int) -> float:
+    low = fma(w[0], values[0, j], fma(w[1], values[1, j], fma(w[2], values[2, j], w[3] * values[3, j])))
+    return fma(w[4], values[4, j], fma(w[5], values[5, j], fma(w[6], values[6, j], fma(w[7], values[7, j], low))))
+
+
+@lean
+def spread(weights: Floats, few: Floats, out: Floats) -> float:
+    """Interpolate from (few, column) to (productivity, column). Returns the largest last term, a bound on the error."""
+    for i in range(len(out)):
+        row, w = out[i], weights[:, i]
+        own = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+        for j in range(row.size):
+            row[j] = _weighted(own, few, j)
+    largest = 0.0
+    for j in range(few.shape[1]):
+        term = abs(_weighted(_HIGHEST, few, j))
+        largest = term if term > largest or term != term else largest
+    return largest
 
 
 @kernel
@@ -127,7 +179,10 @@ def refined(grid: Floats, phases: int) -> Floats:
     """Six-point interpolation to `phases` points in each interval, as (row, phase, node)."""
     size = grid.shape[1] - MARGIN
     fine, w = np.empty((len(grid), phases, size)), np.empty(6)
-    for phase in range(phases):
+    for row in range(len(grid)):
+        for j in range(size):
+            fine[row, 0, j] = grid[row, j + 2]
+    for phase in range(1, phases):
         for a in range(6):
             w[a] = 1.0
             for b in range(6):

@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, Ints, exp, inline, kernel, log
+from mse_core.kernels import Flags, Floats, Ints, exp, fma, inline, kernel, lean, log
 from mse_plugins.harvest.cla_posterior import (
     DEPLETION,
+    FEW,
     MARGIN,
     RESIDUAL,
     SMOOTH,
@@ -14,6 +15,8 @@ from mse_plugins.harvest.cla_posterior import (
     exhaustion,
     integrate_bias,
     refined,
+    spread,
+    weights_of_few,
 )
 from mse_plugins.harvest.cla_zeros import integrate_bias_with_zeros, log_sightings
 
@@ -25,18 +28,72 @@ R_PER_MU = 1.4184
 _DENSITY, _ABOVE, _D, _LAW = range(4)
 _COARSE_STEP, _LEAST_DEPLETION = 0.45, 0.008
 _SHARPEST = 0.28
+#: Interpolation in productivity is kept if its last terms are below these: of depletion and log K, and of log density.
+_LAST_TERM, _LAST_LOG_TERM = 5e-4, 5e-3
 RULE_SIZES = (12, 16, 24, 32, 48, 64, 96, 144)
 
 
 @cache
 def quadrature() -> Floats:
-    """Gauss-Legendre nodes on (0, 1) and their weights, as (rule, 2, node), crowded towards low productivity."""
-    rules = np.zeros((len(RULE_SIZES), 2, RULE_SIZES[-1]))
+    """Gauss-Legendre nodes on (0, 1) and their weights, as (rule, row, node), crowded towards low productivity.
+
+    The rows after those two interpolate to the nodes from `FEW`.
+    """
+    rules = np.zeros((len(RULE_SIZES), 2 + FEW.size, RULE_SIZES[-1]))
     for rule, size in zip(rules, RULE_SIZES, strict=True):
         nodes, weights = np.polynomial.legendre.leggauss(size)
         s = (nodes + 1) / 2
-        rule[:, :size] = s * s * (1.5 - 0.5 * s), weights / 2 * s * (3 - 1.5 * s)
+        rule[:2, :size] = s * s * (1.5 - 0.5 * s), weights / 2 * s * (3 - 1.5 * s)
+        rule[2:, :size] = weights_of_few(rule[0, :size])
     return rules
+
+
+@lean
+def _in_order(fine: Floats, count: int, table: Floats) -> None:
+    """From (phase, coarse node) to (productivity, node), without the margins."""
+    phases = fine.shape[1]
+    for i in range(table.shape[1]):
+        density, logs, d = table[_DENSITY, i], table[_ABOVE, i], table[_D, i]
+        for phase in range(phases):
+            residual, smooth, depletion = fine[RESIDUAL, phase], fine[SMOOTH, phase], fine[DEPLETION, phase]
+            for j in range(count - MARGIN):
+                to, at = np.uint64(j * phases + phase), np.uint64(i * count + j)
+                density[to], logs[to], d[to] = residual[at], smooth[at], depletion[at]
+
+
+@lean
+def _largest(values: Floats) -> float:
+    """Of every second one, which is near enough to scale by."""
+    first = second = -np.inf
+    for at in range(values.size // 4):
+        first = values[4 * at] if values[4 * at] > first else first
+        second = values[4 * at + 2] if values[4 * at + 2] > second else second
+    return max(first, second)
+
+
+@lean
+def _accumulate(
+    table: Floats, ends: Floats, exhausted: Floats, first: Floats, step: Floats, phases: int, protection: float
+) -> None:
+    """Fill in the law, and sum the density from the top by cubics."""
+    for i in range(exhausted.size):
+        f, above, d, law = table[_DENSITY, i], table[_ABOVE, i], table[_D, i], table[_LAW, i]
+        h, least = step[i] / phases, 1 / exhausted[i]
+        excess, factor = least * exp(first[i] + 2 * step[i]), exp(h)
+        for node in range(f.size):
+            law[node] = (d[node] - protection) * d[node] * (least + excess)
+            f[node] *= h
+            excess *= factor
+        ends[0, i] = f[0] / max(log(f[1] / f[0]), 0.2 * h)
+        ends[1, i] = max(log(f[-2] / f[-1]), 0.2 * h) / h
+        above[-1] = f[-1] / (ends[1, i] * h)
+        above[-2] = mass = above[-1] + 0.5 * (f[-1] + f[-2])
+        here, after, beyond = f[-3], f[-2], f[-1]
+        for node in range(f.size - 3, 0, -1):
+            before = f[np.uint64(node - 1)]
+            mass += fma(13 / 24, here + after, (before + beyond) * (-1 / 24))
+            above[np.uint64(node)], here, after, beyond = mass, before, here, after
+        above[0] = mass + 0.5 * (f[0] + f[1])
 
 
 @kernel
@@ -47,44 +104,20 @@ def _tabulate(
     rates, phases = exhausted.size, fine.shape[1]
     nodes = (count - MARGIN) * phases
     table, ends = np.empty((4, rates, nodes)), np.empty((2, rates))
-    top = -np.inf
-    for i in range(rates):
-        density, logs, d = table[_DENSITY, i], table[_ABOVE, i], table[_D, i]
-        for phase in range(phases):
-            for j in range(count - MARGIN):
-                to = np.uint64(j * phases + phase)
-                at = np.uint64(i * count + j)
-                density[to] = fine[RESIDUAL, phase, at]
-                logs[to] = fine[SMOOTH, phase, at]
-                d[to] = fine[DEPLETION, phase, at]
-        if settings[D_LOW] > 0 or settings[D_HIGH] < 1:  # keep what the prior excludes from swamping the rest
+    _in_order(fine, count, table)
+    if settings[D_LOW] > 0 or settings[D_HIGH] < 1:  # keep what the prior excludes from swamping the rest
+        for i in range(rates):
             for node in range(nodes):
-                if d[min(node + 3, nodes - 1)] < settings[D_LOW] or (
-                    settings[D_HIGH] < 1 and d[max(node - 3, 0)] > settings[D_HIGH]
+                if table[_D, i, min(node + 3, nodes - 1)] < settings[D_LOW] or (
+                    settings[D_HIGH] < 1 and table[_D, i, max(node - 3, 0)] > settings[D_HIGH]
                 ):
-                    logs[node] = -np.inf
-        for node in range(0, nodes, 2):  # near enough to the top to scale by
-            top = logs[node] if logs[node] > top else top
-    for i in range(rates):
-        f, above, d, law = table[_DENSITY, i], table[_ABOVE, i], table[_D, i], table[_LAW, i]
-        h, start, least = step[i] / phases, first[i] + 2 * step[i], 1 / exhausted[i]
-        excess = least * exp(start)
-        factor = exp(h)
-        protection = settings[PROTECTION]
-        for node in range(nodes):
-            scaled = above[node] - top
-            f[node] *= exp(scaled if scaled > -600 else -600.0) * h
-        for node in range(nodes):
-            law[node] = (d[node] - protection) * d[node] * (least + excess)
-            excess *= factor
-        ends[0, i] = f[0] / max(log(f[1] / f[0]), 0.2 * h)
-        ends[1, i] = max(log(f[-2] / f[-1]), 0.2 * h) / h
-        above[-1] = f[-1] / (ends[1, i] * h)
-        above[-2] = mass = above[-1] + 0.5 * (f[-1] + f[-2])
-        for node in range(nodes - 3, 0, -1):
-            mass += (13 * (f[node] + f[node + 1]) - f[node - 1] - f[node + 2]) * (1 / 24)
-            above[node] = mass
-        above[0] = mass + 0.5 * (f[0] + f[1])
+                    table[_ABOVE, i, node] = -np.inf
+    density, logs = table[_DENSITY].ravel(), table[_ABOVE].ravel()
+    top = _largest(logs)
+    for at in range(logs.size):
+        scaled = logs[at] - top
+        density[at] *= exp(scaled if scaled > -600 else -600.0)
+    _accumulate(table, ends, exhausted, first, step, phases, settings[PROTECTION])
     return table, ends
 
 
@@ -99,10 +132,11 @@ def _mass_above(table: Floats, ends: Floats, i: int, row: int, level: float) -> 
             above[-1]
             * (((1 - level) / (1 - y[-1]) if row == _D else y[-1] / level) if y[-1] != level else 1.0) ** ends[1, i]
         )
-    low, high = 0, y.size - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if y[middle] <= level else (low, middle)
+    low, left_over = 0, y.size - 1
+    while left_over > 1:  # the same number of turns for any level, so that the processor foresees them
+        half = left_over >> 1
+        low, left_over = low + half * (y[np.uint64(low + half)] <= level), left_over - half
+    high = low + 1
     rise = y[high] - y[low]
     t = (level - y[low]) / rise
     if 0 < low < y.size - 2:
@@ -173,6 +207,42 @@ def _too_coarse(table: Floats, ends: Floats, mu: Floats, weight: Floats, level: 
 
 
 @kernel
+def _coarse(
+    catch: Floats, years: Ints, information: Floats, score: Floats, mu: Floats, settings: Floats, down: float, up: float
+) -> tuple[Floats, Floats, bool]:
+    """The coarse grid; by productivity, 1 / K* and the grid's first v and step; and whether K has digits enough."""
+    rate, axes = R_PER_MU * mu, np.empty((3, mu.size))
+    exhausted, steepness = exhaustion(catch, rate)
+    first, step, widest, resolved = axes[1], axes[2], 0.0, True
+    for i in range(mu.size):
+        resolved &= steepness[i] < 1e12  # beyond this, K has too few digits to tell the depletions apart
+        axes[0, i], first[i] = exhausted[i], max(log(_LEAST_DEPLETION / steepness[i]) - down, -31.0)
+        step[i] = max(log(exhausted[i] / settings[BIAS_HIGH]), 0.0) + 4.0 + up - first[i]
+        widest = max(widest, step[i])
+    count = int(widest / _COARSE_STEP) + 1 + MARGIN
+    for i in range(mu.size):
+        step[i] /= count - MARGIN
+        first[i] -= 2 * step[i]
+    return coarse_grid(catch, years, information, score, rate, exhausted, first, step, count), axes, resolved
+
+
+@kernel
+def _from_few(grid: Floats, axes: Floats, weights: Floats, size: int, sharpness: float) -> tuple[Floats, Floats, bool]:
+    """The grid and its axes at `size` productivities, and whether they are smooth enough to be trusted."""
+    count = grid.shape[1] // FEW.size
+    few, wide, wide_axes = grid.reshape(3, FEW.size, count), np.empty((3, size, count)), np.empty((3, size))
+    smooth = spread(weights, few[DEPLETION], wide[DEPLETION]) < _LAST_TERM
+    smooth &= spread(weights, few[RESIDUAL], wide[RESIDUAL]) * sharpness < _LAST_LOG_TERM
+    smooth &= spread(weights, few[SMOOTH], wide[SMOOTH]) < _LAST_LOG_TERM
+    for i in range(FEW.size):
+        axes[0, i] = log(axes[0, i])
+    smooth &= spread(weights, axes.T, wide_axes.T) < _LAST_TERM
+    for i in range(size):
+        wide_axes[0, i] = exp(wide_axes[0, i])
+    return wide.reshape(3, size * count), wide_axes, smooth
+
+
+@kernel
 def _limit(
     catch: Floats,
     years: Ints,
@@ -186,30 +256,20 @@ def _limit(
     """The limit in units of the typical estimate, and whether the grid resolved the posterior."""
     sharpness = np.sqrt(np.trace(information) + 1.0)
     phases = min(max(int(np.ceil(_COARSE_STEP * sharpness)), 2), 200)
-    rule, further_down, further_up = 0, 0.0, 0.0
+    rule, further_down, further_up, from_few = 0, 0.0, 0.0, zero_years.size == 0
     while rule < len(RULE_SIZES) - 1 and RULE_SIZES[rule] < 2.5 * sharpness:
         rule += 1
     for _ in range(20):
         size = RULE_SIZES[rule]
         mu = settings[MU_LOW] + (settings[MU_HIGH] - settings[MU_LOW]) * rules[rule, 0, :size]
-        exhausted, steepness = exhaustion(catch, R_PER_MU * mu)
-        first = np.empty(size)
-        step = np.empty(size)
-        widest = 0.0
-        resolved = True
-        for i in range(size):
-            first[i] = log(_LEAST_DEPLETION / steepness[i]) - further_down
-            resolved &= steepness[i] < 1e12  # beyond this, K has too few digits to tell the depletions apart
-            first[i] = max(first[i], -31.0)
-            step[i] = max(log(exhausted[i] / settings[BIAS_HIGH]), 0.0) + 4.0 + further_up - first[i]
-            widest = max(widest, step[i])
-        count = int(widest / _COARSE_STEP) + 1 + MARGIN
-        for i in range(size):
-            step[i] /= count - MARGIN
-            first[i] -= 2 * step[i]
-        fine = refined(
-            coarse_grid(catch, years, information, score, R_PER_MU * mu, exhausted, first, step, count), phases
-        )
+        if from_few:
+            few = settings[MU_LOW] + (settings[MU_HIGH] - settings[MU_LOW]) * FEW
+            grid, axes, resolved = _coarse(catch, years, information, score, few, settings, further_down, further_up)
+            grid, axes, from_few = _from_few(grid, axes, rules[rule, 2:], size, sharpness)
+        if not (from_few and resolved):
+            grid, axes, resolved = _coarse(catch, years, information, score, mu, settings, further_down, further_up)
+        exhausted, first, step, count = axes[0], axes[1], axes[2], grid.shape[1] // size
+        fine = refined(grid, phases)
         residual, smooth = fine[RESIDUAL].ravel(), fine[SMOOTH].ravel()
         low, high = settings[BIAS_LOW], settings[BIAS_HIGH]
         if zero_years.size:
@@ -255,7 +315,7 @@ def limits(
             own = np.zeros(max(own.size, 1))
             own[-1] = 1e-6
         used = np.nonzero(np.diag(information[i]) > 0)[0]
-        known = np.ascontiguousarray(information[i][used][:, used])
+        known = information[i] if used.size == years.size else np.ascontiguousarray(information[i][used][:, used])
         zeros = np.nonzero(per_animal[i] > 0)[0]
         when, when_zero = np.minimum(years[used], own.size), np.minimum(zero_years[zeros], own.size)
         out[i], resolved[i] = _limit(own, when, known, score[i][used], when_zero, per_animal[i][zeros], settings, rules)

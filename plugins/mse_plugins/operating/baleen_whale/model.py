@@ -126,6 +126,7 @@ class Whales(Stock):
         self._stock = stock
         self._biology = model.biology_of(stock)
         self._mature_k = model.mature_capacity(stock)
+        self._component_k = self._mature_k * self._biology.unfished_total(self._biology.schedule[biology.COMPONENT])
         self._whales = dense(self._mature_k * self._biology.unfished[..., None], 2, len(biology.AGES), block.size)
         weights = {"ssb": self._biology.schedule[biology.MATURITY], "biomass": biology.AGES >= 1}
         self._weights = {name: dense(by_age[:, None], *self._whales.shape[1:]) for name, by_age in weights.items()}
@@ -137,7 +138,7 @@ class Whales(Stock):
         if year > self.year:
             resilience: Any
             (resilience, z), schedule = life.density_dependence, life.schedule
-            capacity: Any = self._mature_k * life.unfished_total(schedule[biology.COMPONENT])
+            capacity: Any = self._component_k
             if year > frame.first_year:
                 line = 1 + (model.final_capacity - 1) * (year - frame.first_year) / max(frame.years - 1, 1)
                 capacity = capacity * line * model.capacity.at(self.block, "capacity", year)[:, 0]
