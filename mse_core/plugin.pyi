@@ -37,6 +37,7 @@ from .contracts.harvest import (
     NoDataYet as NoDataYet,
     RuleCurve as RuleCurve,
 )
+from .contracts.long_run import planned_year as planned_year
 from .contracts.measure import Measure as Measure, NotApplicable as NotApplicable, Outcome as Outcome
 from .contracts.observation import ObservationModel as ObservationModel, RealData as RealData
 from .contracts.operating import (
@@ -47,7 +48,12 @@ from .contracts.operating import (
     Population as Population,
     Truth as Truth,
 )
-from .contracts.parted import ByPart as ByPart, Parted as Parted, ShareByPart as ShareByPart
+from .contracts.parted import (
+    ByPart as ByPart,
+    Parted as Parted,
+    ShareByPart as ShareByPart,
+    change_years as change_years,
+)
 from .contracts.settings import Settings as Settings, all_idle as all_idle, walk as walk
 from .contracts.setup import Setup as Setup
 from .contracts.short_term import Forecast as Forecast
@@ -61,6 +67,7 @@ from .contracts.varying import (
     Within as Within,
     all_steady as all_steady,
     any_drawn as any_drawn,
+    changes_in as changes_in,
     draw_counts as draw_counts,
 )
 from .discovery.registry import defined_in as defined_in

@@ -29,8 +29,11 @@ class About(Settings):
         "reference", "The reference set decides the verdict and the tuning; robustness trials are shown beside it"
     )
     factors: dict[str, float | str] = setting({}, "Numbers or text to choose scenarios by; the grid adds its own")
+    tables: str | None = setting(None, "A TOML file with more of its values. What the study itself says comes on top")
 
     def faults(self) -> Faults:
+        if self.tables is not None:  # the file's own were brought in when it was read
+            yield "tables", "can be given only in the study file itself"
         for name in self.factors:
             if not name or "=" in name:
                 yield "factors", f"{brief(name)} cannot name a factor, since it is chosen as NAME=VALUE"
@@ -138,7 +141,7 @@ def scenarios_of(
             for twice in sorted(about.factors.keys() & grid_factors(names).keys()):
                 problems.append(Problem(dotted(key, "factors", twice), "is a factor of the grid already"))
             if scenario := builder.scenario(label(name, names), changed, found):
-                told = about.model_dump()
+                told = about.model_dump(exclude={"tables"})
                 told["factors"] |= grid_factors(names)
                 scenarios[scenario.name] = replace(scenario, **told)
             problems.extend(p if p in shared else _blamed(p, key, changes, values) for p in found)

@@ -1,23 +1,23 @@
 """A year's parameters of a stock by age, from its settings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mse_core.kernels import CAUGHT_OUT, Floats, added, dense, exponentials, ratio, total
-from mse_core.plugin import Block, Conditions, Parted, Settings, all_steady, any_drawn
+from mse_core.plugin import Block, Conditions, Parted, Settings, all_steady, any_drawn, changes_in
 from mse_plugins.operating.age_structured.gears import Gear, gear_of, gears_by_season
+from mse_plugins.operating.age_structured.kept import Kept
+from mse_plugins.operating.age_structured.resampling import EverySet, narrowed, picker
 from mse_plugins.operating.age_structured.rows import Rows, in_season
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.fleet_settings import BY_AGE, Fishing, stacked
 from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season
 from mse_plugins.operating.fishery.year import survival
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,14 @@ class Life(NamedTuple):
     recruit_shares: Floats
     spawns: Spawning
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Life":
+        """With each array changed along its axis of replicates."""
+        weight = change(self.weight)
+        biomass = weight if self.biomass is self.weight else change(self.biomass)
+        return Life(
+            weight, change(self.maturity), biomass, change(self.spawning), change(self.recruit_shares), self.spawns
+        )
+
     def ssb(self, numbers: Floats, f: Callable[[], Floats], schedule: Schedule) -> Floats:
         """From the numbers at the start of the spawning season, and the F by row in it."""
         when = self.spawns
@@ -62,28 +70,11 @@ class Life(NamedTuple):
         return total(numbers, in_season(self.spawning, when.season))
 
 
-class _Kept(Generic[T]):
-    """A value that is built once, if none of the parameters behind it changes over time."""
-
-    def __init__(self, parameters: Sequence[Settings | None]) -> None:
-        self._steady = all(all_steady(own) for own in parameters if own)
-        self._value: T | None = None
-
-    def get(self, build: Callable[[], T], afresh: bool) -> T:
-        if afresh or not self._steady:
-            return build()
-        if self._value is None:
-            self._value = build()
-        return self._value
-
-
 class Biology:
     """With `year=None`, parameters are those of the block's lasting conditions. What never changes is built once."""
 
-    def __init__(
-        self, settings: AgeStock, block: Block, fleets: Mapping[str, Fishing], seasons: tuple[float, ...]
-    ) -> None:
-        self.settings, self.block, self.fleets = settings, block, list(fleets.values())
+    def __init__(self, settings: AgeStock, block: Block, fleets: Iterable[Fishing], seasons: tuple[float, ...]) -> None:
+        self.settings, self.block, self.fleets = settings, block, list(fleets)
         self.recruiting = block.within("recruitment")
         self.rows = rows = Rows(settings.ages, settings.sexes, tuple(settings.areas), seasons)
         before = rows.tiled(settings.ages.f_before_spawning), rows.tiled(settings.ages.m_before_spawning)
@@ -103,8 +94,11 @@ class Biology:
         life: list[Settings | None] = [stock.weight, stock.maturity, stock.fecundity, stock.female_share]
         life += [area.recruits for area in stock.areas.values()]
         efforts = [own.fleet.catchability[own.stock] for own in self.fleets]
-        self._gears, self._life = _Kept[tuple[tuple[Gears, ...], Floats]](gear), _Kept[Life](life)
-        self._schedule = _Kept[Schedule]([*gear, *efforts, stock.natural_mortality, *stock.areas.values()])
+        self._gears = Kept[tuple[tuple[Gears, ...], Floats]](gear, block.frame)
+        self._life = Kept[Life](life, block.frame)
+        moves = [shares for area in stock.areas.values() for shares in area.moves_to.values()]
+        self._schedule = Kept[Schedule]([*gear, *efforts, *moves, stock.natural_mortality], block.frame)
+        self._parameters = [*gear, *life, *efforts, *moves, stock.natural_mortality]
         self.discards = stock.discards or any(own.fleet.discards(own.stock) for own in self.fleets)
         self.is_drawn = any_drawn(stock) or any(any_drawn(own.fleet) for own in self.fleets)
 
@@ -115,9 +109,46 @@ class Biology:
         other.fleets = [own._replace(block=own.block.under(conditions)) for own in self.fleets]
         return other
 
+    @cached_property
+    def once(self) -> "Biology":
+        """That of one copy of the replicates, where tunings run side by side and cannot change it."""
+        if self.block.random.copies == 1 or self.settings.states:
+            return self
+        fleets = [own._replace(block=own.block.once()) for own in self.fleets]
+        return Biology(self.settings, self.block.once(), fleets, self.rows.seasons)
+
+    @cached_property
+    def _by_set(self) -> tuple[list[tuple[str, int]], Life, Schedule] | None:
+        """The draws, and the parameters for each set of years, where only the stock's own resampling changes them."""
+        if changes_in(self._parameters) != {"resample"} or any_drawn(self._parameters) or self.block.random.typical:
+            return None
+        if not all(all_steady(own.fleet) for own in self.fleets):
+            return None
+
+        def built(random: EverySet) -> tuple[Life, Schedule]:
+            block, year = replace(self.block, random=random, memory={}), self.block.frame.first_year
+            biology = Biology(self.settings, block, self.fleets, self.rows.seasons)
+            return biology._life_in(year).mapped(narrowed), biology._schedule_in(year).mapped(narrowed)
+
+        built(noting := EverySet())
+        return (list(noting.asked), *built(EverySet(list(noting.asked)))) if noting.is_small() else None
+
+    def in_year(self, year: int) -> tuple[Life, Schedule]:
+        """A simulated year's parameters, with as little building as can be."""
+        if not self.is_assessed(year) and self._by_set:
+            draws, life, schedule = self._by_set
+            change = picker(draws, self.block.random, year)
+            return life.mapped(change), schedule.mapped(change)
+        if self.once is self or self.is_assessed(year):
+            return self.life(year), self.schedule(year)
+        copied, afresh = partial(self.block.random.copied, axis=-1), False
+        life = self._life.get(lambda: self.once.life(year).mapped(copied), year, afresh)
+        return life, self._schedule.get(lambda: self.once.schedule(year).mapped(copied), year, afresh)
+
     def _durations_by_season(self) -> Floats:
         durations = dense(np.reshape(self.rows.seasons, (-1, 1)), len(self.rows.seasons), self.rows.count)
-        durations[: self.settings.recruitment_season - 1, self.rows.recruits] = 0.0
+        for group, season in enumerate(np.repeat(self.settings.recruitment_seasons, self.rows.sexes)):
+            durations[: season - 1, group * self.rows.ages.count] = 0.0
         if self.settings.plus_group == "caught_out":
             durations[-1, self.rows.ages.count - 1 :: self.rows.ages.count] = CAUGHT_OUT
         return durations
@@ -148,10 +179,17 @@ class Biology:
         logs = added(column[:, None] * own for column, own in zip(factor.T, draws, strict=True))
         return exponentials(logs).reshape(2, self.rows.count, -1)
 
+    def _errors(self, name: str, by_age: float | list[float]) -> Floats | float:
+        cv = self.rows.tiled(np.asarray(by_age))[:, 0]
+        return self.block.random.lognormal(name, None, cv, self.rows.count).T if cv.any() else 1.0
+
     def starting_errors(self) -> Floats | float:
         """The multipliers on the numbers of the first simulated year."""
-        cv = self.rows.tiled(np.asarray(self.settings.numbers_cv))[:, 0]
-        return self.block.random.lognormal("numbers_cv", None, cv, self.rows.count).T if cv.any() else 1.0
+        return self._errors("numbers_cv", self.settings.numbers_cv)
+
+    def errors_after_history(self) -> Floats | float:
+        """The multipliers on the survivors of the history."""
+        return self._errors("survivors_cv", self.settings.history.survivors_cv if self.settings.history else 0.0)
 
     def values(self, name: str, given: Parted, year: int | None) -> Floats:
         """One of the stock's parameters as (season or 1, row, replicate or 1)."""
@@ -185,14 +223,14 @@ class Biology:
         return dense(self.settings.share * numbers[0], self.rows.count, self.block.size)
 
     def life(self, year: int | None) -> Life:
-        return self._life.get(lambda: self._life_in(year), self.is_assessed(year))
+        return self._life.get(lambda: self._life_in(year), year, self.is_assessed(year))
 
     def _life_in(self, year: int | None) -> Life:
         stock = self.settings
         weight, maturity = self.values("weight", stock.weight, year), self.values("maturity", stock.maturity, year)
         biomass = weight
         spawning = maturity * (self.values("fecundity", stock.fecundity, year) if stock.fecundity else weight)
-        if stock.recruitment_season > 1:
+        if max(stock.recruitment_seasons) > 1:
             entered = dense(self._durations > 0)[..., None]
             biomass, spawning = biomass * entered, spawning * entered
         shares = self.recruit_shares(year) if self.rows.groups > 1 else np.ones((1, 1, 1))
@@ -268,7 +306,8 @@ class Biology:
         for (to, source), (_, values) in flows.items():
             when = slice(None) if len(values) > 1 else slice(-1, None)
             shares[when, to, source] = values.reshape(len(values), len(areas), -1, values.shape[-1])[:, source]
-        shares[: self.settings.recruitment_season - 1, :, :, rows.recruits] = 0.0
+        for source, season in enumerate(self.settings.recruitment_seasons):
+            shares[: season - 1, :, source, rows.recruits] = 0.0
         leaving = added(shares.swapaxes(0, 1))
         shares /= np.maximum(leaving, 1.0)[:, None]
         for area in range(len(areas)):
@@ -276,11 +315,11 @@ class Biology:
         return list(shares)
 
     def schedule(self, year: int | None) -> Schedule:
-        return self._schedule.get(lambda: self._schedule_in(year), self.is_assessed(year))
+        return self._schedule.get(lambda: self._schedule_in(year), year, self.is_assessed(year))
 
     def _schedule_in(self, year: int | None) -> Schedule:
         lengths = self.rows.seasons
-        gears, level = self._gears.get(lambda: self._gears_by_season(year), self.is_assessed(year))
+        gears, level = self._gears.get(lambda: self._gears_by_season(year), year, self.is_assessed(year))
         m = self.values("natural_mortality", self.settings.natural_mortality, year)
         each = zip(lengths, self._durations, gears, self._movement(year), strict=True)
         seasons = tuple(
