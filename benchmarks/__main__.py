@@ -11,6 +11,7 @@ def main() -> int:
 
     every = [
         methods.herring,
+        methods.function_rule,
         methods.cla,
         methods.compromise,
         methods.rebuilding,

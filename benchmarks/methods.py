@@ -4,6 +4,8 @@ import tomllib
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
+from types import FunctionType
+from typing import Any
 
 import mse_core
 from benchmarks import plain
@@ -36,14 +38,30 @@ def herring(options: Namespace, folder: Path) -> Iterator[Figure]:
         yield Figure("Herring: run() over EqSim", 3 / whole / speed, "times")
 
 
+def follow_index(data: Any, share: float = 0.2) -> float:
+    """The tutorial's rule."""
+    return share * data["survey"].values[-3:].mean()
+
+
+def function_rule(options: Namespace, folder: Path) -> Iterator[Figure]:
+    changes = {"scenarios": {}, "algorithms": {"mine": {"type": "follow_index"}}, "replicates": 1000}
+    studies = []
+    for compiled in (False, True):
+        rule = mse_core.harvest_rule(FunctionType(follow_index.__code__, globals(), None, (0.2,)), compile=compiled)
+        studies.append(mse_core.load_study(LIBRARY / "north_sea_herring.toml", changes, plugins=[rule]))
+    slow, fast = cpu_seconds(*(lambda s=s: mse_core.run(s, workers=1) for s in studies), repeats=9)
+    yield Figure("Herring: the tutorial's rule, 1,000 replicates", 0.03 / slow, "M replicate-years/s")
+    yield Figure("The same with compile=True", 0.03 / fast, "M replicate-years/s", at_least=2)
+
+
 def cla(options: Namespace, folder: Path) -> Iterator[Figure]:
     study = mse_core.load_study(LIBRARY / "iwc_reference_trial.toml")
     (seconds,) = cpu_seconds(lambda: mse_core.run(study, workers=1), repeats=9)
-    yield Figure("T1-D1, 400 replicates", seconds, "CPU s", at_most=0.6)
+    yield Figure("T1-D1, 400 replicates", seconds, "CPU s", at_most=0.3)
     if options.iwc:
         theirs = usage([options.iwc.absolute()], options.iwc.parent).cpu
         yield Figure("T1-D1: the IWC's program", theirs, "CPU s")
-        yield Figure("T1-D1: its time over ours", theirs / seconds, "times", at_least=100)
+        yield Figure("T1-D1: its time over ours", theirs / seconds, "times", at_least=200)
 
 
 def compromise(options: Namespace, folder: Path) -> Iterator[Figure]:

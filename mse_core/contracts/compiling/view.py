@@ -22,8 +22,8 @@ Path = tuple[str, ...]
 Items = dict[Path, Any]
 _FACTS = (int, float, str, np.generic, np.ndarray)
 intrinsic: Any = extending.intrinsic(prefer_literal=True)
-method = partial(extending.overload_method, **OVERLOADING)
-attribute = partial(extending.overload_attribute, **OVERLOADING)
+method: Any = partial(extending.overload_method, **OVERLOADING)
+attribute: Any = partial(extending.overload_attribute, **OVERLOADING)
 
 
 def _stream_items(data: Data, series: Series, words: Collection[str]) -> Items:

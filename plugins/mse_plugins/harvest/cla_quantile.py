@@ -214,10 +214,13 @@ def _coarse(
     rate, axes = R_PER_MU * mu, np.empty((3, mu.size))
     exhausted, steepness = exhaustion(catch, rate)
     first, step, widest, resolved = axes[1], axes[2], 0.0, True
+    # The grid reaches well above both K* and the largest stock that the estimates allow, with no kink in productivity.
+    above_all = exhausted.min() > settings[BIAS_HIGH]
     for i in range(mu.size):
         resolved &= steepness[i] < 1e12  # beyond this, K has too few digits to tell the depletions apart
         axes[0, i], first[i] = exhausted[i], max(log(_LEAST_DEPLETION / steepness[i]) - down, -31.0)
-        step[i] = max(log(exhausted[i] / settings[BIAS_HIGH]), 0.0) + 4.0 + up - first[i]
+        reach = (exhausted[i] if above_all else exhausted.max()) / settings[BIAS_HIGH]
+        step[i] = max(log(reach), 0.0) + 4.0 + up - first[i]
         widest = max(widest, step[i])
     count = int(widest / _COARSE_STEP) + 1 + MARGIN
     for i in range(mu.size):
