@@ -22,7 +22,7 @@ _NUMBER = types.Integer | types.Float
 #: Floats hold every whole number up to here.
 _WHOLE = 2.0**53
 OVERLOADING: dict[str, Any] = {"prefer_literal": True, "strict": False, "jit_options": OPTIONS}
-overload = partial(extending.overload, **OVERLOADING)
+overload: Any = partial(extending.overload, **OVERLOADING)
 jitable = extending.register_jitable(**OPTIONS)
 
 

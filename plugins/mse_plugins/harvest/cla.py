@@ -137,7 +137,13 @@ class Cla(HarvestAlgorithm):
         centred = weight * information, weight * (score - column * np.log(unit)[:, None])
         unseen = np.maximum(zeros.years, 0), np.ascontiguousarray(weight * zeros.per_animal * unit[:, None])
         found, resolved = limits(
-            dense(catch / unit[:, None]), horizon, np.maximum(years, 0), *centred, *unseen, settings, quadrature()
+            np.ascontiguousarray(catch / unit[:, None]),
+            horizon,
+            np.maximum(years, 0),
+            *centred,
+            *unseen,
+            settings,
+            quadrature(),
         )
         return found * unit * (absolute | (caught > 0)), resolved
 

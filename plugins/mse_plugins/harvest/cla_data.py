@@ -102,7 +102,7 @@ def diagonal(values: Floats) -> Floats:
 
 
 def _product(y: Floats, h: Floats) -> Floats:
-    return times(dense(h if h.ndim == 3 else h[None]), dense(np.atleast_2d(y))).reshape(y.shape)
+    return times(np.ascontiguousarray(h if h.ndim == 3 else h[None]), dense(np.atleast_2d(y))).reshape(y.shape)
 
 
 def pooled(parts: Sequence[tuple[Ints, Floats, Floats]]) -> tuple[Ints, Floats, Floats]:
