@@ -16,6 +16,7 @@ def main() -> int:
         tuna.albacore,
         tuna.albacore_grid,
         methods.herring,
+        methods.function_rule,
         methods.cla,
         methods.compromise,
         methods.rebuilding,
