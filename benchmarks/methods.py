@@ -9,7 +9,7 @@ from typing import Any
 
 import mse_core
 from benchmarks import plain
-from benchmarks.timing import LIBRARY, Figure, cpu_seconds, mse, usage
+from benchmarks.timing import LIBRARY, Figure, cpu_seconds, mse, rate, usage
 from mse_core.loop.engine import simulate
 from mse_plugins.planning.plan import plan
 from mse_plugins.risk.analysis import quota_risk
@@ -31,11 +31,6 @@ def herring(options: Namespace, folder: Path) -> Iterator[Figure]:
     yield Figure("Herring: run(), 100,000 replicates", 3 / whole, "M replicate-years/s", at_least=3)
     yield Figure("Herring: run(), 1,000 replicates", 0.03 / few, "M replicate-years/s", at_least=1)
     yield Figure("Herring: vectorised NumPy", 0.3 / numpy, "M replicate-years/s")
-    if options.eqsim:
-        path, replicate_years = options.eqsim
-        speed = float(replicate_years) / usage([Path(path).absolute()], Path(path).parent).cpu / 1e6
-        yield Figure("EqSim", speed, "M replicate-years/s")
-        yield Figure("Herring: run() over EqSim", 3 / whole / speed, "times")
 
 
 def follow_index(data: Any, share: float = 0.2) -> float:
@@ -52,6 +47,9 @@ def function_rule(options: Namespace, folder: Path) -> Iterator[Figure]:
     slow, fast = cpu_seconds(*(lambda s=s: mse_core.run(s, workers=1) for s in studies), repeats=9)
     yield Figure("Herring: the tutorial's rule, 1,000 replicates", 0.03 / slow, "M replicate-years/s")
     yield Figure("The same with compile=True", 0.03 / fast, "M replicate-years/s", at_least=2)
+    changes["algorithms"] = {"mine": {"type": "follow_index", "share": {"sweep": [0.1, 0.15, 0.2, 0.25, 0.3, 0.35]}}}
+    speed = rate(LIBRARY / "north_sea_herring.toml", changes, plugins=[rule])
+    yield Figure("The same, 6 tunings", speed, "M replicate-years/s", at_least=2)
 
 
 def cla(options: Namespace, folder: Path) -> Iterator[Figure]:

@@ -16,8 +16,14 @@ from mse_core.contracts.settings import Component
 from mse_core.numerics.random import Random
 
 
-def arguments_of(component: Component) -> dict[str, Any]:
-    return {name[2:]: getattr(component, name) for name in type(component).model_fields if name.startswith("p_")}
+def arguments_of(component: Component, position: int = 0) -> dict[str, Any]:
+    """Those of one replicate. They differ where tunings run side by side."""
+    keys = getattr(component, "by_replicate", ())
+    given = {name[2:]: getattr(component, name) for name in type(component).model_fields if name.startswith("p_")}
+    return {
+        name: own.item(position) if isinstance(own, np.ndarray) and own.ndim == 1 and f"p_{name}" in keys else own
+        for name, own in given.items()
+    }
 
 
 def _one_replicate(series: Series, position: int, gaps: bool) -> Series:
@@ -71,7 +77,7 @@ class Answers:
     value: Floats
     flags: Ints
     details: dict[str, Any] = field(default_factory=dict)
-    warnings: dict[str, bool] = field(default_factory=dict)
+    warnings: dict[str, Flags | bool] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
     error: BaseException | None = None
 
@@ -85,7 +91,9 @@ class Answers:
 
     def wait(self, where: int | Flags) -> None:
         self.flags[where] |= 1 << list(_FLAGS).index("stands")
-        self.warnings[WAITED] = True
+        if not isinstance(waited := self.warnings.get(WAITED), np.ndarray):
+            self.warnings[WAITED] = waited = np.zeros(len(self.flags), bool)
+        waited[where] = True
 
     def advice(self) -> Advice:
         changed = enumerate(_FLAGS.items()) if self.flags.any() else ()
@@ -121,12 +129,14 @@ class FunctionRule(HarvestAlgorithm):
     def _ask(self, data: Data, own: Mapping[int, Own], answers: Answers) -> None:
         """Call the plain function for the replicates at these positions."""
         function, arguments = type(self).function, arguments_of(self)
+        side_by_side = data.random.copies > 1
         many = len(own) > 1
         gaps = {
             name: bool(np.isnan(series.values if many else series.values[list(own)]).any())
             for name, series in data.streams.items()
         }
         for position, state in own.items():
+            arguments = arguments_of(self, position) if side_by_side else arguments
             streams = {name: _one_replicate(series, position, gaps[name]) for name, series in data.streams.items()}
             tacs = None if data.tacs is None else Series("tac", data.tacs.years, data.tacs.values[position])
             known = float(data.last_tac[position]), state.random, data.unit, state.memory, tacs, data.last_advised

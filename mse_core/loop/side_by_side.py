@@ -22,7 +22,7 @@ def company(run: Run) -> str | None:
     if not (algorithm.by_replicate and takes_copies(run.scenario)) or run.tuning.by_unit:
         return None
     unset = {key: getattr(algorithm, key) is None for key in algorithm.by_replicate}
-    return json.dumps(plain(algorithm) | unset, default=repr)
+    return json.dumps(plain(algorithm.model_copy(update=unset)), default=repr)
 
 
 def algorithms_of(runs: Sequence[Run], replicates: int) -> dict[str, HarvestAlgorithm]:

@@ -90,8 +90,9 @@ class Job:
 
     @cached_property
     def company(self) -> tuple[str, str] | None:
-        """Outside code is never given copies of its replicates."""
-        shared = None if self.outside_code else company(self.run)
+        """Outside code is never given copies of its replicates, but a compiled rule sees only one at a time."""
+        is_alone = len(self.outside_code) > is_compiled_rule(self.run.tuning.algorithm)
+        shared = None if is_alone else company(self.run)
         return None if shared is None else (self.run.scenario.name, shared)
 
     def block_size(self) -> int:

@@ -1,5 +1,7 @@
 """What tunings and replicates share must not change any result."""
 
+from types import FunctionType
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from mse_core.loop import engine
 from mse_core.numerics.means import geometric_mean, mean_over_years
 from mse_core.numerics.survival import exposures
 from mse_core.workflows import tasks
+from mse_core.workflows.simulator import jobs_of
 from mse_plugins.operating.age_structured import biology, model
 from tests.support import FISH, STOCK, study
 
@@ -72,6 +75,30 @@ def test_tunings_side_by_side_give_what_each_gives_alone(truth):
             assert together.arrays.keys() == single.arrays.keys()
             for name, values in single.arrays.items():
                 np.testing.assert_array_equal(together.arrays[name], values, f"{run.tuning.name}: {name}")
+
+
+@pytest.mark.slow
+def test_the_tunings_of_a_compiled_rule_keep_their_own_settings_memory_and_failures():
+    def rule(data, share: float = 0.2, most: float = 1e9, years: int = 2) -> float:
+        data.memory["taken"] = data.memory.get("taken", 0.0) + share
+        if data.memory["taken"] > most:
+            raise ValueError("too much")
+        return share * data["i"].values[-years:].mean()
+
+    swept = {"type": "rule", "share": {"sweep": [0.1, 0.3]}, "most": {"sweep": [1, 9]}, "years": {"sweep": [1, 3]}}
+    changes = NOISY | TRUTHS["assessed"] | {"algorithms": {"mine": swept}, "years": 6}
+    plain, compiled = (
+        study(changes, plugins=[mse_core.harvest_rule(compile=own)(copied(rule))]) for own in (False, True)
+    )
+    assert len({job.company for job in jobs_of(compiled)}) == 2 and {job.company for job in jobs_of(plain)} == {None}
+    expected = mse_core.run(plain, workers=1)
+    assert int(expected.failed.sum()) == 2 * 5 and mse_core.run(compiled, workers=1).equals(expected)
+
+
+def copied(function):
+    twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
+    twin.__annotations__ = function.__annotations__
+    return twin
 
 
 def test_a_warning_stays_with_the_tuning_that_gave_it():

@@ -4,7 +4,7 @@ import linecache
 import pickle
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from hashlib import sha256
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -95,9 +95,17 @@ def _type(item: Any, readonly: bool = False) -> types.Type:
 
 
 def _loop_over(rule: Any, view: DataView) -> Callable[..., None]:
-    def loop(items: tuple[Any, ...], settings: tuple[Any, ...], skipped: Flags, values: Floats, flags: Ints) -> None:
+    def loop(
+        items: tuple[Any, ...],
+        settings: tuple[Any, ...],
+        skipped: Flags,
+        values: Floats,
+        flags: Ints,
+        start: int,
+        stop: int,
+    ) -> None:
         first = new_view(view, items, 0)
-        for position in range(len(values)):
+        for position in range(start, stop):
             if not skipped[position]:
                 try:
                     value, bits = rule(*((new_view(view, first, position),) + settings))  # noqa: RUF005
@@ -111,10 +119,12 @@ def _loop_over(rule: Any, view: DataView) -> Callable[..., None]:
 class Program:
     """A rule with its settings. Its memory is in `memory` and `remembered`, by (key, replicate)."""
 
-    def __init__(self, function: Callable[..., Any], settings: Mapping[str, Any], size: int) -> None:
+    def __init__(self, function: Callable[..., Any], by_copy: Sequence[Mapping[str, Any]], size: int) -> None:
+        """`by_copy` has the settings of each tuning that runs side by side. They differ only in numbers."""
         self._function, reach = function, _Reach(function)
-        self._named = {name: value for name, value in settings.items() if isinstance(value, str)}
-        self._settings = tuple(0 if name in self._named else _frozen(value) for name, value in settings.items())
+        self._named = {name: value for name, value in by_copy[0].items() if isinstance(value, str)}
+        self._by_copy = [tuple(0 if key in self._named else _frozen(own[key]) for key in own) for own in by_copy]
+        self._settings = self._by_copy[0]
         self._texts = sorted(reach.texts | set(self._named.values()))
         self._words, self._files = reach.names | set(self._texts), reach.files
         self._key = reach.hashed.hexdigest(), tuple(self._named.items()), _form(self._settings)
@@ -142,7 +152,9 @@ class Program:
     def run(self, items: Items, skipped: Flags) -> tuple[Floats, Ints]:
         """Each replicate's advice, and the bits of its flags or else UNDECIDED."""
         values, flags = np.zeros(len(skipped)), np.zeros(len(skipped), np.int64)
-        self.loop_for(items)(tuple(items.values()), self._settings, skipped, values, flags)
+        loop, given, each = self.loop_for(items), tuple(items.values()), len(skipped) // len(self._by_copy)
+        for copy, settings in enumerate(self._by_copy):
+            loop(given, settings, skipped, values, flags, copy * each, (copy + 1) * each)
         return values, flags
 
     def _compile(self, items: Items, mark: str) -> Callable[..., None]:
@@ -152,7 +164,8 @@ class Program:
         compiled = keep_on_disk(numba.njit(loop), _OWN_FILES)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            return compiled.compile((kinds, _type(self._settings), types.bool_[::1], types.f8[::1], types.i8[::1]))
+            arrays = types.bool_[::1], types.f8[::1], types.i8[::1]
+            return compiled.compile((kinds, _type(self._settings), *arrays, types.i8, types.i8))
 
     def _explained(self, error: Exception) -> NotCompiled:
         """Numba's message runs to pages. This takes from it the innermost line of the user's code, and the reason."""

@@ -42,12 +42,18 @@ class CompiledRule(FunctionRule):
     cost: ClassVar[float] = 0.1
     compiled: ClassVar[bool] = True
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        fields = cls.model_fields.items()
+        cls.by_replicate = tuple(name for name, own in fields if name.startswith("p_") and own.annotation is float)
+
     def remembers(self, memory: dict[str, Any]) -> bool:
         program = kept(memory, _Running).program
         return bool(program.remembered.any()) if program else super().remembers(memory)
 
     def _start(self, data: Data, running: _Running) -> None:
-        program = Program(type(self).function, arguments_of(self), data.size)
+        by_copy = [arguments_of(self, first) for first in range(0, data.size, len(data.random.replicates))]
+        program = Program(type(self).function, by_copy, data.size)
         try:
             program.loop_for(program.items(data))
         except NotCompiled:
@@ -70,7 +76,7 @@ class CompiledRule(FunctionRule):
         for name in [*found, *wanted]:
             ours, theirs = found.get(name, np.inf), wanted.get(name, np.inf)
             if not (isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-12) or (ours != ours and theirs != theirs)):
-                code, where = type(self).function.__code__, f"replicate {data.random.replicates[position]}"
+                code, where = type(self).function.__code__, f"replicate {data.random.only(position).replicates[0]}"
                 python = f"raises {plain.error!r}" if plain.errors else f"gives {theirs}"
                 text = f"compiled, '{self.type}' gives {ours} for {name} of {where} in {data.year}, but Python {python}"
                 problem = Problem(f"line {code.co_firstlineno}", f"{text}; leave out compile=True")

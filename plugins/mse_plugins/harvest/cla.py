@@ -48,9 +48,10 @@ class Catchability(Settings):
 
 
 class Cla(HarvestAlgorithm):
-    """A percentile of the posterior of `slope mu (D - protection_level) P`, under a production model fitted to the
-    catches and abundance estimates.
+    """The IWC's Catch Limit Algorithm (Cooke 1999), which fits a production model to catches and abundance estimates.
 
+    The limit is a percentile of the posterior of `slope mu (D - protection_level) P`, for the productivity mu, the
+    depletion D and the population P.
     The limit is zero until there is an estimate. By default it is zero for good after an absolute estimate of zero.
     """
 

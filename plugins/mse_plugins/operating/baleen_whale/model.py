@@ -19,6 +19,7 @@ from mse_core.plugin import (
     Unit,
     all_idle,
     limits,
+    planned_year,
     setting,
 )
 from mse_plugins.operating.baleen_whale import biology as biology
@@ -140,7 +141,8 @@ class Whales(Stock):
             (resilience, z), schedule = life.density_dependence, life.schedule
             capacity: Any = self._component_k
             if year > frame.first_year:
-                line = 1 + (model.final_capacity - 1) * (year - frame.first_year) / max(frame.years - 1, 1)
+                elapsed = planned_year(year, frame) - frame.first_year
+                line = 1 + (model.final_capacity - 1) * elapsed / max(frame.years - 1, 1)
                 capacity = capacity * line * model.capacity.at(self.block, "capacity", year)[:, 0]
                 resilience = resilience * model.productivity.at(self.block, "productivity", year)[:, 0]
                 schedule = self._managed
