@@ -19,6 +19,7 @@ def albacore(options: Namespace, folder: Path) -> Iterator[Figure]:
         print("The albacore runs are not in ../shared, so that benchmark is left out.")
         return
     study = folder / "albacore.toml"
+    import_stock(RUNS[0], folder / "first.toml")  # compiles the kernels
     yield Figure(
         "Albacore: mse import", mse("import", RUNS[0], "-o", study, "--recent-shares", 3).cpu, "CPU s", at_most=10
     )
