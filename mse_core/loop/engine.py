@@ -28,6 +28,10 @@ from mse_core.study.model import Run
 WIPED_OUT = "began with a stock that its history had wiped out, in some replicates"
 
 
+#: Memory that is never written costs no time.
+_MOSTLY_ZERO = ("shortfall", "unconverged", "collapsed_variances")
+
+
 class _Record:
     def __init__(self, years: int) -> None:
         self._years = years
@@ -36,10 +40,10 @@ class _Record:
     def add(self, row: int, values: dict[str, Any]) -> None:
         for name, value in values.items():
             if name not in self._arrays:
-                self._arrays[name] = np.empty((self._years, *value.shape), value.dtype)
-                if name == "collapsed_variances":  # only years with a fit have it
-                    self._arrays[name][:] = 0.0
-            self._arrays[name][row] = value
+                empty = np.zeros if name in _MOSTLY_ZERO else np.empty
+                self._arrays[name] = empty((self._years, *value.shape), value.dtype)
+            if name not in _MOSTLY_ZERO or np.count_nonzero(value):
+                self._arrays[name][row] = value
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: array.swapaxes(0, 1) for name, array in self._arrays.items()}

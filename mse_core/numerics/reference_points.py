@@ -144,7 +144,13 @@ class PerRecruit(Lifetime):
         self.size = len(self._schedules)
 
     def on_grid(self, f: Floats) -> Floats:
+        if self._is_alike:  # then all values of F can run side by side
+            return self._kernels.per_recruit(f.reshape(1, -1), self._schedules[:1], self._oldest).reshape(3, *f.shape)
         return self._kernels.per_recruit(f, self._schedules, self._oldest)
+
+    @cached_property
+    def _is_alike(self) -> bool:
+        return bool((self._schedules == self._schedules[:1]).all())
 
     def at_start_of_year(self) -> "PerRecruit":
         twin = copy(self)

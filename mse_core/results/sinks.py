@@ -19,6 +19,8 @@ class MemorySink:
         self.attributes: dict[str, Any] = {}
         self._coordinates: dict[str, Any] = {}
         self._variables: dict[str, Any] = {}
+        #: The variables that start as zeros.
+        self._zeros: set[str] = set()
 
     def __contains__(self, name: str) -> bool:
         return name in self._variables
@@ -36,10 +38,14 @@ class MemorySink:
         array = np.zeros([self.sizes[axes[at]] for at in order], dtype).transpose(np.argsort(order))
         if array.dtype.kind == "f" and not whole:
             array.fill(np.nan)
+        else:
+            self._zeros.add(name)
         self._variables[name] = tuple(axes), array, attributes
 
     def put(self, name: str, index: tuple[Any, ...], values: Any) -> None:
-        self._variables[name][1][index] = values
+        is_zero = name in self._zeros and np.size(values) and not np.asarray(values).flat[0] and not np.any(values)
+        if not is_zero:  # memory that is never written costs no time
+            self._variables[name][1][index] = values
 
     def close(self, attributes: Mapping[str, Any]) -> None:
         self.attributes = dict(attributes)

@@ -120,21 +120,21 @@ class AgeStructured(OperatingModel):
             tuple(self.stocks), units, years, self.biomass_unit, self.numbers_unit, details=details, ranges=ranges
         )
 
-    def _extent(self) -> int:
-        """The work of its stocks, counting one for a plain one."""
+    def _extent(self, fleets_as_one: int = 4) -> int:
+        """The work of its stocks, counting one for a plain one, and one more for so many fleets."""
         aged = [(name, stock) for name, stock in self.stocks.items() if isinstance(stock, AgeStock)]
         each = [
-            stock.sexes * max(len(stock.areas), 1) * (1 + len(self._whole().fleets_on(name)) // 4)
+            stock.sexes * max(len(stock.areas), 1) * (1 + len(self._whole().fleets_on(name)) // fleets_as_one)
             for name, stock in aged
         ]
         return (sum(each) + len(self.stocks) - len(aged)) * len(self.season_lengths)
 
     def work(self) -> float:
         coupled = self.areas or any(len(fleet.catchability) > 1 for fleet in self.fleets.values())
-        return self.cost * self._extent() * (10 if coupled else 1)
+        return self.cost * self._extent(8) * (10 if coupled else 1)
 
     def block_size(self) -> int:
-        return max(super().block_size() * len(self.stocks) // self._extent(), 256)
+        return max(super().block_size() * len(self.stocks) // self._extent(16), 256)
 
     def dynamics(self, block: Block) -> dict[str, Stock]:
         stocks: dict[str, Stock] = {}

@@ -6,7 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from mse_core.kernels import Floats, added, dense, grow_older, ratio
-from mse_core.plugin import Ages, Block, Parted
+from mse_core.plugin import Ages, Block, Parted, kept
+
+
+class _Fixed(dict[tuple[int, "Rows"], tuple[Parted, Floats]]):
+    """A scenario's parameters that are neither drawn nor change, by identity. Each is held, so that stays its own."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,14 @@ class Rows:
 
         With `split`, which is (area, sex, replicate or 1), it is a total that those which share a value divide.
         """
+        if split is not None or not given.steady or given.drawn:
+            return self._spread(given, block, name, year, split)
+        known = kept(block.facts, _Fixed)
+        if (id(given), self) not in known:
+            known[id(given), self] = given, self._spread(given, block, name, year, None)
+        return known[id(given), self][1]
+
+    def _spread(self, given: Parted, block: Block, name: str, year: int | None, split: Floats | None) -> Floats:
         values = given.by_part(block, name, year)
         seasons = len(self.seasons) if any(part.season is not None for part in given.parts) else 1
         size = len(values) if split is None else max(len(values), split.shape[-1])

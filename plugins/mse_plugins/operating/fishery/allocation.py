@@ -41,7 +41,7 @@ class Allocation:
         seasons = year.schedule.seasons
         if name not in self._shares:
             self._shares[name] = self._first_shares(name, year)
-        most = year.most_by_gear(max_f) * (year.schedule.usual > 0)
+        most = year.most_by_gear(max_f, year.schedule.usual > 0)
         yields = [season.gears.tac.per_f for season in seasons]
         return Quotas(dense(self._shares[name] * tac), most, year.schedule.in_quota, yields)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse_core.kernels import Flags, Floats, exp, exposures, fma, kernel, lean
 
-_TILE = 128
+_TILE = 256
 #: The most rounds of an allocation, and those in which it may leap. After them it closes in steadily.
 _ROUNDS, _LEAPS = 5000, 40
 #: Under Pope's equation, the largest share of a row that can be caught in a season.
@@ -18,25 +18,20 @@ MOST_HARVESTED = 0.99
 @lean
 def _combine(out: Floats, values: Floats, start: int, factors: Floats, first: int) -> None:
     """`out` is the sum, in order, of each row of `values` from `start` on, times that of `factors` from `first` on."""
-    stop, done = start + len(out), 0
+    stop, last = start + len(out), len(values) - 1
     for j in range(len(out)):
         out[j] = 0.0
-    while factors.shape[1] == 1 and done + 4 <= len(values):  # four at a time, since storing the sum takes longest
-        a, b, c, d = factors[done, 0], factors[done + 1, 0], factors[done + 2, 0], factors[done + 3, 0]
-        w, x = values[done, start:stop], values[done + 1, start:stop]
-        y, z = values[done + 2, start:stop], values[done + 3, start:stop]
+    for row in range(len(values) if factors.shape[1] > 1 else 0):
+        own, each = values[row, start:stop], factors[row, first : first + len(out)]
+        for j in range(len(out)):
+            out[j] = fma(own[j], each[j], out[j])
+    for row in range(0, len(values) if factors.shape[1] == 1 else 0, 4):  # four at a time, as storing takes longest
+        a, b = factors[row, 0], factors[row + 1, 0] if row + 1 <= last else 0.0
+        c, d = factors[row + 2, 0] if row + 2 <= last else 0.0, factors[row + 3, 0] if row + 3 <= last else 0.0
+        w, x = values[row, start:stop], values[min(row + 1, last), start:stop]
+        y, z = values[min(row + 2, last), start:stop], values[min(row + 3, last), start:stop]
         for j in range(len(out) if a != 0 or b != 0 or c != 0 or d != 0 else 0):
             out[j] = fma(z[j], d, fma(y[j], c, fma(x[j], b, fma(w[j], a, out[j]))))
-        done += 4
-    for row in range(done, len(values)):
-        own, common = values[row, start:stop], factors[row, 0]
-        if factors.shape[1] > 1:
-            each = factors[row, first : first + len(out)]
-            for j in range(len(out)):
-                out[j] = fma(own[j], each[j], out[j])
-        elif common != 0:
-            for j in range(len(out)):
-                out[j] = fma(own[j], common, out[j])
 
 
 @lean

@@ -191,8 +191,10 @@ class Year(NamedTuple):
         starts, exposed = [], []
         for at, (_, duration, m, gears, movement) in enumerate(schedule.seasons):
             if quotas:
-                sought = quotas.catch[at], quotas.free, quotas.most[at]
-                allocate(f[at], *sought, numbers, gears.dead, quotas.yields[at], m, duration, schedule.pope)
+                used = quotas.catch[at].any(axis=1) | f[at].any(axis=1)  # fleets of the past would only take time
+                found, sought = f[at, used], (quotas.catch[at, used], quotas.free[used], quotas.most[at, used])
+                allocate(found, *sought, numbers, gears.dead[used], quotas.yields[at][used], m, duration, schedule.pope)
+                f[at, used] = found
             starts.append(numbers)
             own, numbers = fish_season(numbers, f[at], gears.dead, m, duration, schedule.pope)
             exposed.append(own)
@@ -229,7 +231,7 @@ class Year(NamedTuple):
             catch, self.numbers, self.schedule.rate_at(moving), others, m, duration, most, self.quota_weight()
         )
 
-    def most_by_gear(self, max_f: float) -> Floats:
-        """The F at which a gear alone, in one season, puts `max_f` on the row that it selects most."""
+    def most_by_gear(self, max_f: float, is_open: Flags | bool = True) -> Floats:
+        """The F at which a gear alone, in one season, puts `max_f` on the row that it selects most; 0 if not open."""
         tops = np.broadcast_arrays(*(season.gears.dead.max(axis=1) * season.length for season in self.schedule.seasons))
-        return dense(ratio(max_f, np.array(tops)), len(tops), len(tops[0]), self.numbers.shape[1])
+        return dense(ratio(max_f, np.array(tops)) * is_open, len(tops), len(tops[0]), self.numbers.shape[1])
