@@ -8,6 +8,7 @@ import numpy as np
 
 from mse_core.kernels import Floats
 from mse_core.plugin import Block, Order, Population, Settings, Typical, any_drawn, changes_in, kept
+from mse_plugins.operating.age_structured.dynamics import AgeDynamics
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.population import Fishery
 from mse_plugins.operating.fishery.view import View
@@ -15,6 +16,8 @@ from mse_plugins.operating.fishery.view import View
 T = TypeVar("T")
 #: What follows from the stock-recruit curve, which may differ between replicates whose past is the same.
 _OF_THE_CURVE = {"ssb0", "biomass0", "ssb_msy", "f_msy", "msy", "recruitment_level"}
+#: What follows from the stock's selectivity, which may be resampled in years whose F an assessment gives.
+_OF_THE_GEAR = {"selectivity", "exploitable_biomass", "fleet_biomass", "catch_weight", "tac_weight", "mean_length"}
 
 
 def _random_changes(settings: object) -> set[str]:
@@ -24,8 +27,10 @@ def _random_changes(settings: object) -> set[str]:
 def _overruled(stock: AgeStock, assessed: set[str]) -> set[str]:
     """The keys that have no part in the assessed years, since the assessment has tables of its own."""
     is_yearly = stock.selectivity and all(part.season is None for part in stock.selectivity.parts)
+    spawns_first = stock.spawning_season == 1  # or else the SSB that is foreseen before fishing follows the gear
     weighs_the_catch = not (stock.catch_weight or "catch_weight" in assessed)
-    return (assessed | ({"selectivity"} if is_yearly else set())) - ({"weight"} if weighs_the_catch else set())
+    gear = {"selectivity"} if is_yearly and spawns_first else set()
+    return (assessed | gear) - ({"weight"} if weighs_the_catch else set())
 
 
 def years_alike(stock: AgeStock, fleets: Mapping[str, Settings]) -> int:
@@ -65,8 +70,8 @@ class WithSharedPast(Population):
         self._start_one = lambda: start(replace(block, random=Typical(0, range(1)), drivers=drivers, memory={}))
         self._one: Fishery | None = None
         self._known = kept(block.facts, _Known)
-        #: The year and whether it has been fished: of the block, and of the one replicate.
-        self._now = self._reached = block.frame.start_year - 1, True
+        #: The year and whether it has been fished: of the block, of the one replicate, and as last caught up with.
+        self._now = self._reached = self._caught_up = block.frame.start_year - 1, True
         self._counted: Floats = np.zeros(0)
         self._cautions: Mapping[str, float] = {}
 
@@ -86,6 +91,15 @@ class WithSharedPast(Population):
                 self._reached = year + is_fished, not is_fished
             self._known[self._now, question] = answer(one)
         return self._known[self._now, question]
+
+    def catch_up(self) -> None:
+        """Bring the block's own fishery to this moment of a shared year, for what differs between replicates."""
+        year, is_fished = self._now
+        if year < self._last and self._caught_up != self._now:
+            self._own.begin_from(year, self.known("state", Fishery.state))
+            if is_fished:
+                self._own.fish(None)
+            self._caught_up = self._now
 
     def for_all(self, values: Floats) -> Floats:
         return np.broadcast_to(values, (self._size, *values.shape[1:]))
@@ -113,7 +127,9 @@ class WithSharedPast(Population):
         return {name: self.for_all(own) for name, own in self.known("outcome", Fishery.past_outcome).items()}
 
     def truth(self, unit: str) -> "_View":
-        return _View(self, self._own.truth(unit))
+        own = self._own.truth(unit)
+        stock = own.stocks[unit]
+        return _View(self, own, isinstance(stock, AgeDynamics) and bool(_random_changes(stock.settings.selectivity)))
 
     def outcome(self) -> dict[str, Floats]:
         return self._own.outcome()
@@ -133,6 +149,7 @@ class WithSharedPast(Population):
 class _View:
     population: WithSharedPast
     own: View
+    resamples_gear: bool
 
     def get(self, name: str, timing: float = 0.0) -> Floats:
         return self.peek(name, timing).copy() if self.population.is_shared else self.own.get(name, timing)
@@ -140,6 +157,9 @@ class _View:
     def peek(self, name: str, timing: float = 0.0) -> Floats:
         if not self.population.is_shared or name in _OF_THE_CURVE:
             return self.own.peek(name, timing)
+        if self.resamples_gear and name in _OF_THE_GEAR:
+            self.population.catch_up()
+            return self.own.get(name, timing)
         unit, area = self.own.name, self.own.stock_area
 
         def answer(one: Fishery) -> Floats:
