@@ -82,7 +82,6 @@ class Laplace:
         self.keys = parameters.keys(data.years)
         self.model = _likelihood(data, self.keys)
         self.shape = len(data.years), len(data.ages) + len(self.keys.f_sd)
-        self.evaluations = 0
         self._states, self._step = np.empty(self.shape).ravel(), np.zeros(len(self.model.band))
         self._theta = np.zeros(parameters.count + 1)
         self._last: Floats | None = None
@@ -93,7 +92,6 @@ class Laplace:
 
     def at(self, theta: Floats, start: Floats, tolerance: float) -> Point:
         """`start` is where the search for the mode begins, and `tolerance` the Newton decrement at which it ends."""
-        self.evaluations += 1
         self._theta[:-1], gradient = theta, np.zeros(len(self._theta))
         has_factor, self._last = start is self._last, None
         if not has_factor:
