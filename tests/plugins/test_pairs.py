@@ -62,10 +62,11 @@ ASSESSED = {
 ROWS = [*((name, None) for name in RULES), *((name, assessment) for name in ASSESSED for assessment in ASSESSMENTS)]
 
 
-def outcome(rule, assessment, model):
+def outcome(rule, assessment, model, **other_keys):
     streams = {"c": CATCH, "i": INDEX, "b": {"type": "indicator", "of": "biomass", "poor": 0.9, "good": 1.1}}
     streams |= {"l": {"type": "length_sample"}} if rule == "rfb" else {}
     table = ASSESSED[rule] | {"assessment": {"type": assessment}} if assessment else RULES[rule]
+    table = {key: value for key, value in (table | other_keys).items() if value is not None}
     changes = {
         "operating_model": MODELS[model] | {"type": model},
         "observations": ASSESSMENTS.get(assessment, streams),
@@ -103,6 +104,31 @@ def test_nothing_is_left_out():
 )
 def test_each_pair_works_or_is_refused_as_documented(rule, assessment):
     assert row(rule, assessment) in (ROOT / "docs/compatibility.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("assessment", ASSESSMENTS)
+def test_an_spr_target_works_wherever_an_f_target_does(assessment):
+    found = [outcome("hockey_stick_rule", assessment, model, f_target=None, spr_target=0.4) for model in MODELS]
+    documented = f"| `hockey_stick_rule` with `{assessment}` | {' | '.join(found)} |"
+    assert documented in (ROOT / "docs/compatibility.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_compiled_rule_advises_as_in_python_on_every_model():
+    def marked(compiled):
+        @mse_core.harvest_rule(compile=compiled)
+        def mine(data, share: float = 0.1) -> float:
+            return share * data["i"].values[-1]
+
+        return mine
+
+    rules = marked(False), marked(True)
+    for name, model in MODELS.items():
+        changes = {"operating_model": model | {"type": name}, "observations.i": INDEX, "years": 4}
+        changes["algorithms.rule"] = {"type": "mine", "share": {"sweep": [0.01, 0.05]}}
+        plain, compiled = (mse_core.run(study(changes, plugins=[rule]), workers=1) for rule in rules)
+        assert compiled.equals(plain) and (plain.catch > 0).all(), name
 
 
 if __name__ == "__main__":
