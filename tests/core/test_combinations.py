@@ -1,5 +1,6 @@
 """Features in combination give the same results with and without what runs and replicates share."""
 
+import pickle
 from dataclasses import replace
 from itertools import cycle
 
@@ -8,8 +9,10 @@ import pytest
 
 import mse_core
 from mse_core.contracts.drivers import first_block
+from mse_core.loop.engine import simulate
 from mse_core.numerics.random import Random
 from mse_core.workflows.refpoints.simulation import Case, Design, simulate_cases
+from mse_core.workflows.simulator import jobs_of
 from mse_plugins.operating.age_structured.shared_past import WithSharedPast
 from tests.core.combinations import FEATURES, ON_AN_ESTIMATE, PASTS, TIMINGS, check, combination, fish
 from tests.core.test_side_by_side import ASSESSED
@@ -64,6 +67,13 @@ def test_a_past_with_a_resampled_gear_is_not_shared_if_spawning_is_in_a_later_se
     scenario = study(PASTS["assessed"] | GEAR | FEATURES["seasons"]).scenarios["base"]
     population = scenario.operating_model.start(first_block({}, scenario.frame, Random(1, range(6))))
     assert not isinstance(population, WithSharedPast)
+
+
+def test_a_worker_keeps_no_reference_points_from_another_seed():
+    for seed in (1, 2):
+        (job,) = jobs_of(study(FEATURES["drawn_m"] | {"seed": seed}))
+        arrived = pickle.loads(pickle.dumps(job))
+        np.testing.assert_array_equal(*(simulate(own.run, range(3)).arrays["ssb0"] for own in (arrived, job)))
 
 
 def test_a_cpue_of_a_shared_past_meets_each_replicates_gear():

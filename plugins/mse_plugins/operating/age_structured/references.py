@@ -45,7 +45,7 @@ def references(
     alike = not (biology.is_drawn or biology.settings.recruitment.differs_by_replicate() or predators)
     biology = biology if predators else biology.once
     key = name, str(assumed_m)
-    holds_for = None if alike else (block.random.replicates, biology.block.size, block.never_fished)
+    holds_for = None if alike else (block.random.seed, block.random.replicates, biology.block.size, block.never_fished)
     if key not in known or known[key][0] != holds_for:
         found = equilibria(biology, biology.block.expected_in(block.frame.first_year), predators)
         points = (found if assumed_m is None else found.believing(assumed_m)).references()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse_core.kernels import Flags, Floats, added, dense, ratio
-from mse_plugins.operating.fishery.steps import rates_by_row
+from mse_plugins.operating.fishery.steps import move, rates_by_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +178,4 @@ class Schedule:
 
 def moved(numbers: Floats, movement: Floats | None) -> Floats:
     """The numbers by row after a season's movement."""
-    if movement is None:
-        return numbers
-    by_area = numbers.reshape(len(movement), -1, numbers.shape[1])
-    return dense(added(movement[:, source] * own for source, own in enumerate(by_area)).reshape(numbers.shape))
+    return numbers if movement is None else move(dense(numbers), movement)

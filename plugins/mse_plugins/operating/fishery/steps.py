@@ -90,6 +90,21 @@ def alive_after(numbers: Floats, rate: Floats, m: Floats, time: Floats) -> Float
 
 
 @kernel
+def move(numbers: Floats, movement: Floats) -> Floats:
+    """`movement` is (to, from, sex and age, replicate or 1). Areas with no flow between them cost nothing."""
+    out, (areas, _, rows, width) = np.zeros_like(numbers), movement.shape
+    for to, source, row in np.ndindex(areas, areas, rows):
+        arrived, there, shares = out[to * rows + row], numbers[source * rows + row], movement[to, source, row]
+        if width > 1:
+            for j in range(len(there)):
+                arrived[j] += shares[j] * there[j]
+        elif shares[0] != 0:
+            for j in range(len(there)):
+                arrived[j] += shares[0] * there[j]
+    return out
+
+
+@kernel
 def rates_by_row(f: Floats, dead: Floats) -> Floats:
     """The F on each row, from all gears together."""
     out = np.empty((dead.shape[1], f.shape[1]))
