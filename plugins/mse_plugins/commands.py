@@ -162,7 +162,7 @@ def import_stock(
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="STUDY", help="The study file to write.")],
-    name: Annotated[str | None, typer.Option(help="The stock's name; by default the folder's.")] = None,
+    name: Annotated[str | None, typer.Option(help="The stock's name; by default the source's or the study's.")] = None,
     object_name: Annotated[
         str | None, typer.Option("--object", metavar="NAME", help="Which object of an R file, or element of a list.")
     ] = None,

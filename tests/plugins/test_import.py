@@ -83,6 +83,13 @@ def test_the_outputs_of_a_taf_folder_are_found(imported, case, folder, name):
 
 
 @slow
+@pytest.mark.parametrize(("folder", "name"), [("model", "stock"), ("haddock", "haddock")])
+def test_a_source_with_a_general_name_takes_the_studys(imported, tmp_path, folder, name):
+    found = imported(shutil.copytree(FOLDERS / "taf_tab_names", tmp_path / folder), fits=5)
+    assert found.study.name == name and list(found.base.operating_model.stocks) == [name]
+
+
+@slow
 def test_codes_for_missing_catches_stay_missing(imported):
     catches = imported("negative_catch").real("catch")
     assert 2006 not in catches and min(catches.values()) > 3000

@@ -4,12 +4,15 @@ import gzip
 import json
 import re
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import mse_core
 from mse_core import InputError
+from mse_core.cli import build_app
 from mse_plugins.importing.by_fleet.checking import replay
 from mse_plugins.importing.formats.stock_synthesis.reader import read_run
 from mse_plugins.importing.importer import import_stock
@@ -141,10 +144,11 @@ def grid(runs, tmp_path):
 
 def test_a_grid_has_a_scenario_for_each_run_that_converged(grid, tmp_path):
     table = "run,weight,role,growth\n1-q0.5,1,,slow\n2-q0.5,3,,fast\n3-q2,1,,fast\n10-q2,1,robustness,slow\n"
-    (tmp_path / "weights.csv").write_text(table)
+    (tmp_path / "weights.csv").write_text(table + "Total,6,,\n")
     found = import_stock(grid, path := tmp_path / "study.toml", weights=tmp_path / "weights.csv")
     assert list(found["left_out"]) == ["3-q2", "4-q2"]
     assert "gradient, 2.5," in found["warnings"][0] and "no report" in found["warnings"][1]
+    assert "The weights have a row that names no run here: 'Total'." in found["warnings"]
     (moved := tmp_path / "moved").mkdir()
     for own in (path, tmp_path / "study_data"):
         shutil.move(own, moved)
@@ -154,6 +158,9 @@ def test_a_grid_has_a_scenario_for_each_run_that_converged(grid, tmp_path):
         ("2_q0_5", 3, "reference"),
         ("10_q2", 1, "robustness"),
     ]
+    checked = CliRunner().invoke(build_app(), ["check", str(moved / "study.toml"), "--no-pilot"])
+    assert checked.exit_code == 0 and "has no effect" not in checked.output
+    assert tomllib.loads((moved / "study.toml").read_text())["goals"]["constraints"] == ["risk3 <= 0.1"]
     factors = scenarios["10_q2"].factors
     assert (factors["q"], factors["growth"], factors["sigmaR"]) == (2, "slow", 1.4) and {"M", "steepness"} <= set(
         factors

@@ -119,6 +119,12 @@ def _runs_by_fleet(origins: Sequence[Path], named: bool) -> list[Run]:
     return [run for own in found for run in own]
 
 
+def _stock_name(origin: Path, study: Path) -> str:
+    """Most fits are saved under a name that says nothing of the stock, and the name heads every figure."""
+    stem = origin.resolve().stem
+    return study.stem if stem.lower() in ("fit", "model", "run", "output", "data") else stem
+
+
 def _refuse(given: Mapping[str, object], why: str) -> None:
     for option, value in given.items():
         if value is not None and value is not False and value not in ({}, [], ()):
@@ -193,7 +199,7 @@ def import_stock(
     _refuse(unused | {"--recent-shares": recent_shares, "--share": shares}, "is for runs of Stock Synthesis")
 
     runs = _runs(origins, choices)
-    first, stock = runs[0], key_for(name or origins[0].resolve().stem)
+    first, stock = runs[0], key_for(name or _stock_name(origins[0], study))
     writing.check_tacs(tacs, first.first_year)
     limit, trigger, made_up = _limits(first, blim, btrigger)
     top = {"name": stock, "seed": 1, "replicates": 100 if in_loop else 500, "first_year": first.first_year}

@@ -77,7 +77,6 @@ def convert(document: Document, source: xr.Dataset, choices: Choices) -> Convert
     if not indices:
         document.add("observations.survey", {"type": "biomass_index", "cv": 0.2})
         assumed.append("No index goes on, so the index rule follows a simulated one of biomass, with a CV of 0.2.")
-    document.add("observations.catch", {"type": "reported_catch"})
     estimate = {"type": "stock_estimate", "cv": 0.2, "autocorrelation": 0.5}
     since = max(source.last_year + 1 - _ESTIMATED_YEARS, int(source.year[0]))
     document.add("observations.estimate", estimate | {"first_year": since}, "The shortcut in place of an assessment.")

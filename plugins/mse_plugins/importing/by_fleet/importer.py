@@ -108,12 +108,19 @@ def _add_rules(document: Document, first: Converted, outside_quota: bool, option
     spr: Table = {"type": "hockey_stick_rule", "spr_target": {"sweep": [0.3, 0.4, 0.5]}, "recruitment_years": 10}
     if options.btrigger is not None:
         spr |= {"relative": False, "limit": min(options.blim or 0.0, options.btrigger), "trigger": options.btrigger}
+    document.add("observations.catch", {"type": "reported_catch"})
     document.add("implementation", {"type": "quota"})
     document.add("algorithms.cpue", cpue)
     document.add("algorithms.spr", spr | known)
     document.add("algorithms.constant", {"type": "constant_catch", "catch": {"sweep": catches}} | known)
     document.add("periods", writing.periods(year))
-    document.add("goals", {"period": "long", "constraints": ["kobe_green >= 0.6", "risk3 <= 0.1"]})
+
+
+def _add_goals(document: Document, is_grid: bool) -> None:
+    """A constraint must hold in every run, so one on `kobe_green` would rule out a rule tuned to a grid's mean."""
+    green = [] if is_grid else ["kobe_green >= 0.6"]
+    about = "A constraint must hold in every run. To bring the mean kobe_green of the runs to 0.6, use `mse tune`."
+    document.add("goals", {"period": "long", "constraints": [*green, "risk3 <= 0.1"]}, about if is_grid else "")
 
 
 def _assumed(first: Converted, choices: Choices, options: Options) -> list[str]:
@@ -175,9 +182,16 @@ def import_runs(runs: Sequence[Run], study: Path, picture: Path, folder: str, op
 
         first = next(iter(done.values()))
         _add_rules(document, first, outside_quota, options)
+        _add_goals(document, len(done) > 1)
         doubts = [f"The run {name} is left out: {why}." for name, why in left_out.items()]
         doubts += writing.noted({name: own.doubts for name, own in done.items()})
-        doubts += [f"The weights name {len(unknown)} runs that are not here, such as {unknown[0]}."] if unknown else []
+        if unknown:
+            rows = (
+                f"{len(unknown)} rows that name no run here, such as"
+                if unknown[1:]
+                else "a row that names no run here:"
+            )
+            doubts.append(f"The weights have {rows} '{unknown[0]}'.")
         made_up = [] if options.blim is not None else [_made_up(done)]
         assumed = [checking.summary([own.gaps for own in done.values()]), *_assumed(first, choices, options)]
         assumed += [*writing.noted({name: own.assumed for name, own in done.items()}), *made_up]
