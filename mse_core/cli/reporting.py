@@ -104,10 +104,12 @@ def compare(
                 else ""
             )
             print_frame(table.head(_TERMINAL_ROWS), f"{title}{notes.get(name, '')}{more}")
-    return print(
-        f"Period: {found.selection.period}. "
-        + (f"Best within the constraints: {found.best}" if found.best else "No algorithm meets the constraints.")
-    )
+    if found.constraints_used:
+        outcome = f"Best within the constraints: {found.best}" if found.best else "No algorithm meets the constraints."
+    else:
+        outcome = "No constraint was set. "
+        outcome += f"Best by {found.maximise} alone: {found.best}" if found.best else "No algorithm could be ranked."
+    return print(f"Period: {found.selection.period}. {outcome}")
 
 
 def score(

@@ -128,9 +128,12 @@ def _print_checks(findings: list[dict[str, str]]) -> None:
     if rows:
         print()
         print_table([("algorithm", *next(iter(rows.values()))), *((name, *own.values()) for name, own in rows.items())])
+    alike: dict[tuple[str, str, str], list[str]] = {}  # one fault often fails every check
     for finding in findings:
         if finding["reason"]:
-            print("{algorithm}, {check}, {outcome}: {reason}".format(**finding))
+            alike.setdefault((finding["algorithm"], finding["outcome"], finding["reason"]), []).append(finding["check"])
+    for (algorithm, outcome, reason), checks in alike.items():
+        print(f"{algorithm}, {', '.join(checks)}, {outcome}: {reason}")
 
 
 def status(directory: options.Folder, as_json: options.AsJson = False) -> None:

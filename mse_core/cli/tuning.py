@@ -1,5 +1,6 @@
 """`mse tune`."""
 
+import math
 import sys
 from contextlib import redirect_stdout
 from typing import Annotated, Any
@@ -17,7 +18,13 @@ def _tuned(found: dict[str, Any]) -> None:
     if not found["reached"]:
         low, high = found["reachable"]
         reach = f"within these bounds, {found['measure']} runs from {low:.4g} to {high:.4g}"
-        return print(f"The target of {found['target']:g} is out of reach: {reach}.")
+        print(f"The target of {found['target']:g} is out of reach: {reach}.")
+        if scored := [own for own in found["tried"] if not math.isnan(own["measure"])]:
+            nearest = min(scored, key=lambda own: abs(own["measure"] - found["target"]))
+            is_at_end = nearest in (found["tried"][0], found["tried"][-1]) and low < high
+            advice = " Widen --between on that side." if is_at_end else ""
+            print(f"It is nearest at {found['parameter']} = {nearest['value']:.4g}.{advice}")
+        return None
     check = found["check"]
     print(f"{found['parameter']} = {found['value']:.4g} ± {found['mc_se']:.2g} (one standard error)")
     achieved = f"{found['achieved']:.4g} ± {found['achieved_se']:.2g}"

@@ -8,9 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mse_core.base.arrays import Floats, ratio
+from mse_core.base.text import figure as digits
 from mse_core.figures.runs import Runs as Runs, cumulated_risk
 from mse_core.figures.style import LIMIT_COLOUR, key_band, key_line, legend, marked, panels, styled, wrapped
 from mse_core.results.reading import Source
+
+#: In times Fmsy. A collapse can take F far above this, which would squash the other paths.
+_KOBE_TOP = 3
 
 
 def _draw_past(axes: Axes, runs: Runs, name: str, first: Sequence[float]) -> tuple[Line2D, float]:
@@ -109,6 +113,7 @@ def kobe(
     handles = {}
     right = 2.0
     top = 1.5
+    off_scale = []
     figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title)
     for algorithm, arrays in runs.having("ssb_msy", "f_msy"):
         pairs = (
@@ -116,6 +121,10 @@ def kobe(
             for name, base in (("ssb", "ssb_msy"), ("fishing_mortality", "f_msy"))
         )
         x, y = (np.percentile(values, [5, 50, 95], axis=0) for values in pairs)
+        if (above := y[1] > _KOBE_TOP).any():
+            off_scale.append(f"{algorithm} reaches {digits(np.nanmax(y[1]))}")
+            y[1, above] = _KOBE_TOP
+            axes.plot(x[1, above], y[1, above], "^", color=runs.colours[algorithm], markerfacecolor="white", zorder=4)
         handles[algorithm] = axes.plot(x[1], y[1], linewidth=1, markevery=[-1], zorder=3, **runs.look(algorithm))[0]
         axes.plot(
             [*x[::2, -1], np.nan, x[1, -1], x[1, -1]],
@@ -140,6 +149,9 @@ def kobe(
         xlabel="Spawning stock (times its MSY level)",
         ylabel="Fishing mortality\n(times its MSY level)",
     )
+    if off_scale:
+        note = wrapped(f"Hollow triangles mark fishing above {_KOBE_TOP}: {'; '.join(off_scale)}", 80)
+        axes.set_title(note, loc="left", fontsize=7.5, fontweight="normal", color="#444444")
     legend(figure, handles)
     return marked(figure, runs.fingerprint)
 

@@ -52,6 +52,8 @@ class Standings:
     def readable(self, name: str) -> pd.DataFrame:
         """A table for reading: one column for each measure, with its error."""
         table = self.tables[name]
+        if not self.constraints_used:
+            table = table.drop(columns="meets_constraints", errors="ignore")
         if name == "summary" and not table.failed_fits.any():
             return table.drop(columns="failed_fits")
         if name not in ("weighted", "worst", "by_scenario", "robustness", "differences") or table.empty:
@@ -60,7 +62,7 @@ class Standings:
             "by_scenario": ["scenario", "algorithm"],
             "robustness": ["scenario", "algorithm", "meets_constraints"],
         }
-        keys = leading.get(name, ["algorithm"])
+        keys = [key for key in leading.get(name, ["algorithm"]) if key in table]
         texts = np.array(list(map(with_error, table.value, table.mc_se)), object).reshape(-1, len(self.measures))
         heads = table.iloc[:: len(self.measures)].reset_index(drop=True)
         return pd.concat([heads[keys], pd.DataFrame(texts, columns=self.measures), heads[["failed"]]], axis=1)

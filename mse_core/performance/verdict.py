@@ -1,5 +1,6 @@
 """What a comparison shows, in plain words. `reports/scripts/verdict.js` says the same, and a test holds it to this."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from mse_core.study.constraints import Constraint
 
 #: The most algorithms, or trials, that are named in one list.
 TOLD = 4
+#: How often all replicates may miss an event whose chance is at its bound.
+_MISSED = 0.05
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,30 @@ def _troubles(comparison: Standings) -> list[str]:
     return notes
 
 
+def _too_few(comparison: Standings) -> list[str]:
+    """A probability of zero has no standard error, so with few replicates nothing else would cast doubt on it."""
+    selection = comparison.selection
+    rarest = min(
+        (
+            chance
+            for bound in comparison.constraints_used
+            if selection.fact(bound.measure, "measure_unit") == "probability"
+            and 0 < (chance := bound.bound if "<" in bound.sign else 1 - bound.bound) < 1
+        ),
+        default=None,
+    )
+    if rarest is None or not comparison.best:
+        return []
+    replicates = int(selection.performance.attrs["replicates"])
+    needed = math.ceil(math.log(_MISSED) / math.log1p(-rarest))
+    if replicates >= needed:
+        return []
+    return [
+        f"With only {counted(replicates, 'simulated future')}, a chance of {percent(rarest)} could go unseen. "
+        f"Use at least {needed:,} before trusting this verdict."
+    ]
+
+
 def _in_trials(comparison: Standings) -> list[str]:
     """How the leader fares in the robustness trials."""
     trials = comparison.selection.trials
@@ -201,7 +228,7 @@ def verdict(comparison: Standings) -> Verdict:
     ]
     bad = [told(name, _misses(comparison, name)) for name in failing[:TOLD]]
     conditions = [condition(bound) for bound in comparison.constraints_used]
-    notes = _troubles(comparison) + _in_trials(comparison)
+    notes = _troubles(comparison) + _in_trials(comparison) + _too_few(comparison)
     if not conditions and len(passing) > 1:
         ranked_by = in_sentence(selection, comparison.maximise)
         notes.insert(0, f"This order is by {ranked_by} alone. The first is not thereby safe for the stock.")

@@ -247,6 +247,22 @@ def test_the_figures_and_tables_show_the_replicates(awkward, page):
         )
 
 
+@pytest.mark.slow
+def test_a_collapse_squashes_no_chart_and_few_replicates_are_doubted(tmp_path, page):
+    changes = {"replicates": 10, "algorithms.rule.f": {"sweep": [0.1, 4]}, "goals.constraints": ["risk3 <= 0.05"]}
+    scenarios = {"base": {}, "trial": {"role": "robustness", "operating_model": POOR}}
+    mse_core.run(study(changes | {"scenarios": scenarios}), tmp_path, workers=1).close()
+    visit(page, tmp_path / "report.html")
+    assert "With only 10 simulated futures" in verdict(check_against_its_command(page, tmp_path)).notes[-1]
+    assert set(chart(page, "kobe")["traces"][3]["y"]) == {3} and "rule[f=4] reaches" in page.inner_text("#kobe")
+    for name, top in (("kobe", 3.45), ("fishing_mortality", 0.25)):
+        assert page.eval_on_selector(f"#{name} .plot", "plot => plot.layout.yaxis.range") == pytest.approx([0, top])
+    assert "meet the constraints" in page.inner_text("#trials-section")
+    page.locator("#controls").get_by_role("checkbox").first.uncheck()
+    page.wait_for_selector("#changed:visible")
+    assert "meet" not in page.inner_text("#trials-section").lower()
+
+
 def test_the_error_of_a_median_matches_its_spread_over_seeds():
     noisy = {f"{FISH}.recruitment.sigma": 0.6, "years": 5, "replicates": 20_000}
     results = mse_core.run(study(noisy), workers=1)

@@ -68,6 +68,32 @@ def test_a_trial_without_a_limit_is_not_said_to_pass():
     assert verdict(found).notes[0].endswith("In 1, a constraint could not be tested.")
 
 
+def test_without_constraints_nothing_is_said_to_meet_them(tmp_path):
+    mse_core.run(study(STUDY), tmp_path, workers=1, report=False).close()
+    assert command("compare", tmp_path).count("meets_constraints") == 2
+    printed = command("compare", tmp_path, "--no-constraints", "-o", tmp_path / "tables.md")
+    assert "meets" not in printed + (tmp_path / "tables.md").read_text() and "Robustness trials" in printed
+    assert printed.endswith("No constraint was set. Best by mean_catch alone: rule[catch=100]\n")
+
+
+@pytest.mark.parametrize(("replicates", "is_doubted"), [(58, True), (59, False)])
+def test_a_verdict_on_too_few_replicates_says_so(replicates, is_doubted):
+    assert (0.95**replicates > 0.05) == is_doubted
+    changes = {"replicates": replicates, "years": 2, "algorithms.rule.f": 0.01}
+    found = mse_core.compare(mse_core.score(mse_core.run(study(changes), workers=1)), constraints=["risk3 <= 0.05"])
+    note = (
+        "With only 58 simulated futures, a chance of 5% could go unseen. Use at least 59 before trusting this verdict."
+    )
+    assert found.best == "rule" and verdict(found).notes == [note] * is_doubted
+
+
+def test_a_target_out_of_reach_says_which_way_to_look(tmp_path):
+    file = written(tmp_path, STUDY | {"algorithms.rule.catch": 50})
+    words = "--algorithm rule --parameter catch --between 20 40 --measure mean_catch --target 100 --workers 1"
+    done = CliRunner().invoke(build_app(), ["tune", str(file), "-o", str(tmp_path / "out"), *words.split()])
+    assert done.exit_code == 1 and done.stdout.endswith("It is nearest at catch = 40. Widen --between on that side.\n")
+
+
 def test_tuning_uses_the_reference_set_unless_scenarios_are_named():
     loaded = study(STUDY | {"algorithms.rule.catch": 50})
     for scenarios, bias in ((None, 5.4 / 5), (["wild"], 2), (["low", "wild"], 1.4)):

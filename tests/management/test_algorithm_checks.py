@@ -127,3 +127,6 @@ def test_from_the_command_line(mse, tmp_path, herring_file):
     changes = ["--set", "plugins=['mine.py']", "--set", "algorithms={mine={type='mine'}}"]
     found = json.loads(mse("check", herring_file, "--algorithms", "--json", *changes, status=1).stdout)
     assert [own["check"] for own in found["checks"] if own["outcome"] == "failed"] == ["scaling"]
+    (tmp_path / "mine.py").write_text("import mse_core\n@mse_core.harvest_rule\ndef mine(data):\n    return -1.0")
+    printed = mse("check", herring_file, "--algorithms", "--no-pilot", *changes, status=1).stdout
+    assert "mine, blocks, scaling, finite_advice, recovery, failed: on the usual data" in printed

@@ -25,10 +25,10 @@ function folded(text, width) {
   return lines(...(pieces ?? []));
 }
 
-function axis(title, more = {}) {
+function axis(title, more = {}, letters = 42) {
   const look = { automargin: true, zeroline: false, showline: true, linecolor: "#888", gridcolor: "#ececec" };
   return {
-    title: { text: folded(title, 42), standoff: 8 },
+    title: { text: folded(title, letters), standoff: 8 },
     exponentformat: "none",
     separatethousands: true,
     ...look,

@@ -76,6 +76,17 @@ function bandAndMedian(points, name, line, unit) {
   ];
 }
 
+/** An F above this, per year, is taken for a collapse. */
+const RUNAWAY_F = 2;
+
+/** The top of the F axis if a collapse would squash the paths that have none. Each path is from `spreadByYear`. */
+function topOfF(paths) {
+  const highest = Math.max(...paths.flat().map(own => own.high));
+  const peaks = paths.map(points => Math.max(0, ...points.map(own => own.median)));
+  const top = 2.5 * Math.max(0, ...peaks.filter(peak => peak <= RUNAWAY_F));
+  return highest > RUNAWAY_F && top > 0 && highest > top ? top : undefined;
+}
+
 function trajectories(view, variable) {
   const unit = study.units[variable].replace("1/year", "per year");
   const past = spreadByYear(view, "past", variable);
@@ -111,6 +122,8 @@ function trajectories(view, variable) {
     const hovertext = lines(`Limit: ${amount({ factor: 1, unit }, level)}`);
     traces.push({ x, y: [level, level], name: "Limit", ...look, hoverinfo: "text", hovertext });
   }
+  const top = variable === "fishing_mortality" ? topOfF([past, ...futures]) : undefined;
+  const scale = top ? { range: [0, top] } : { rangemode: "tozero" };
   return {
     title: VARIABLES[variable] + view.where,
     height: heightOf(view),
@@ -119,11 +132,11 @@ function trajectories(view, variable) {
       view.single
         ? "Thin lines are one future, the same for each algorithm."
         : "Any one future swings more than the median."
-    }`,
+    }${top ? " Some futures run off the top." : ""}`,
     layout: {
       showlegend: true,
       xaxis: yearAxis(),
-      yaxis: axis(`${VARIABLES[variable]} (${unit})`, { rangemode: "tozero", exponentformat: "B" }),
+      yaxis: axis(`${VARIABLES[variable]} (${unit})`, { ...scale, exponentformat: "B" }),
       shapes: periodShapes(view),
     },
   };

@@ -8,15 +8,20 @@ const ZONES = [
   { name: "red", colour: "#a8321a", large: false, light: false, text: "Small stock, heavy fishing" },
 ];
 
+/** In times Fmsy. A collapse can take F far above this, which would squash the other paths. */
+const KOBE_TOP = 3;
+
 function kobe(view) {
   const count = view.period.last + 1 - study.years[0];
   const ratios = ["ssb_over_msy", "f_over_msy"];
+  const offScale = [];
   const traces = view.algorithms.flatMap((own, at) => {
     const [[x, y], [xError, yError]] = ["median", "error"].map(name =>
       ratios.map(ratio => yearly(view, `${ratio}.${name}`, own).slice(0, count)),
     );
     const [across, up] = ratios.map(ratio => ["low", "high"].map(name => inPeriod(view, `${ratio}.${name}`, own)));
-    const [lastX, lastY] = [x.at(-1), y.at(-1)];
+    const drawnY = y.map(value => Math.min(value, KOBE_TOP));
+    const [lastX, lastY] = [x.at(-1), drawnY.at(-1)];
     const hovertext = x.map((_, year) =>
       lines(
         `${own.label}, ${study.years[year]}`,
@@ -24,9 +29,11 @@ function kobe(view) {
         `Fishing: ${withError(y[year], yError[year], "times its MSY level")}`,
       ),
     );
+    const above = y.map(value => value > KOBE_TOP);
+    if (above.includes(true)) offScale.push(`${own.label} reaches ${figure(Math.max(...y.filter(Number.isFinite)))}`);
     const marker = {
-      symbol: markerOf(own),
-      size: x.map((_, year) => (year === count - 1 ? 12 : 4)),
+      symbol: above.map(off => (off ? "triangle-up-open" : markerOf(own))),
+      size: above.map((off, year) => (year === count - 1 ? 12 : off ? 8 : 4)),
       opacity: 1,
       line: { width: 0 },
     };
@@ -41,7 +48,7 @@ function kobe(view) {
       },
       {
         x,
-        y,
+        y: drawnY,
         name: plain(own.label),
         mode: "lines+markers",
         line: { ...lineOf(own, at), width: 1.5 },
@@ -54,11 +61,7 @@ function kobe(view) {
   const [xs, ys] = ["x", "y"].map(key => traces.flatMap(trace => trace[key]).filter(Number.isFinite));
   if (!xs.length || !ys.length) return null;
   // A few futures of very heavy fishing must not squash the paths, so a cross may run off the top.
-  const medians = traces
-    .filter(trace => trace.name)
-    .flatMap(trace => trace.y)
-    .filter(Number.isFinite);
-  const [right, top] = [1.08 * Math.max(2, ...xs), 1.15 * Math.max(1.6, ...medians, Math.min(3, Math.max(...ys)))];
+  const [right, top] = [1.08 * Math.max(2, ...xs), 1.15 * Math.min(KOBE_TOP, Math.max(1.6, ...ys))];
   const shapes = ZONES.map(({ colour, large, light }) => ({
     type: "rect",
     layer: "below",
@@ -85,7 +88,8 @@ function kobe(view) {
     traces,
     caption:
       "The median path against the levels that give the largest lasting catch (MSY). " +
-      `The large mark is the year ${view.period.last}, and its cross holds 90% of futures.`,
+      `The large mark is the year ${view.period.last}, and its cross holds 90% of futures.` +
+      (offScale.length ? ` Hollow triangles mark fishing above ${KOBE_TOP}: ${offScale.join("; ")}.` : ""),
     layout: {
       showlegend: true,
       shapes,

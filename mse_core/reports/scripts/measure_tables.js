@@ -92,6 +92,9 @@ function pageOf(items, choices, key, label) {
 function showTrials({ selection, constraints, maximise, rows }, choices) {
   byId("trials-section").hidden = !selection.trials.length;
   if (!selection.trials.length) return;
+  byId("trials-question").textContent = constraints.length
+    ? "Do the algorithms still meet the constraints in these cases?"
+    : "How do the algorithms fare in these cases?";
   const algorithms = rows.map(row => row.algorithm);
   const columns = pageOf(selection.trials, choices, "trials", "Trials").flatMap(trial => {
     const own = selection.only(trial);

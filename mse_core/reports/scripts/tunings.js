@@ -107,7 +107,7 @@ function showRules(selection, featured) {
         "What each rule advises, before any limit on the TAC or on its change." +
         (study.scenarios.length > 1 ? " The settings are those of the study's first scenario." : "") +
         (drawn.length < ruled.length ? " Choose others under “Year by year”." : ""),
-      layout: { showlegend: true, xaxis: axis(reads), yaxis: axis(sets, { rangemode: "tozero" }) },
+      layout: { showlegend: true, xaxis: axis(reads), yaxis: axis(sets, { rangemode: "tozero" }, 28) },
     });
   });
 }

@@ -118,6 +118,25 @@ function troubles({ selection, rows }) {
   return [...told(fits, "Assessments"), ...told(lost, "Replicates")];
 }
 
+/** How often all replicates may miss an event whose chance is at its bound. */
+const MISSED = 0.05;
+
+/** A probability of zero has no standard error, so with few replicates nothing else would cast doubt on it. */
+function tooFew({ constraints, best }) {
+  const chances = constraints
+    .filter(own => measureNamed(own.measure).probability)
+    .map(own => (isUpper(own) ? own.bound : 1 - own.bound))
+    .filter(chance => chance > 0 && chance < 1);
+  if (!(chances.length && best)) return [];
+  const rarest = Math.min(...chances);
+  const needed = Math.ceil(Math.log(MISSED) / Math.log1p(-rarest));
+  if (study.replicates >= needed) return [];
+  return [
+    `With only ${counted(study.replicates, "simulated future")}, a chance of ${percent(rarest)} could go unseen. ` +
+      `Use at least ${grouped(needed)} before trusting this verdict.`,
+  ];
+}
+
 /** How the leader fares in the robustness trials. */
 function inTrials({ selection, constraints, best }) {
   const { trials } = selection;
@@ -152,6 +171,6 @@ function verdict(comparison) {
     more_failing: Math.max(failing.length - TOLD, 0),
     basis: basis(comparison.selection, passing.length),
     price: price(comparison),
-    notes: [...unguarded, ...troubles(comparison), ...inTrials(comparison)],
+    notes: [...unguarded, ...troubles(comparison), ...inTrials(comparison), ...tooFew(comparison)],
   };
 }
