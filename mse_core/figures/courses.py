@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from mse_core.base.arrays import Floats, known_mean
 from mse_core.base.errors import InputError
+from mse_core.figures.outliers import cap_f
 from mse_core.figures.runs import Runs, cumulated_risk
 from mse_core.figures.style import (
     LIMIT_COLOUR,
@@ -67,6 +68,7 @@ def overview(
             right.grid(False)
     for axes in grid[-1]:
         axes.set(xlabel="Year", ylim=(0, None))
+    cap_f(grid[:, 0], [arrays["fishing_mortality"] for arrays in runs.arrays.values()])
     legend_beside(figure, handles, grid[0, -1])
     return marked(figure, runs.fingerprint)
 

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from mse_core.base.arrays import Floats, ratio
 from mse_core.base.text import figure as digits
+from mse_core.figures.outliers import cap_f
 from mse_core.figures.runs import Runs as Runs, cumulated_risk
 from mse_core.figures.style import LIMIT_COLOUR, key_band, key_line, legend, marked, panels, styled, wrapped
 from mse_core.results.reading import Source
@@ -72,6 +73,9 @@ def trajectories(
                 title=wrapped(algorithm) if name == variables[0] else "", xlabel="Year" if name == variables[-1] else ""
             )
         row[0].set(ylabel=runs.label(name), ylim=(0, 1.1 * top or 1))
+        if name == "fishing_mortality":
+            past = [runs.past[name][1]] if name in runs.past else []
+            cap_f(row, [*past, *(arrays[name] for arrays in runs.arrays.values())])
     legend(figure, handles)
     return marked(figure, runs.fingerprint)
 
@@ -122,7 +126,7 @@ def kobe(
         )
         x, y = (np.percentile(values, [5, 50, 95], axis=0) for values in pairs)
         if (above := y[1] > _KOBE_TOP).any():
-            off_scale.append(f"{algorithm} reaches {digits(np.nanmax(y[1]))}")
+            off_scale.append(np.nanmax(y[1]))
             y[1, above] = _KOBE_TOP
             axes.plot(x[1, above], y[1, above], "^", color=runs.colours[algorithm], markerfacecolor="white", zorder=4)
         handles[algorithm] = axes.plot(x[1], y[1], linewidth=1, markevery=[-1], zorder=3, **runs.look(algorithm))[0]
@@ -150,8 +154,8 @@ def kobe(
         ylabel="Fishing mortality\n(times its MSY level)",
     )
     if off_scale:
-        note = wrapped(f"Hollow triangles mark fishing above {_KOBE_TOP}: {'; '.join(off_scale)}", 80)
-        axes.set_title(note, loc="left", fontsize=7.5, fontweight="normal", color="#444444")
+        key = Line2D([], [], color="#555555", linestyle="", marker="^", markerfacecolor="white")
+        handles[f"above {_KOBE_TOP}, up to {digits(max(off_scale))}"] = key
     legend(figure, handles)
     return marked(figure, runs.fingerprint)
 

@@ -1,9 +1,10 @@
 """Keep a few outlying algorithms from squashing the rest. They are marked at the edge, and named with their values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from mse_core.base.arrays import Flags, Floats
 from mse_core.base.text import figure as digits
@@ -11,6 +12,18 @@ from mse_core.figures.style import wrapped
 
 _MOST_NAMED = 8
 _LINE_INCHES = 0.125
+#: An F above this, per year, is taken for a collapse.
+_RUNAWAY_F = 2
+
+
+def cap_f(panels: Iterable[Axes], paths: Iterable[Floats]) -> None:
+    """Give panels of F the scale of the paths that do not collapse. Each path is (replicate, year)."""
+    peaks = [np.median(own, axis=0).max() for own in paths]
+    top = 2.5 * max((peak for peak in peaks if peak <= _RUNAWAY_F), default=0)
+    cut = [axes for axes in panels if axes.dataLim.ymax > max(_RUNAWAY_F, top) and top > 0]
+    for axes in cut:
+        axes.set_ylim(0, top)
+        axes.text(0.02, 0.98, "runs off the top", transform=axes.transAxes, va="top", fontsize=7.5, color="#444444")
 
 
 class Points(NamedTuple):

@@ -33,14 +33,18 @@ def drawn(axes, line=0):
     return axes.lines[line].get_ydata()
 
 
-def test_a_collapse_does_not_squash_the_kobe_plot():
+def test_a_collapse_squashes_no_axis_of_f():
     results = mse_core.run(study({"algorithms.rule.f": {"sweep": [0.1, 4]}}), workers=1)
     ratios = (results.fishing_mortality / results.f_msy).median("replicate").max("year").values.ravel()
     [axes] = figures.kobe(results).axes
     assert ratios[0] < 3 and ratios[1] > 6 and axes.get_ylim() == pytest.approx((0, 3.45))
     np.testing.assert_allclose(drawn(axes), ratios[0])
     assert [set(line.get_ydata()) for line in axes.lines if line.get_marker() == "^"] == [{3}]
-    assert float(axes.get_title("left").partition("rule[f=4] reaches ")[2]) == pytest.approx(ratios[1], rel=0.01)
+    key = axes.figure.legends[0].get_texts()[-1].get_text()
+    assert float(key.removeprefix("above 3, up to ")) == pytest.approx(ratios[1], rel=0.01)
+    for figure in (figures.overview(results), figures.trajectories(results, variables=["fishing_mortality"])):
+        assert figure.axes[0].get_ylim() == pytest.approx((0, 0.25))
+        assert [text.get_text() for own in figure.axes for text in own.texts] == ["runs off the top"]
 
 
 def test_overview_has_the_percentiles_and_the_cumulated_risk(results):
