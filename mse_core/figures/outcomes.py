@@ -8,9 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mse_core.base.arrays import Floats, ratio
+from mse_core.base.text import figure as digits
+from mse_core.figures.outliers import cap_f
 from mse_core.figures.runs import Runs as Runs, cumulated_risk
 from mse_core.figures.style import LIMIT_COLOUR, key_band, key_line, legend, marked, panels, styled, wrapped
 from mse_core.results.reading import Source
+
+#: In times Fmsy. A collapse can take F far above this, which would squash the other paths.
+_KOBE_TOP = 3
 
 
 def _draw_past(axes: Axes, runs: Runs, name: str, first: Sequence[float]) -> tuple[Line2D, float]:
@@ -68,6 +73,9 @@ def trajectories(
                 title=wrapped(algorithm) if name == variables[0] else "", xlabel="Year" if name == variables[-1] else ""
             )
         row[0].set(ylabel=runs.label(name), ylim=(0, 1.1 * top or 1))
+        if name == "fishing_mortality":
+            past = [runs.past[name][1]] if name in runs.past else []
+            cap_f(row, [*past, *(arrays[name] for arrays in runs.arrays.values())])
     legend(figure, handles)
     return marked(figure, runs.fingerprint)
 
@@ -109,6 +117,7 @@ def kobe(
     handles = {}
     right = 2.0
     top = 1.5
+    off_scale = []
     figure, [[axes]] = panels(1, 1, (3.3, 2.5), runs.title)
     for algorithm, arrays in runs.having("ssb_msy", "f_msy"):
         pairs = (
@@ -116,6 +125,10 @@ def kobe(
             for name, base in (("ssb", "ssb_msy"), ("fishing_mortality", "f_msy"))
         )
         x, y = (np.percentile(values, [5, 50, 95], axis=0) for values in pairs)
+        if (above := y[1] > _KOBE_TOP).any():
+            off_scale.append(np.nanmax(y[1]))
+            y[1, above] = _KOBE_TOP
+            axes.plot(x[1, above], y[1, above], "^", color=runs.colours[algorithm], markerfacecolor="white", zorder=4)
         handles[algorithm] = axes.plot(x[1], y[1], linewidth=1, markevery=[-1], zorder=3, **runs.look(algorithm))[0]
         axes.plot(
             [*x[::2, -1], np.nan, x[1, -1], x[1, -1]],
@@ -140,6 +153,9 @@ def kobe(
         xlabel="Spawning stock (times its MSY level)",
         ylabel="Fishing mortality\n(times its MSY level)",
     )
+    if off_scale:
+        key = Line2D([], [], color="#555555", linestyle="", marker="^", markerfacecolor="white")
+        handles[f"above {_KOBE_TOP}, up to {digits(max(off_scale))}"] = key
     legend(figure, handles)
     return marked(figure, runs.fingerprint)
 
