@@ -72,9 +72,10 @@ class Component(Settings):
         if name is None:
             raise refusal([(("type",), f"is required; {suggest('', choices)}")])
         if not isinstance(name, str) or name not in choices:
-            raise refusal(
-                [(("type",), f"unknown {cls.kind.replace('_', ' ')} {brief(name)}; {suggest(name, choices)}")]
-            )
+            hint = suggest(name, choices)
+            if not hint.startswith("did you mean"):
+                hint += ". For one of your own, name its file in `plugins`, above the study's first table"
+            raise refusal([(("type",), f"unknown {cls.kind.replace('_', ' ')} {brief(name)}; {hint}")])
         return choices[name].model_validate(rest, context=context)
 
 

@@ -97,6 +97,8 @@ class UnitManager:
         if bad.any():
             for position in np.flatnonzero(bad & np.logical_not(unused)).tolist():
                 reason = f"The advice was {value[position]}; it must be a finite number, zero or more."
+                if np.isnan(value[position]) and np.isnan(self.tacs.last[position]):
+                    reason += " There was no last TAC; if the rule reads it, give it an initial_tac."
                 self.failures.setdefault(position, (year, reason))
             value[bad] = 0.0
         return value

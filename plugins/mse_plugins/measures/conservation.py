@@ -132,7 +132,7 @@ class KobeGreen(Measure):
     """The share of replicate-years with SSB at or above SSBmsy and F at or below Fmsy."""
 
     type: ClassVar[str] = "kobe_green"
-    title: ClassVar[str] = "Years within both MSY bounds"
+    title: ClassVar[str] = "Time in the Kobe green zone"
     axis: ClassVar[str] = "conservation"
     unit: ClassVar[str] = "probability"
 

@@ -1,6 +1,7 @@
 """Find the runs of a grid, and read the table of their weights."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -89,11 +90,13 @@ def name_runs(runs: Sequence[Run]) -> None:
     if len(runs) > limits.SCENARIOS:
         raise InputError(runs[0].origin.parent, f"has {len(runs):,} runs; the limit is {limits.SCENARIOS:,}")
     given, taken = [run.given_name for run in runs], dict[str, Run]()
+    counts, by_file = Counter(given), dict[tuple[int, int], Run]()
     for run, name in zip(runs, given, strict=True):
-        if same := [own for own in taken.values() if own.file and run.file and own.file.samefile(run.file)]:
-            raise InputError(run.origin, f"is the same run as {same[0].origin}")
+        found = run.file.stat() if run.file else None
+        if found and (same := by_file.setdefault((found.st_dev, found.st_ino), run)) is not run:
+            raise InputError(run.origin, f"is the same run as {same.origin}")
         above = run.origin.resolve().parents[1 if run.origin.is_file() else 0].name
-        run.name = key_for(name if given.count(name) == 1 else f"{above}_{name}", taken, "run")
+        run.name = key_for(name if counts[name] == 1 else f"{above}_{name}", taken, "run")
         taken[run.name] = run
     tokens = [_factors_in(name) for name in given]
     for factor in tokens[0]:
