@@ -5,7 +5,7 @@ import numpy as np
 from mse_core.base.arrays import Floats
 from mse_core.numerics.elementary import exp
 from mse_core.numerics.jit import kernel
-from mse_core.numerics.survival import exposure, exposures
+from mse_core.numerics.survival import exposure
 
 #: Rows of a schedule, which is (replicate, row, age).
 SELECTIVITY, M, YIELD_WEIGHT, WEIGHT, MATURITY, F_BEFORE, M_BEFORE = range(7)
@@ -43,29 +43,24 @@ def _per_recruit(f: float, schedule: Floats, oldest: int) -> tuple[float, float,
 def per_recruit(f: Floats, schedules: Floats, oldest: int) -> Floats:
     """Yield, SSB and biomass as `_per_recruit` gives them, for F of shape (replicate, value)."""
     out, lanes, ages = np.zeros((3, f.shape[0], f.shape[1])), f.shape[1], schedules.shape[2]
-    alive, z, survival, mean = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    alive, standing = np.empty(lanes), np.empty(lanes)
     for i in range(f.shape[0]):
         alive[:] = 1.0
+        own, harvest, ssb, biomass = f[i], out[0, i], out[1, i], out[2, i]
         for age in range(ages):
-            s, m, weight = schedules[i, SELECTIVITY, age], schedules[i, M, age], schedules[i, WEIGHT, age]
-            f_before, m_before = s * schedules[i, F_BEFORE, age], m * schedules[i, M_BEFORE, age]
-            landed, spawning = s * schedules[i, YIELD_WEIGHT, age], weight * schedules[i, MATURITY, age]
+            s, m, landed, weight, maturity, f_before, m_before = schedules[i, :, age]
+            is_last = age == ages - 1 and oldest != DIES
+            accumulates = is_last and oldest == ACCUMULATES
             for j in range(lanes):
-                z[j] = m + f[i, j] * s
-            exposures(z, lanes, survival, mean)
-            for j in range(lanes if age == ages - 1 and oldest != DIES else 0):
-                caught = alive[j] / z[j]
-                alive[j] /= z[j] * mean[j] if oldest == ACCUMULATES else 1.0
-                mean[j] = caught / alive[j] if alive[j] > 0 else 0.0
+                z = m + own[j] * s
+                survival, mean, _, _ = exposure(z)
+                standing[j] = alive[j] / (z * mean) if accumulates else alive[j]
+                harvest[j] += alive[j] * landed * s * own[j] * (1 / z if is_last else mean)
+                biomass[j] += standing[j] * weight
+                alive[j] *= survival
             for j in range(lanes):
-                out[0, i, j] += alive[j] * landed * f[i, j] * mean[j]
-                out[2, i, j] += alive[j] * weight
-                z[j] = alive[j] * spawning
-                alive[j] *= survival[j]
-            for j in range(lanes if f_before or m_before else 0):
-                z[j] *= exp(-f[i, j] * f_before - m_before)
-            for j in range(lanes):
-                out[1, i, j] += z[j]
+                before = own[j] * s * f_before + m * m_before
+                ssb[j] += standing[j] * weight * maturity * (exp(-before) if f_before or m_before else 1.0)
     return out
 
 

@@ -77,6 +77,21 @@ def _between(f: Floats, values: Sampled, level: Floats, left: NDArray[np.intp], 
     return np.where(valid, f[left] + share * (f[left + 1] - f[left]), np.nan)
 
 
+def _on_parabola(
+    f: Floats, values: Sampled, level: Floats, left: NDArray[np.intp], straight: Sampled, third: int
+) -> Sampled:
+    """The same on the parabola through a third point, since a straight line cuts inside the curve of yield."""
+    left = np.clip(left, 0, len(f) - 2)
+    points = np.array([left, left + 1, np.clip(left + third, 0, len(f) - 1)])
+    (x0, x1, x2), (y0, y1, y2) = np.sqrt(f)[points], values[np.arange(len(values)), points]
+    slope = (y1 - y0) / (x1 - x0)
+    bend, x = ratio(ratio(y2 - y1, x2 - x1, slope) - slope, x2 - x0), np.sqrt(straight)
+    for _ in range(4):  # Newton's method
+        gap = y0 + (x - x0) * (slope + bend * (x - x1)) - level
+        x = np.clip(x - ratio(gap, slope + bend * (2 * x - x0 - x1)), x0, x1)
+    return x**2
+
+
 def f_at_limit(curve: Curve) -> Sampled:
     """The least F at which the run's share of years is below Blim. It is NaN outside the grid."""
     first = (curve.margin < 1).argmax(axis=1)
@@ -100,9 +115,10 @@ def f_msy_range(curve: Curve) -> tuple[Sampled, Sampled]:
     level, peaked = RANGE * landings.max(axis=1), np.isfinite(f_msy(curve))
     enough = landings >= level[:, None]
     least, greatest = enough.argmax(axis=1), last - enough[:, ::-1].argmax(axis=1)
-    return (
-        _between(curve.f, landings, level, least - 1, peaked & (least > 0)),
-        _between(curve.f, landings, level, greatest, peaked & (greatest < last)),
+    lower = _between(curve.f, landings, level, least - 1, peaked & (least > 0))
+    upper = _between(curve.f, landings, level, greatest, peaked & (greatest < last))
+    return _on_parabola(curve.f, landings, level, least - 1, lower, 2), _on_parabola(
+        curve.f, landings, level, greatest, upper, -1
     )
 
 

@@ -108,8 +108,8 @@ def _beside_the_limit(curve: Curve, count: int) -> Floats:
 def search(scan: Scan, guess: float, count: int) -> None:
     """Simulate `count` values of F in each run, or as many more as it takes to enclose its points.
 
-    F is doubled and halved from a guess at Fmsy. Three quarters of the values then span the points evenly, so that
-    the range of Fmsy is read as in EqSim. The rest go where the risk reaches its bound, since SSB falls steeply there.
+    F is doubled and halved from a guess at Fmsy. Three quarters of the values then span the points evenly.
+    The rest go where the risk reaches its bound, since SSB falls steeply there.
     """
     scan.add(dict.fromkeys(scan.runs, _rounded(np.clip(guess, 0.01, 1.0) * np.array([0, 0.5, 1, 2]))))
     _enclose(scan)
