@@ -22,7 +22,9 @@ class Curve(NamedTuple):
     """One run. Each array has the values of F on its last axis."""
 
     f: Floats
-    landings_p50: Sampled
+    landings_p50: Floats
+    #: The mean of the percentiles around the median. On so flat a curve, the median's own jitter would move the points.
+    landings: Sampled
     catch_p50: Floats
     ssb_p5: Sampled
     ssb_p50: Floats
@@ -44,29 +46,40 @@ def _at_shares(ordered: NDArray[np.floating], shares: Floats) -> Floats:
     return below + place % 1 * (above - below)
 
 
-def percentile(values: NDArray[np.floating], level: float, resamples: Resamples) -> Sampled:
+def percentile(values: NDArray[np.floating], level: float, resamples: Resamples, around: float = 0.0) -> Sampled:
     """Of all years and replicates together, from values as (year, replicate).
 
     A resample that has more of its years below the percentile has its own that much lower in the order (Woodruff's
-    method), which spares sorting each.
+    method), which spares sorting each. With `around`, it is the mean of those within that much of the level.
     """
     ordered = np.sort(values, axis=None)
     below = resamples.mean((values <= ordered[int(level * (len(ordered) - 1))]).sum(axis=0) / len(values))
-    return _at_shares(ordered, level + below[0] - below)
+    offsets = np.linspace(-around, around, 21 if around else 1)[:, None]
+    return _at_shares(ordered, level + offsets + below[0] - below).mean(axis=0)
 
 
 def point_of_curve(f: float, years: LastYears, limit: Floats, risk: float, resamples: Resamples) -> Curve:
     """From one case's years, as (year, replicate). `limit` is Blim by replicate, or NaN."""
-    landings, catch, ssb = years
+    landings, _, ssb = years
     ssb_p5 = percentile(ssb, 0.05, resamples)
     if np.isnan(limit).any():
         below, margin = np.nan, np.full_like(ssb_p5, np.nan)
     else:
         below, margin = float(np.mean(ssb < limit)), percentile((ssb / limit).astype(np.float32), risk, resamples)
-    catch_p50, ssb_p50 = (_at_shares(np.sort(own, axis=None), np.array(0.5)) for own in (catch, ssb))
+    landings_p50, catch_p50, ssb_p50 = (_at_shares(np.sort(own, axis=None), np.array(0.5)) for own in years)
     half = (len(ssb) + 1) // 2
     drift = percentile(ratio(ssb[-half:].mean(axis=0), ssb[:half].mean(axis=0), 1.0)[None], 0.5, resamples) - 1
-    values = f, percentile(landings, 0.5, resamples), catch_p50, ssb_p5, ssb_p50, below, margin, drift
+    values = (
+        f,
+        landings_p50,
+        percentile(landings, 0.5, resamples, 0.05),
+        catch_p50,
+        ssb_p5,
+        ssb_p50,
+        below,
+        margin,
+        drift,
+    )
     return Curve(*(np.asarray(own, float)[..., None] for own in values))
 
 
@@ -100,7 +113,7 @@ def f_at_limit(curve: Curve) -> Sampled:
 
 def f_msy(curve: Curve) -> Sampled:
     """The top of a parabola through the largest landings and their neighbours. It is NaN at either end of the grid."""
-    landings = curve.landings_p50
+    landings = curve.landings
     best = landings.argmax(axis=1)
     three = np.clip(best, 1, len(curve.f) - 2) + np.array([[-1], [0], [1]])
     x, y = np.sqrt(curve.f)[three], landings[np.arange(len(best)), three]  # in the root of F, the top is less skewed
@@ -111,7 +124,7 @@ def f_msy(curve: Curve) -> Sampled:
 
 def f_msy_range(curve: Curve) -> tuple[Sampled, Sampled]:
     """The least and the greatest F that give 95% of the largest landings."""
-    landings, last = curve.landings_p50, len(curve.f) - 1
+    landings, last = curve.landings, len(curve.f) - 1
     level, peaked = RANGE * landings.max(axis=1), np.isfinite(f_msy(curve))
     enough = landings >= level[:, None]
     least, greatest = enough.argmax(axis=1), last - enough[:, ::-1].argmax(axis=1)

@@ -32,7 +32,7 @@ POINTS = {
     "ssb_p05_at_f_msy_without_error": "The same, without error",
 }
 _RUN_OF = {"f_p05_without_trigger": "with_error", "f_p05": "with_error_and_trigger", "f_lim": "exact"}
-_INNER, _MOST_DRIFT = ("margin", "drift"), 0.02
+_INNER, _MOST_DRIFT = ("landings", "margin", "drift"), 0.02
 _LEAST_VALUES, _MOST_VALUES = 10, 1000
 
 
@@ -84,7 +84,7 @@ def _read(curves: Mapping[str, Curve]) -> dict[str, Sampled]:
 
 def _why_missing(key: str, curves: Mapping[str, Curve], no_trigger: str) -> str:
     if key not in _RUN_OF:
-        f, landings = curves["with_error"].f, curves["with_error"].landings_p50[0]
+        f, landings = curves["with_error"].f, curves["with_error"].landings[0]
         if not landings.any():
             return "the median landings are zero at every F"
         if landings.argmax() == 0:

@@ -72,7 +72,7 @@ def _rounded(grid: Sequence[float] | Floats) -> Floats:
 
 def _further(name: str, curve: Curve) -> list[float]:
     """Twice the highest F, or half the lowest above zero, if a point may lie that way."""
-    low, high, is_yield, landed = curve.f[1], curve.f[-1], name == "with_error", curve.landings_p50[0].any()
+    low, high, is_yield, landed = curve.f[1], curve.f[-1], name == "with_error", curve.landings[0].any()
     above = (curve.margin[0] >= 1).all() or (is_yield and landed and np.isnan(f_msy_range(curve)[1][0]))
     below = min(_crossings(name, curve), default=low) < low or (is_yield and not landed)
     return [low / 2] * bool(below and low > LEAST_F) + [min(2 * high, MOST_F)] * bool(above and high < MOST_F)

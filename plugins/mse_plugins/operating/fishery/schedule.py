@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, added, dense, ratio
+from mse_core.kernels import Flags, Floats, added, dense, ratio, total
 from mse_plugins.operating.fishery.steps import move, rates_by_row
 
 
@@ -100,7 +100,7 @@ class Schedule:
 
     def level_of(self, f: Floats) -> Floats:
         """The stock's F, from that by season and gear."""
-        return added(added(f * self.level))
+        return summed(f, self.level)
 
     @cached_property
     def levels(self) -> Floats:
@@ -174,6 +174,13 @@ class Schedule:
         if not self.in_quota.all():
             yields = [Yield(own.per_fish * self.in_quota[:, None, None], own.dead) for own in yields]
         return self.mean_per_fish(yields)
+
+
+def summed(values: Floats, factors: Floats) -> Floats:
+    """`values * factors` over seasons and gears, by replicate. The factors may be the same along any axis."""
+    if factors.shape[:2] != values.shape[:2]:
+        factors = dense(factors, *values.shape[:2], factors.shape[-1])
+    return total(values.reshape(-1, values.shape[-1]), factors.reshape(-1, factors.shape[-1]))
 
 
 def moved(numbers: Floats, movement: Floats | None) -> Floats:

@@ -144,6 +144,20 @@ def _exposed(
 
 
 @lean
+def _roughly_exposed(numbers: Floats, m: Floats, duration: Floats, first: int, out: Floats) -> None:
+    """For a first guess, which needs neither F nor an exponential."""
+    for row in range(len(numbers)):
+        span, own, exposed = min(duration[row], 1.0), numbers[row, first : first + _TILE], out[row]
+        if m.shape[1] == 1:
+            share = span / (1 + 0.5 * span * m[row, 0])
+            for j in range(len(own)):
+                exposed[j] = own[j] * share
+        else:
+            for j in range(len(own)):
+                exposed[j] = own[j] * (span / (1 + 0.5 * span * m[row, first + j]))
+
+
+@lean
 def _trials(
     f: Floats, quota: Floats, free: Flags, most: Floats, yields: Floats, first: int, exposed: Floats, out: Floats
 ) -> None:
@@ -216,6 +230,10 @@ def allocate(
     trial, last = np.empty((len(f), _TILE)), np.empty((2 * len(f), _TILE))
     for first in range(0, numbers.shape[1], _TILE):
         work[0], last[:] = 1.0, 0.0
+        _roughly_exposed(numbers, m, duration, first, exposed)
+        _trials(f, quota, free, most, yields, first, exposed, trial)
+        _leap(f, trial, last, most, first, work, False)
+        work[0] = 1.0
         for count in range(_ROUNDS):
             _exposed(f, numbers, dead, m, duration, pope, first, exposed, work)
             _trials(f, quota, free, most, yields, first, exposed, trial)

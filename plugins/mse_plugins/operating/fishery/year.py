@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse_core.kernels import Flags, Floats, added, baranov, dense, fish_year, ratio, solve_f, total
-from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season, Yield, moved
+from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season, Yield, moved, summed
 from mse_plugins.operating.fishery.steps import MOST_HARVESTED, alive_after, allocate, catch_per_f, fish_season
 
 #: Picks one of the ways to count a catch.
@@ -70,7 +70,7 @@ class Fished:
         return self.f * self.per_f(counting)
 
     def total(self, counting: Counting) -> Floats:
-        return added(added(self.by_gear(counting)))
+        return summed(self.per_f(counting), self.f)
 
     @cached_property
     def catch(self) -> Floats:
