@@ -62,7 +62,9 @@ def built(truth):
     return study(NOISY | TRUTHS[truth] | {"algorithms": RULES, "years": 6})
 
 
-@pytest.mark.parametrize("truth", TRUTHS)
+@pytest.mark.parametrize(
+    "truth", [own if own == "resampled" else pytest.param(own, marks=pytest.mark.slow) for own in TRUTHS]
+)
 def test_tunings_side_by_side_give_what_each_gives_alone(truth):
     runs = list(built(truth).runs())
     alone = {run.tuning.name: run for run in built(truth).runs()}

@@ -50,7 +50,7 @@ def results_of(path, changes):
 
 
 @pytest.mark.parametrize(
-    "name", [HAKE, "vermilion_snapper", *(pytest.param(own, marks=pytest.mark.slow) for own in OTHERS)]
+    "name", [HAKE, *(pytest.param(own, marks=pytest.mark.slow) for own in ("vermilion_snapper", *OTHERS))]
 )
 def test_the_study_gives_the_history_forecast_and_msy_of_its_run(runs, tmp_path, name):
     answers = json.loads((runs / name / "answers.json").read_text())
@@ -78,6 +78,7 @@ def test_the_study_gives_the_history_forecast_and_msy_of_its_run(runs, tmp_path,
         assert abs(gaps["msy_at_their_ssb"]) < 1e-3 and "not the largest yield" in found["warnings"][0]
 
 
+@pytest.mark.slow
 def test_without_noise_the_future_settles_at_the_printed_msy(runs, tmp_path):
     answers = json.loads((runs / "vermilion_snapper/answers.json").read_text())
     import_stock(runs / "vermilion_snapper", path := tmp_path / "stock.toml", name="fish")
@@ -88,6 +89,7 @@ def test_without_noise_the_future_settles_at_the_printed_msy(runs, tmp_path):
     assert float(last.catch) == pytest.approx(answers["msy_dead"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_wrong_f_in_the_report_is_a_warning(runs, tmp_path):
     """The check replays the study, and does not copy the source's figures."""
     lines = text_of(runs / HAKE).splitlines()
