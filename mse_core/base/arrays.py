@@ -29,13 +29,11 @@ def dense(values: Any, *shape: int) -> Floats:
 
 def added(arrays: Iterable[Floats]) -> Floats:
     """The sum in order. NumPy's own order depends on the layout, and so on the size of a block."""
-    if type(arrays) is np.ndarray and len(arrays) == 1:
-        return np.asarray(arrays[0] + 0)
     return np.asarray(sum(arrays))
 
 
 def or_zero(values: Floats) -> Floats:
-    """With 0 for NaN. It takes a fifth of the time of `numpy.nan_to_num`."""
+    """With 0 for NaN. Unlike `numpy.nan_to_num`, it does not look for infinities."""
     return np.where(np.isnan(values), 0.0, values)
 
 

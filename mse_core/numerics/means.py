@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from mse_core.base.arrays import Floats
+from mse_core.base.arrays import Floats, ratio
 from mse_core.numerics.elementary import exp, mantissa_and_exponent
 from mse_core.numerics.jit import kernel
 
@@ -36,12 +36,6 @@ def _root(products: Floats, exponents: Floats, counts: Floats) -> Floats:
     return out
 
 
-@kernel
-def _divide(sums: Floats, counts: Floats) -> None:
-    for i in range(sums.size):
-        sums[i] = sums[i] / counts[i]
-
-
 def _flat(row: Floats) -> Floats:
     """Read-only, so that each kernel compiles for one type."""
     flat = np.ascontiguousarray(row, float).reshape(-1)
@@ -54,8 +48,7 @@ def mean_over_years(values: Floats) -> Floats:
     sums, counts = np.zeros((2, prod(values.shape[1:])))
     for row in values:
         _add_known(_flat(row), sums, counts)
-    _divide(sums, counts)
-    return sums.reshape(values.shape[1:])
+    return ratio(sums, counts, np.nan).reshape(values.shape[1:])
 
 
 def geometric_mean(years: list[Floats]) -> Floats:

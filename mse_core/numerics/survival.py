@@ -9,7 +9,7 @@ from mse_core.base.arrays import Floats
 from mse_core.numerics.elementary import exp, fma
 from mse_core.numerics.jit import inline, lean
 
-#: Below this z, the mean is a polynomial, which is right to rounding and takes a third of the time.
+#: Below this z, the mean is a polynomial, which is right to rounding and quicker than an exponential.
 _USUAL = 2.0
 _ABOUT_ONE = [fsum((-1) ** n * comb(n, k) / factorial(n + 1) for n in range(k, 50)) for k in range(24)]
 #: In `z - 1`. Cutting Chebyshev's series needs fewer terms than cutting Taylor's.

@@ -8,6 +8,7 @@ import numpy as np
 from mse_core.kernels import Floats, dense, recruits_on
 from mse_core.plugin import Random
 from mse_plugins.biology.recruitment import SHAPES
+from mse_plugins.importing.residuals import lag_correlation
 
 
 class Fit(NamedTuple):
@@ -41,7 +42,7 @@ def fit_curve(model: str, ssb: Floats, recruited: Floats, counts: Floats, breakp
     squares = np.average((gaps - log_a[:, None]) ** 2, 1, counts)
     best = squares.argmin()
     residuals = gaps[best] - gaps[best].mean()  # in their order of years, which a resample has lost
-    correlation = float(np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), -0.9, 0.9))
+    correlation = lag_correlation(residuals)
     variance = squares[best] * len(ssb) / (len(ssb) - 2 + fixed)
     return Fit(
         model,

@@ -8,6 +8,7 @@ import xarray as xr
 from mse_core.kernels import Floats, ratio
 from mse_plugins.importing.by_fleet.model import parameter
 from mse_plugins.importing.document import Document, key_for
+from mse_plugins.importing.residuals import lag_correlation
 from mse_plugins.importing.streams import LONGEST_GAP, Table, cv_of
 
 #: An index needs this many years for a CV, and twice as many for an autocorrelation.
@@ -64,10 +65,10 @@ def _carried(document: Document, key: str, index: xr.Dataset) -> Index | str:
     residuals = np.log(real.values / fitted.values)
     residuals = residuals[~np.isnan(residuals)]
     variance, centred = float(np.mean(residuals**2)), residuals - residuals.mean()
-    correlation = float(ratio(centred[1:] @ centred[:-1], centred @ centred)) if len(years) >= 2 * _FEWEST else 0.0
+    correlation = lag_correlation(centred) if len(years) >= 2 * _FEWEST else 0.0
     data: Table = {"cv": float(cv_of(variance))}
     if correlation and variance:
-        data |= {"autocorrelation": np.clip(correlation, -0.9, 0.9), "last_residual": np.clip(residuals[-1], -20, 20)}
+        data |= {"autocorrelation": correlation, "last_residual": np.clip(residuals[-1], -20, 20)}
     due = first_year + int(years[-1] - first_year) % every
     data |= {"every": every if every > 1 else None, "first_year": due if due > years[-1] + 1 else None}
     data["history.values"] = document.stored(f"index_{key}", real.sel(year=slice(years[0], years[-1])))

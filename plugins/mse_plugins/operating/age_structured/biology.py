@@ -141,9 +141,9 @@ class Biology:
             return life.mapped(change), schedule.mapped(change)
         if self.once is self or self.is_assessed(year):
             return self.life(year), self.schedule(year)
-        copied, afresh = partial(self.block.random.copied, axis=-1), False
-        life = self._life.get(lambda: self.once.life(year).mapped(copied), year, afresh)
-        return life, self._schedule.get(lambda: self.once.schedule(year).mapped(copied), year, afresh)
+        copied = partial(self.block.random.copied, axis=-1)
+        life = self._life.get(lambda: self.once.life(year).mapped(copied), year, afresh=False)
+        return life, self._schedule.get(lambda: self.once.schedule(year).mapped(copied), year, afresh=False)
 
     def _durations_by_season(self) -> Floats:
         durations = dense(np.reshape(self.rows.seasons, (-1, 1)), len(self.rows.seasons), self.rows.count)

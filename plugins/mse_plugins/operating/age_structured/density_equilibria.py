@@ -82,10 +82,8 @@ class DensityEquilibria:
     def references(self) -> dict[str, Floats]:
         """As those of `Equilibria`."""
         biology = self._unlinked.biology
-        unfished, best = (
-            self._at(np.zeros(self._unlinked.size)),
-            self._msy(landed=self._unlinked.biology.settings.msy_of == "landings"),
-        )
+        unfished = self._at(np.zeros(self._unlinked.size))
+        best = self._msy(landed=biology.settings.msy_of == "landings")
         points = {"ssb0": unfished["ssb"], "biomass0": unfished["biomass"]}
         points |= {"ssb_msy": best["ssb"], "f_msy": best["f"], "msy": best["catch"]}
         if biology.discards:

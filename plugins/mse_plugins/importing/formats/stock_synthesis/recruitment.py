@@ -3,6 +3,7 @@
 import numpy as np
 
 from mse_plugins.importing.formats.stock_synthesis.layout import Layout
+from mse_plugins.importing.residuals import MOST_CORRELATION, lag_correlation
 
 _FORMS = {
     **{2: "ricker", 3: "beverton_holt", 4: "constant", 5: "hockey_stick", 6: "capped_beverton_holt", 7: "survival"},
@@ -82,6 +83,7 @@ def deviations(layout: Layout) -> tuple[np.ndarray, float, float]:
     regimes = layout.gathered(table, table.column("with_regime") / np.maximum(table.column("exp_recr"), 1e-300))
     main = dev[[own == "Main" for own in table.words("era")]]
     main = main - main.mean() if len(main) >= 10 else np.zeros(2)
-    correlation = layout.parameters.get("SR_autocorr") or main[1:] @ main[:-1] / (main @ main + 1e-300)
+    correlation = layout.parameters.get("SR_autocorr") or lag_correlation(main)
+    correlation = np.clip(np.nan_to_num(correlation), -MOST_CORRELATION, MOST_CORRELATION)
     regime = np.nan_to_num(regimes[layout.last_year - layout.first_year], nan=1.0)
-    return np.nan_to_num(residuals), float(np.clip(np.nan_to_num(correlation), -0.9, 0.9)), float(regime)
+    return np.nan_to_num(residuals), float(correlation), float(regime)
