@@ -40,13 +40,11 @@ def follow_index(data: Any, share: float = 0.2) -> float:
 
 def function_rule(options: Namespace, folder: Path) -> Iterator[Figure]:
     changes = {"scenarios": {}, "algorithms": {"mine": {"type": "follow_index"}}, "replicates": 1000}
-    studies = []
     for compiled in (False, True):
         rule = mse_core.harvest_rule(FunctionType(follow_index.__code__, globals(), None, (0.2,)), compile=compiled)
-        studies.append(mse_core.load_study(LIBRARY / "north_sea_herring.toml", changes, plugins=[rule]))
-    slow, fast = cpu_seconds(*(lambda s=s: mse_core.run(s, workers=1) for s in studies), repeats=9)
-    yield Figure("Herring: the tutorial's rule, 1,000 replicates", 0.03 / slow, "M replicate-years/s")
-    yield Figure("The same with compile=True", 0.03 / fast, "M replicate-years/s", at_least=2)
+        speed = rate(LIBRARY / "north_sea_herring.toml", changes, 25 if compiled else 5, plugins=[rule])
+        name = "The same with compile=True" if compiled else "Herring: the tutorial's rule, 1,000 replicates"
+        yield Figure(name, speed, "M replicate-years/s", at_least=2 if compiled else None)
     changes["algorithms"] = {"mine": {"type": "follow_index", "share": {"sweep": [0.1, 0.15, 0.2, 0.25, 0.3, 0.35]}}}
     speed = rate(LIBRARY / "north_sea_herring.toml", changes, plugins=[rule])
     yield Figure("The same, 6 tunings", speed, "M replicate-years/s", at_least=2)

@@ -1,6 +1,5 @@
 """Measure and report."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -66,17 +65,24 @@ class Usage(NamedTuple):
     errors: str
 
 
+#: A process's peak memory includes that of its parent, so a small one stands between.
+_MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+"""
+
+
 def usage(command: Sequence[Any], folder: Path | None = None) -> Usage:
-    began = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)), cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as process:
-        errors = process.stderr.read() if process.stderr else ""
-        _, status, used = os.wait4(process.pid, 0)
-        process.returncode = status
-    if status:
-        raise RuntimeError(f"{command} failed:\n{errors}")
-    return Usage(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, errors)
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURE, *map(str, command)], cwd=folder, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{done.stderr}")
+    wall, cpu, megabytes = map(float, done.stdout.split())
+    return Usage(wall, cpu, megabytes, done.stderr)
 
 
 def mse(*arguments: Any) -> Usage:
