@@ -5,16 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from mse_core.base import limits
 from mse_core.base.arrays import Floats
 from mse_core.base.errors import InputError, suggest
 from mse_core.data.cells import doubt, fault, without_codes
+from mse_core.data.grids import Grid
 from mse_core.data.sheets import AGE, YEAR, Sheet, read_sheet
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LABEL = re.compile(r"(?:ages?|a|x|years?|y)?[ _.-]?(\d{1,6})(?:[.,]0+)?\s*(\+|\.|_?plus|\+?\s*gp)?")
 _PLUS_WORDS = ("+gp", "+", "plus", "gp", "plusgroup", "plus group")
@@ -53,7 +56,7 @@ def _labels(sheet: Sheet, cells: Sequence[tuple[int, str]], axis: str) -> tuple[
     return values, bool(plus)
 
 
-def _gridded(sheet: Sheet, values: Floats, keys: Mapping[str, Sequence[tuple[int, str]]]) -> xr.DataArray:
+def _gridded(sheet: Sheet, values: Floats, keys: Mapping[str, Sequence[tuple[int, str]]]) -> Grid:
     """Values with a label on each axis, on unbroken ranges of years and ages."""
     labels = {axis: _labels(sheet, cells, axis) for axis, cells in sorted(keys.items(), reverse=True)}
     axes = {axis: np.arange(min(own), max(own) + 1) for axis, (own, _) in labels.items()}
@@ -73,7 +76,7 @@ def _gridded(sheet: Sheet, values: Floats, keys: Mapping[str, Sequence[tuple[int
         seen[cell] = line
     grid = np.full([len(own) for own in axes.values()], np.nan)
     grid[index] = values.ravel()
-    return xr.DataArray(grid, axes, attrs={"plus_group": int(labels["age"][1])} if "age" in labels else {})
+    return Grid(grid, tuple(axes), axes, labels["age"][1] if "age" in labels else None)
 
 
 def _value_column(sheet: Sheet, taken: Sequence[int], column: str | None) -> int:
@@ -139,7 +142,7 @@ def _axis_across(sheet: Sheet, first: int, side: str | None, rows: str | None) -
     return "year" if side == "age" else "age"
 
 
-def table_of(sheet: Sheet, column: str | None = None, rows: str | None = None) -> xr.DataArray:
+def grid_of(sheet: Sheet, column: str | None = None, rows: str | None = None) -> Grid:
     if rows not in (None, "year", "age"):
         raise InputError(sheet.path, f"`rows` should be 'year' or 'age', not {rows!r}")
     if is_vector_by_year(sheet):
@@ -187,13 +190,14 @@ def table_of(sheet: Sheet, column: str | None = None, rows: str | None = None) -
         }
         keys[axis] = [(cell[0], spelt[cell]) for cell in cells]
     table = _gridded(sheet, sheet.numbers(across), keys)
-    return (
-        table
-        if column is None
-        else table.sel(
-            {top: _labels(sheet, [(sheet.line, sheet.header[sheet.position(column)])], top)[0][0]}, drop=True
-        )
-    )
+    if column is None:
+        return table
+    [label], _ = _labels(sheet, [(sheet.line, sheet.header[sheet.position(column)])], top)
+    return table.between(top, label, label).mean(top)
+
+
+def table_of(sheet: Sheet, column: str | None = None, rows: str | None = None) -> "xr.DataArray":
+    return grid_of(sheet, column, rows).to_xarray()
 
 
 def read_table(
@@ -205,7 +209,7 @@ def read_table(
     missing: Sequence[float] | None = None,
     thousands: str | None = None,
     rows: str | None = None,
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """A CSV, TSV or xlsx table, wide or long, by `year` and `age` or by one of them. Missing values are NaN.
 
     `column` names the values where there are several, and `where` keeps the rows with these values in these columns.
@@ -219,12 +223,12 @@ def read_table(
     return table.copy(data=without_codes(table.values, missing))
 
 
-def slots_of(sheet: Sheet) -> dict[str, xr.DataArray]:
+def slots_of(sheet: Sheet) -> dict[str, "xr.DataArray"]:
     slots = dict.fromkeys(cells[sheet.position("slot")].lower() for _, cells in sheet.rows)
     tables = {slot: table_of(selected(sheet, {"slot": slot})) for slot in slots}
     return {slot: table.copy(data=without_codes(table.values)) for slot, table in tables.items()}
 
 
-def read_flstock(path: str | PathLike[str], *, thousands: str | None = None) -> dict[str, xr.DataArray]:
+def read_flstock(path: str | PathLike[str], *, thousands: str | None = None) -> dict[str, "xr.DataArray"]:
     """Each slot of an FLStock that was saved as a long table by `as.data.frame`."""
     return slots_of(read_sheet(Path(path), thousands=thousands))

@@ -20,7 +20,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mse_core.base.errors import InputError
 from mse_core.performance.colours import COLOURS as COLOURS
-from mse_core.results.derived import note
 from mse_core.results.files import replacing
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -162,6 +161,8 @@ def save(figure: Figure, path: str | PathLike[str]) -> Path:
     kind, (fingerprint, of_measures) = target.suffix[1:].lower(), _sources.get(figure, ("", False))
     about = {"Subject" if kind == "pdf" else "Description": f"mse-core fingerprint: {fingerprint}"}
     if fingerprint:
+        from mse_core.results.derived import note
+
         note(target, fingerprint, of_measures)
     with house_style(), warnings.catch_warnings(record=True) as caught, replacing(target) as temporary:
         warnings.filterwarnings("always", "Glyph .* missing")

@@ -8,11 +8,13 @@ import sys
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 
 @cache
@@ -34,7 +36,9 @@ class KernelCache(caching.NullCache):
         return self._folder / sha256(repr(key).encode()).hexdigest()[:32]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Cached code needs only these symbols. Numba's own cache loads all of its compiler, which takes 0.3 s.
+        rtsys.initialize(context)
+        import_module("numba.cpython.hashing")
         try:
             stored = self._path(signature, context.codegen()).read_bytes()
         except OSError:

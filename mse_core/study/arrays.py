@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +9,13 @@ from mse_core.base import limits
 from mse_core.base.arrays import Floats
 from mse_core.base.errors import InputError, suggest
 from mse_core.contracts.parted import SEXES
+from mse_core.data.grids import Grid
 
 #: The axes that split a parameter, from the outermost table to the innermost.
 SPLITS = ("by_area", "by_season", "by_sex", "by_year")
 
 
-class Array(NamedTuple):
-    values: Floats
-    axes: tuple[str, ...]
-    #: By axis, for those that have labels.
-    labels: dict[str, np.ndarray]
-
-
-class _File(dict[str, Array | None]):
+class _File(dict[str, Grid | None]):
     """Its arrays by name. None stands for one that is not numbers, or is too large."""
 
 
@@ -39,11 +32,11 @@ def _read(content: bytes) -> _File:
                 arrays[name] = None
                 if np.dtype(own.dtype).kind in "if" and own.size <= limits.TABLE_CELLS:
                     values = np.ma.filled(np.ma.asarray(own[...]).astype(float), np.nan)
-                    arrays[name] = Array(values, own.dimensions, {a: labels[a] for a in own.dimensions if a in labels})
+                    arrays[name] = Grid(values, own.dimensions, {a: labels[a] for a in own.dimensions if a in labels})
     return arrays
 
 
-def read_array(path: Path, name: str | None) -> Array:
+def read_array(path: Path, name: str | None) -> Grid:
     try:
         if path.stat().st_size > limits.ARRAY_FILE_BYTES:
             raise InputError(path, f"is larger than the limit of {limits.ARRAY_FILE_BYTES // 2**20} MB")
@@ -57,7 +50,7 @@ def read_array(path: Path, name: str | None) -> Array:
     return array
 
 
-def as_parameter(array: Array, path: Path) -> object:
+def as_parameter(array: Grid, path: Path) -> object:
     """The tables that split a parameter, as they would be written by hand."""
     for axis, size in zip(array.axes, array.values.shape, strict=True):
         labels = array.labels.get(axis)

@@ -8,6 +8,7 @@ import numpy as np
 from mse_core.base.errors import InputError, Problem, suggest
 from mse_core.base.validation import Faults, parse, setting
 from mse_core.contracts.settings import Settings
+from mse_core.data.grids import Grid
 from mse_core.data.text import backslash_slip
 from mse_core.study.arrays import SPLITS, as_parameter, read_array
 from mse_core.study.labels import STREAM, Labelled
@@ -44,30 +45,35 @@ class Reference(Settings):
             yield "year", "cannot be given with years"
 
 
-def _read(reference: Reference, path: Path) -> Any:
-    import xarray as xr
+def _from_lowestoft(reference: Reference, path: Path, column: str | None) -> Grid | None:
+    from mse_core.data import lowestoft
 
-    from mse_core.data import lowestoft, tables
-    from mse_core.data.cells import fault, is_numeric, without_codes
-    from mse_core.data.sheets import read_sheet
-
-    if path.suffix.lower() == ".nc":
-        array = read_array(path, reference.variable)
-        return xr.DataArray(array.values, array.labels, array.axes, reference.variable)
-    column = None if reference.column is None else str(reference.column)
-    kind = None if path.suffix.lower() in (".csv", ".tsv", ".xlsx") else lowestoft.kind_of(path)
+    kind = lowestoft.kind_of(path)
     if kind == "table":
         table = lowestoft.read_lowestoft(path, thousands=reference.thousands)
-        return table.isel(age=0, drop=True) if table.attrs["format"] == 5 else table
+        return Grid.of(table.isel(age=0, drop=True) if table.attrs["format"] == 5 else table)
     if kind == "tuning":
         fleets = lowestoft.read_tuning(path, thousands=reference.thousands)
         if column not in fleets and (column or len(fleets) > 1):
             raise InputError(path, f"name a fleet with `column`; {suggest(column or '', fleets)}")
-        return fleets[column or next(iter(fleets))]["index"]
+        return Grid.of(fleets[column or next(iter(fleets))]["index"])
+    return None
+
+
+def _read(reference: Reference, path: Path) -> Grid | list[str]:
+    from mse_core.data import tables
+    from mse_core.data.cells import fault, is_numeric, without_codes
+    from mse_core.data.sheets import read_sheet
+
+    if path.suffix.lower() == ".nc":
+        return read_array(path, reference.variable)
+    column = None if reference.column is None else str(reference.column)
+    if path.suffix.lower() not in (".csv", ".tsv", ".xlsx") and (table := _from_lowestoft(reference, path, column)):
+        return table
     sheet = tables.selected(read_sheet(path, reference.sheet, reference.thousands), reference.where)
     if tables.is_labelled(sheet):
-        table = tables.table_of(sheet, column, reference.rows)
-        return table.copy(data=without_codes(table.values, reference.missing))
+        table = tables.grid_of(sheet, column, reference.rows)
+        return table._replace(values=without_codes(table.values, reference.missing))
     if column is None and len(sheet.header) == 2 and not sheet.header[0]:  # a vector, with R's row names
         column = sheet.header[1]
     if column is None and (len(sheet.header) > 1 or is_numeric(sheet.header[0])):
@@ -75,22 +81,23 @@ def _read(reference: Reference, path: Path) -> Any:
     at = sheet.position(column) if column else 0
     if not sheet.is_numeric(at):
         return [cells[at] for _, cells in sheet.rows]
-    return xr.DataArray(without_codes(sheet.numbers([at])[:, 0], reference.missing), dims="row")
+    return Grid(without_codes(sheet.numbers([at])[:, 0], reference.missing), ("row",), {})
 
 
-def _chosen(reference: Reference, table: Any, path: Path) -> Any:
+def _chosen(reference: Reference, table: Grid, path: Path) -> Grid:
     years = reference.years if reference.year is None else [reference.year] * 2
     for axis, span in (("year", years), ("age", reference.ages)):
-        if span and axis not in table.dims:
+        if not span:
+            continue
+        if axis not in table.axes:
             raise InputError(path, f"has no {axis}s to choose from")
-        if span and not table[axis][0] <= span[0] <= span[1] <= table[axis][-1]:
-            raise InputError(
-                path, f"has {axis}s {int(table[axis][0])} to {int(table[axis][-1])}, not {span[0]} to {span[1]}"
-            )
-        table = table.sel({axis: slice(*span)}) if span else table
-    if reference.mean and "year" not in table.dims:
+        first, last = table.along(axis)[[0, -1]]
+        if not first <= span[0] <= span[1] <= last:
+            raise InputError(path, f"has {axis}s {int(first)} to {int(last)}, not {span[0]} to {span[1]}")
+        table = table.between(axis, *span)
+    if reference.mean and "year" not in table.axes:
         raise InputError(path, "has no years to average over")
-    return table
+    return table._replace(values=table.values * reference.scale)
 
 
 def _parameter(reference: Reference, path: Path) -> object:
@@ -118,20 +125,21 @@ def resolve(raw: dict[str, Any], key: str, folder: Path, problems: list[Problem]
         table = _read(reference, path)
         if isinstance(table, list):
             return table
-        table = _chosen(reference, table, path) * reference.scale
+        table = _chosen(reference, table, path)
         gaps_allowed = STREAM.match(key.rpartition(".")[0]) or key.endswith("history.values")
-        if not gaps_allowed and table.isnull().any():
-            where = zip(table.dims, np.argwhere(table.isnull().values)[0], strict=True)
-            place = ", ".join(f"{axis} {int(table[axis][at]) + (axis == 'row')}" for axis, at in where)
+        if not gaps_allowed and np.isnan(table.values).any():
+            where = zip(table.axes, np.argwhere(np.isnan(table.values))[0], strict=True)
+            place = ", ".join(f"{axis} {int(table.along(axis)[at]) + (axis == 'row')}" for axis, at in where)
             raise InputError(path, f"has no value for {place}; if -1 or -9 is a real value there, set `missing = []`")
     except InputError as error:
         problems.extend(Problem(key, line) for line in str(error).splitlines())
         return None
-    table = table.mean("year") if "year" in table.dims and (reference.mean or reference.year is not None) else table
-    if not table.ndim:
-        return float(table)
-    values = Labelled((table.fillna(-1.0) if key.endswith("history.values") else table).values.tolist())
+    table = table.mean("year") if "year" in table.axes and (reference.mean or reference.year is not None) else table
+    if not table.axes:
+        return float(table.values)
+    gap = -1.0 if key.endswith("history.values") else np.nan
+    values = Labelled(np.where(np.isnan(table.values), gap, table.values).tolist())
     values.years, values.ages = (
-        range(int(table[a][0]), int(table[a][-1]) + 1) if a in table.dims else None for a in ("year", "age")
+        range(int(table.along(a)[0]), int(table.along(a)[-1]) + 1) if a in table.axes else None for a in ("year", "age")
     )
     return values
