@@ -46,13 +46,15 @@ def _at_shares(ordered: NDArray[np.floating], shares: Floats) -> Floats:
     return below + place % 1 * (above - below)
 
 
-def percentile(values: NDArray[np.floating], level: float, resamples: Resamples, around: float = 0.0) -> Sampled:
-    """Of all years and replicates together, from values as (year, replicate).
+def percentile(
+    values: NDArray[np.floating], level: float, resamples: Resamples, around: float = 0.0, ordered: Floats | None = None
+) -> Sampled:
+    """Of all years and replicates together, from values as (year, replicate), which may be given `ordered` too.
 
     A resample that has more of its years below the percentile has its own that much lower in the order (Woodruff's
     method), which spares sorting each. With `around`, it is the mean of those within that much of the level.
     """
-    ordered = np.sort(values, axis=None)
+    ordered = np.sort(values, axis=None) if ordered is None else ordered
     below = resamples.mean((values <= ordered[int(level * (len(ordered) - 1))]).sum(axis=0) / len(values))
     offsets = np.linspace(-around, around, 21 if around else 1)[:, None]
     return _at_shares(ordered, level + offsets + below[0] - below).mean(axis=0)
@@ -60,19 +62,21 @@ def percentile(values: NDArray[np.floating], level: float, resamples: Resamples,
 
 def point_of_curve(f: float, years: LastYears, limit: Floats, risk: float, resamples: Resamples) -> Curve:
     """From one case's years, as (year, replicate). `limit` is Blim by replicate, or NaN."""
-    landings, _, ssb = years
-    ssb_p5 = percentile(ssb, 0.05, resamples)
+    landings, catch, ssb = years
+    by_landings, by_ssb = np.sort(landings, axis=None), np.sort(ssb, axis=None)
+    by_catch = by_landings if np.array_equal(catch, landings) else np.sort(catch, axis=None)
+    ssb_p5 = percentile(ssb, 0.05, resamples, ordered=by_ssb)
     if np.isnan(limit).any():
         below, margin = np.nan, np.full_like(ssb_p5, np.nan)
     else:
         below, margin = float(np.mean(ssb < limit)), percentile((ssb / limit).astype(np.float32), risk, resamples)
-    landings_p50, catch_p50, ssb_p50 = (_at_shares(np.sort(own, axis=None), np.array(0.5)) for own in years)
+    landings_p50, catch_p50, ssb_p50 = (_at_shares(own, np.array(0.5)) for own in (by_landings, by_catch, by_ssb))
     half = (len(ssb) + 1) // 2
     drift = percentile(ratio(ssb[-half:].mean(axis=0), ssb[:half].mean(axis=0), 1.0)[None], 0.5, resamples) - 1
     values = (
         f,
         landings_p50,
-        percentile(landings, 0.5, resamples, 0.05),
+        percentile(landings, 0.5, resamples, 0.05, by_landings),
         catch_p50,
         ssb_p5,
         ssb_p50,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse_core.base.arrays import Floats, added, dense, ratio
+from mse_core.base.arrays import Floats, added, dense
 from mse_core.contracts.block import kept
 from mse_core.contracts.drivers import Driver, first_block
 from mse_core.contracts.frame import Frame, Layout
@@ -111,17 +111,19 @@ def simulate_cases(scenario: Scenario, design: Design, replicates: range, cases:
     f_error, ssb_error = _errors(design, random.once().within("refpoints"), years)
     # As (case, 1), so that they spread over replicates.
     target, trigger, with_error = (np.array(own)[:, None] for own in zip(*cases, strict=True))
+    triggered = np.flatnonzero(trigger)
     population, ssb = after_history(scenario, random, design.years), np.full(random.size, np.inf)
     last = np.empty((3, design.pooled, random.size), np.float32)
     for row, year in enumerate(years):
         population.begin_year(year)
         f = target * np.where(with_error, f_error[row], 1.0)
-        if trigger.any():
-            seen = (_coming_ssb(population, layout, design.stock) if alone else ssb).reshape(f.shape) * ssb_error[row]
-            f *= np.minimum(ratio(seen, trigger, 1.0), 1.0)
-        order = dense(design.other_f, random.size, len(layout.units))
-        order[:, columns] = f.reshape(-1, 1)
-        population.fish(Order("f", np.minimum(order, EXACT_MAX_F)))
+        if len(triggered):
+            seen = (_coming_ssb(population, layout, design.stock) if alone else ssb).reshape(f.shape)[triggered]
+            f[triggered] *= np.minimum(seen * ssb_error[row] / trigger[triggered], 1.0)
+        order = dense(np.minimum(design.other_f, EXACT_MAX_F), random.size, len(layout.units))
+        for column in columns:
+            np.minimum(f.ravel(), EXACT_MAX_F, out=order[:, column])
+        population.fish(Order("f", order))
         if (place := row - len(years) + design.pooled) >= 0 or not alone:
             outcome = population.outcome()
             ssb = outcome["ssb"][:, at].copy()
