@@ -104,6 +104,8 @@ def transitions(
             handles[algorithm] = axes.plot(runs.years, known_mean(arrays[name][chosen], 0), linewidth=1.3, **style)[0]
     for row, name in zip(grid, variables, strict=True):
         row[0].set(ylabel=runs.label(name), ylim=(0, None))
+        if name == "fishing_mortality":
+            cap_f(row, [np.nan_to_num(line.get_ydata())[None] for axes in row for line in axes.lines])
     for top, bottom, family in zip(grid[0], grid[-1], titles, strict=True):
         top.set_title(wrapped(family))
         bottom.set_xlabel("Year")
@@ -149,7 +151,10 @@ def paths(
             for replicate, path in zip(arrays["replicate"][:_PATHS], arrays[name], strict=False):
                 dot = "o" if len(path) == 1 else ""
                 axes.plot(runs.years, path, color=COLOURS[replicate % len(COLOURS)], linewidth=0.7, marker=dot)
-        row[0].set_ylabel(runs.label(name) + _scale(row, [arrays[name][:_PATHS] for arrays in runs.arrays.values()]))
+        drawn = [arrays[name][:_PATHS] for arrays in runs.arrays.values()]
+        row[0].set_ylabel(runs.label(name) + (scale := _scale(row, drawn)))
+        if name == "fishing_mortality" and not scale:
+            cap_f(row, [path[None] for own in drawn for path in own])
     for top_axes, bottom_axes, algorithm in zip(grid[0], grid[-1], runs.arrays, strict=True):
         top_axes.set_title(wrapped(algorithm))
         bottom_axes.set_xlabel("Year")

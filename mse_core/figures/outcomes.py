@@ -43,7 +43,7 @@ def trajectories(
     shape = (len(variables), len(runs.arrays))
     size = (max(1.9, 4.5 / len(runs.arrays)), 1.8)
     figure, grid = panels(
-        *shape, size, runs.title, top=0.72, key=1.5, gaps=(0.15, 0.2), years=True, sharex=True, sharey="row"
+        *shape, size, runs.title, top=0.72, key=1.5, gaps=(0.3, 0.2), years=True, sharex=True, sharey="row"
     )
     handles: dict[str, object] = {
         "median": key_line(2),
@@ -137,7 +137,7 @@ def kobe(
             alpha=0.45,
         )
         right = max(right, 1.15 * x[1].max(), 1.05 * x[2, -1])
-        top = max(top, 1.15 * y[1].max())
+        top = max(top, 1.15 * y[1].max(), 1.05 * min(y[2, -1], _KOBE_TOP))
     for across, light, heavy in (((1, right), "#cbe7de", "#fae8ce"), ((0, 1), "#fdfadb", "#e9ccc6")):
         axes.fill_between(across, 0, 1, color=light, linewidth=0, zorder=0)
         axes.fill_between(across, 1, top, color=heavy, linewidth=0, zorder=0)

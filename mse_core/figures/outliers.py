@@ -16,13 +16,14 @@ _LINE_INCHES = 0.125
 _RUNAWAY_F = 2
 
 
-def cap_f(panels: Iterable[Axes], paths: Iterable[Floats]) -> None:
+def cap_f(panels: Sequence[Axes], paths: Iterable[Floats]) -> None:
     """Give panels of F the scale of the paths that do not collapse. Each path is (replicate, year)."""
     peaks = [np.median(own, axis=0).max() for own in paths]
     top = 2.5 * max((peak for peak in peaks if peak <= _RUNAWAY_F), default=0)
     cut = [axes for axes in panels if axes.dataLim.ymax > max(_RUNAWAY_F, top) and top > 0]
-    for axes in cut:
+    for axes in panels if cut else ():
         axes.set_ylim(0, top)
+    for axes in cut:
         axes.text(0.02, 0.98, "runs off the top", transform=axes.transAxes, va="top", fontsize=7.5, color="#444444")
 
 
@@ -45,7 +46,8 @@ class Points(NamedTuple):
                 rest = (self.values >= levels[first]) & (self.values <= levels[last])
                 low, high = self.reach(rest)
                 gaps = [levels[at] - levels[at - 1] for at in (first, last + 1) if 0 < at < len(levels)]
-                squashing = 3 if last - first >= 4 else 10  # among a few points, some are close by chance
+                # Among a few points, some are close by chance. And an axis from zero, as of a yield curve, is no fault.
+                squashing = 10 if last - first < 4 or (below == count and levels[0] >= 0) else 3
                 distinct = high - low > 1e-9 * abs(high)
                 if distinct and min(gaps) > (high - low) / 2 and np.ptp(self.reach(known)) > squashing * (high - low):
                     return known & ~rest

@@ -14,6 +14,12 @@ _RUNS = {"with_error": "With error", "with_error_and_trigger": "With error and t
 _AT_LIMIT = {"f_p05_without_trigger": ("Fp05, no trigger", 0.05), "f_p05": ("Fp05", 0.05), "f_lim": ("Flim", 0.5)}
 
 
+def _without_far_end(curve: Mapping[str, list[float]]) -> Mapping[str, list[float]]:
+    """The search may have run one F far beyond the rest. A straight line to it would pass for a result."""
+    steps = np.diff(curve["f"])
+    return {name: own[:-1] for name, own in curve.items()} if steps[-1] > 3 * steps[:-1].max() else curve
+
+
 @styled
 def reference_points(found: Mapping[str, Any]) -> Figure:
     """Landings, SSB and risk against the target F, from what `refpoints` returns."""
@@ -24,10 +30,10 @@ def reference_points(found: Mapping[str, Any]) -> Figure:
     handles: dict[str, object] = {}
     for number, ((run, label), (key, (name, level))) in enumerate(zip(_RUNS.items(), _AT_LIMIT.items(), strict=True)):
         if curve := found["curves"].get(run):
-            style = look(number) | {"marker": ""}
+            curve, style = _without_far_end(curve), look(number) | {"marker": ".", "markersize": 4}
             handles[label] = landings.plot(curve["f"], curve["landings_p50"], **style)[0]
             ssb.plot(curve["f"], curve["ssb_p50"], **style)
-            ssb.plot(curve["f"], curve["ssb_p5"], linewidth=0.6, **style)
+            ssb.plot(curve["f"], curve["ssb_p5"], linewidth=0.6, **style | {"marker": ""})
             risk.plot(curve["f"], curve["below_blim"], **style)
         if found[key] is not None:
             handles[f"{name} {found[key]:.3g}"] = risk.plot(found[key], level, **look(number) | {"linestyle": ""})[0]

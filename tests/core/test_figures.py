@@ -42,7 +42,8 @@ def test_a_collapse_squashes_no_axis_of_f():
     assert [set(line.get_ydata()) for line in axes.lines if line.get_marker() == "^"] == [{3}]
     key = axes.figure.legends[0].get_texts()[-1].get_text()
     assert float(key.removeprefix("above 3, up to ")) == pytest.approx(ratios[1], rel=0.01)
-    for figure in (figures.overview(results), figures.trajectories(results, variables=["fishing_mortality"])):
+    by_year = figures.trajectories(results, variables=["fishing_mortality"])
+    for figure in (figures.overview(results), figures.transitions(results), by_year):
         assert figure.axes[0].get_ylim() == pytest.approx((0, 0.25))
         assert [text.get_text() for own in figure.axes for text in own.texts] == ["runs off the top"]
 
@@ -77,6 +78,13 @@ def test_the_cumulated_risk_counts_only_the_units_that_fish_the_stock(areas):
     np.testing.assert_allclose(100 * mse_core.score(both).value.sel(measure="depletion_risk").values.ravel(), ends)
 
 
+def test_one_collapse_squashes_no_other_path():
+    results = mse_core.run(study(), workers=1)
+    results.fishing_mortality[0, 0, 1, -1] = 20.0
+    axes = figures.paths(results).axes[0]
+    assert axes.get_ylim() == pytest.approx((0, 0.75)) and axes.texts[0].get_text() == "runs off the top"
+
+
 def test_transitions_and_paths(results):
     own = results.sel(scenario="base", algorithm=HIGH, stock="fish", unit="fish")
     f, tac = figures.transitions(results).axes
@@ -100,6 +108,11 @@ def test_difference_is_paired_and_against_the_swept_value(results):
         np.testing.assert_allclose(bars, gap.std("replicate") / 30**0.5, rtol=0.15)  # 200 resamples give 5%
     with pytest.raises(InputError, match="two scenarios"):
         figures.difference(mse_core.score(results), "base", baseline="base")
+
+
+def test_a_yield_curve_keeps_its_origin():
+    catch = np.array([0, 448, 641, 688, 716, 728, 731, 725, 714, 680, 586, 480.0])
+    assert not Points(catch, 0.02 * catch).outlying().any()
 
 
 @pytest.mark.parametrize(
@@ -170,3 +183,8 @@ def test_plot_from_the_command_line(mse, tmp_path):
         mse("plot", out, *words, "-o", tmp_path / "figure.svg")
         assert text in (tmp_path / "figure.svg").read_text("utf-8")
     assert "kobe does not take --cumulated" in mse("plot", out, "kobe", "--cumulated", status=2).stderr
+
+
+def test_reference_points_draw_no_line_to_a_far_value_of_f():
+    found = mse_core.refpoints(study(), replicates=2, years=5, pooled_years=2, f_grid=[0, 0.1, 0.2, 0.3, 2])
+    assert figures.reference_points(found).axes[0].lines[0].get_xdata().tolist() == [0, 0.1, 0.2, 0.3]
