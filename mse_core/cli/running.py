@@ -109,7 +109,8 @@ def check(
 
 
 def _print_plan(file: Path, output: Path | None, found: dict[str, Any]) -> None:
-    print(f"{file} is valid.")
+    failed = ", ".join(found["pilot_failures"])
+    print(f"{file} can be read, but {failed} failed in the pilot." if failed else f"{file} is valid.")
     for axis in ("scenarios", "algorithms"):
         print(f"{len(found[axis]):,} {axis}: {', '.join(found[axis][:20])}{', ...' * (len(found[axis]) > 20)}")
     work = "{runs:,} runs of {replicates:,} replicates and {years:,} years: {replicate_years:,} replicate-years"

@@ -153,3 +153,9 @@ def test_the_wheel(tmp_path):
     for arguments in (["new", "north_sea_herring"], ["run", "north_sea_herring.toml", "-o", "out"]):
         subprocess.run([programs / "mse", *arguments], cwd=work, check=True)
     assert (work / "out/report.html").exists() and set((tmp_path / "env").rglob("*")) == before
+
+
+def test_check_does_not_call_a_study_valid_if_its_pilot_fails(mse, tmp_path):
+    (tmp_path / "rule.py").write_text("import mse_core\n@mse_core.harvest_rule\ndef bad(data):\n    return -1.0\n")
+    said = mse("check", written(tmp_path, {"plugins": ["rule.py"], "algorithms": {"mine": {"type": "bad"}}})).stdout
+    assert "mine failed in the pilot" in said and "valid" not in said
