@@ -29,7 +29,7 @@ def test_the_iwcs_limits(shared):
         assert abs(catch_limit(**case) - expected) <= 0.005 * expected + 1e-5 * np.mean(case["estimate"])
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 120))])
+@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 120))])
 def test_against_a_fine_grid(seed):
     catch, years, estimate, covariance, percentile, slope = history = invented_history(seed)
     expected = fine_limit(catch, years, np.log(estimate), np.linalg.inv(covariance), percentile, slope, rates=48)

@@ -28,8 +28,11 @@ R_PER_MU = 1.4184
 _DENSITY, _ABOVE, _D, _LAW = range(4)
 _COARSE_STEP, _LEAST_DEPLETION = 0.45, 0.008
 _SHARPEST = 0.28
+#: A series whose terms come from those this far back runs on vector instructions.
+_STRIDE = 8
 #: Interpolation in productivity is kept if its last terms are below these: of depletion and log K, and of log density.
 _LAST_TERM, _LAST_LOG_TERM = 5e-4, 5e-3
+#: Each is even.
 RULE_SIZES = (12, 16, 24, 32, 48, 64, 96, 144)
 
 
@@ -79,21 +82,28 @@ def _accumulate(
     for i in range(exhausted.size):
         f, above, d, law = table[_DENSITY, i], table[_ABOVE, i], table[_D, i], table[_LAW, i]
         h, least = step[i] / phases, 1 / exhausted[i]
-        excess, factor = least * exp(first[i] + 2 * step[i]), exp(h)
+        law[0], factor = least * exp(first[i] + 2 * step[i]), exp(h)
+        for node in range(1, min(_STRIDE, f.size)):
+            law[node] = law[node - 1] * factor
+        factor **= _STRIDE
+        for node in range(f.size - _STRIDE):  # K - K*
+            law[node + _STRIDE] = law[node] * factor
         for node in range(f.size):
-            law[node] = (d[node] - protection) * d[node] * (least + excess)
+            law[node] = (d[node] - protection) * d[node] * (least + law[node])
             f[node] *= h
-            excess *= factor
         ends[0, i] = f[0] / max(log(f[1] / f[0]), 0.2 * h)
         ends[1, i] = max(log(f[-2] / f[-1]), 0.2 * h) / h
         above[-1] = f[-1] / (ends[1, i] * h)
-        above[-2] = mass = above[-1] + 0.5 * (f[-1] + f[-2])
-        here, after, beyond = f[-3], f[-2], f[-1]
-        for node in range(f.size - 3, 0, -1):
-            before = f[np.uint64(node - 1)]
-            mass += fma(13 / 24, here + after, (before + beyond) * (-1 / 24))
-            above[np.uint64(node)], here, after, beyond = mass, before, here, after
-        above[0] = mass + 0.5 * (f[0] + f[1])
+        above[0], above[-2] = 0.5 * (f[0] + f[1]), 0.5 * (f[-1] + f[-2])
+        for node in range(f.size - 3):
+            above[node + 1] = fma(13 / 24, f[node + 1] + f[node + 2], (f[node] + f[node + 3]) * (-1 / 24))
+    for i in range(0, exhausted.size, 2):  # two at a time, since each sum waits for its last term
+        one, other = table[_ABOVE, i], table[_ABOVE, i + 1]
+        mass, other_mass = one[-1], other[-1]
+        for node in range(one.size - 2, -1, -1):
+            at = np.uint64(node)
+            one[at] = mass = mass + one[at]
+            other[at] = other_mass = other_mass + other[at]
 
 
 @kernel
