@@ -131,8 +131,8 @@ class CpueBuffer(HarvestAlgorithm):
         ended = overdue & (series.newest() <= due - self.years)
         return Reading(np.full(data.size, weight), level, step, new & ~ended, overdue, ended)
 
-    def _tac(self, data: Data, reading: Reading, kept: Flags | bool) -> Floats:
-        return (self.reference_catch or data.last_tac) * self.multiplier(reading.mean(reading.level, kept))
+    def _tac(self, data: Data, index: Floats) -> Floats:
+        return (self.reference_catch or data.last_tac) * self.multiplier(index)
 
     def advise(self, data: Data) -> Advice:
         kinds = {name: series.kind for name, series in data.items()}
@@ -142,11 +142,11 @@ class CpueBuffer(HarvestAlgorithm):
         each = [self._read(data, data[name], self.indices.get(name, 1.0)) for name in names]
         reading = Reading(*map(np.stack, zip(*each, strict=True)))
         index = reading.mean(reading.level, ~reading.ended)
-        tac = self._tac(data, reading, ~reading.ended)
+        tac = self._tac(data, index)
 
-        # A rise must hold both with the overdue indices at their last level, and without them.
-        agreed = np.minimum(self._tac(data, reading, True), self._tac(data, reading, ~reading.overdue))
-        tac = np.minimum(tac, np.fmax(agreed, data.last_tac))
+        if reading.overdue.any():  # a rise must hold both with those indices at their last level, and without them
+            with_them, without = (self._tac(data, reading.mean(reading.level, own)) for own in (True, ~reading.overdue))
+            tac = np.minimum(tac, np.fmax(np.minimum(with_them, without), data.last_tac))
 
         stands = np.isnan(tac)
         if self.reference_catch is None:
