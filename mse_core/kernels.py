@@ -3,20 +3,21 @@
 from mse_core.base.arrays import Flags, Floats, Ints, added, dense, known_mean, or_zero, ratio
 from mse_core.numerics.catch import (
     CAUGHT_OUT,
+    age_in_place,
     baranov,
     binned,
     compact,
     fish_year,
     grow_older,
     shared,
-    solve_f,
     total,
 )
 from mse_core.numerics.draws import exponentials
 from mse_core.numerics.elementary import exp, fma, log, scaled_normal_tail
-from mse_core.numerics.jit import inline, kernel, lean
+from mse_core.numerics.jit import inline, kernel, lean, pasted
 from mse_core.numerics.least_squares import damped_step, sum_of_products
 from mse_core.numerics.means import mean_over_years
+from mse_core.numerics.quota import solve_f, take_catch
 from mse_core.numerics.random import autoregress, lognormal_factor
 from mse_core.numerics.reference_points import F_SEARCH_LIMIT
 from mse_core.numerics.stock_recruit import (
@@ -41,6 +42,7 @@ __all__ = [
     "Floats",
     "Ints",
     "added",
+    "age_in_place",
     "autoregress",
     "baranov",
     "binned",
@@ -64,11 +66,13 @@ __all__ = [
     "lognormal_factor",
     "mean_over_years",
     "or_zero",
+    "pasted",
     "ratio",
     "recruits_on",
     "scaled_normal_tail",
     "shared",
     "solve_f",
     "sum_of_products",
+    "take_catch",
     "total",
 ]

@@ -3,6 +3,7 @@
 import copy
 import tomllib
 from pathlib import Path
+from types import FunctionType
 
 import numpy as np
 import tomlkit
@@ -59,6 +60,13 @@ def simulated(changes=None, base=None, plugins=()):
 def written(folder, changes=None, base=None, name="study.toml"):
     (folder / name).write_text(tomlkit.dumps(document(changes, base)), "utf-8")
     return folder / name
+
+
+def marked(function, **options):
+    """A copy of a function as a harvest rule, so that one can be tried both plain and compiled."""
+    own = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+    own.__kwdefaults__, own.__annotations__ = function.__kwdefaults__, function.__annotations__
+    return mse_core.harvest_rule(own, **options)
 
 
 def component(kind, **table):

@@ -1,11 +1,21 @@
 """Numbers and tables as text."""
 
+import json
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from html import escape
 from typing import Any
 
 import numpy as np
+from pydantic_core import PydanticSerializationError, to_json
+
+
+def as_json(value: Any) -> str:
+    """In ASCII, with the `repr` of what JSON has no form for. Pydantic's writer is ten times as fast on tables."""
+    with suppress(PydanticSerializationError, UnicodeError):
+        return to_json(value, fallback=repr).decode("ascii")
+    return json.dumps(value, default=repr)
 
 
 def frame_rows(table: Any) -> list[Sequence[Any]]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
+from operator import and_, or_
 from typing import Any, Literal
 
 import numpy as np
@@ -32,7 +34,7 @@ def without_rise(data: Data, needs: list[Need], tac: Floats) -> Floats:
             if series.info.get("needs_fishing"):  # or else a closure would keep itself going
                 late = late & (data.last_tac != 0)
             overdue.setdefault(need.key, []).append(late)
-    blind = np.any([np.all(own, axis=0) for own in overdue.values()], axis=0)
+    blind = reduce(or_, (reduce(and_, own) for own in overdue.values()), np.False_)
     return np.where(blind & (tac > data.last_tac), data.last_tac, tac)
 
 
@@ -75,22 +77,29 @@ class Forecasting(Settings):
 
     def mean_recruits(self, estimate: StockEstimate) -> Floats:
         count = self.recruitment_years or estimate.past_numbers.shape[1] + 1
-        years = [*estimate.past_numbers[:, -count:, 0].T, estimate.numbers[:, 0]]
-        if len(years) > count:  # the oldest counts only where the newest is not known
-            years[0] = np.where(np.isnan(years[-1]), years[0], np.nan)
-        return mean_over_years(np.array(years)) if self.recruitment == "arithmetic" else geometric_mean(years)
+        past, newest = estimate.past_numbers[:, -count:, 0].T, estimate.numbers[None, :, 0]
+        spans = [past, newest]
+        if len(past) == count:  # the oldest counts only where the newest is not known
+            spans = [np.where(np.isnan(newest), past[:1], np.nan), past[1:], newest]
+        return mean_over_years(np.concatenate(spans)) if self.recruitment == "arithmetic" else geometric_mean(*spans)
 
-    def _intermediate_f(self, data: Data, forecast: Forecast) -> Floats:
-        """F in the forecast's year, which is past. A year whose own TAC is not known takes the last."""
+    def _past_year(self, data: Data, forecast: Forecast, recruits: Floats) -> Forecast:
+        """The stock after the forecast's year, which is past. A year whose own TAC is not known takes the last."""
         f = forecast.f_status_quo
         if self.intermediate != "tac" and not np.isnan(f).any():
-            return f
+            return forecast.after(f, recruits)
         tac = data.tac_in(forecast.year)
         tac = np.where(np.isnan(tac), data.last_tac, tac)
         by_tac = np.isnan(f) | ((self.intermediate == "tac") & ~np.isnan(tac))
-        f = np.where(by_tac, forecast.f_for(or_zero(tac)), f)
-        forecast.overdrawn = forecast.overdrawn | (f >= EXACT_MAX_F)
-        return f
+        later = forecast.after_catch(or_zero(tac), recruits)
+        if not by_tac.all():
+            by_f = forecast.after(f, recruits)
+            later.numbers, later.last_f = (
+                np.where(by_tac, later.numbers, by_f.numbers),
+                np.where(by_tac, later.last_f, f),
+            )
+        later.overdrawn = forecast.overdrawn | (later.last_f >= EXACT_MAX_F)
+        return later
 
     def drawn_forecast(self, data: Data, draw: Callable[..., Floats], random: Random) -> tuple[Forecast, Floats]:
         """Assess the stock and carry it to the start of the year of advice. Also gives the recruits of the year after.
@@ -102,14 +111,16 @@ class Forecasting(Settings):
         told = data.all(self._forecast_need())
 
         def recruits(year: int) -> Floats:
-            forecast = told[0].on(np.array([year]))[:, 0] if told else np.nan
-            return np.where(np.isnan(forecast), draw(estimate, mean, year, random), np.maximum(forecast, 0.0))
+            drawn = np.asarray(draw(estimate, mean, year, random))
+            if not told:
+                return drawn
+            forecast = told[0].on(np.array([year]))[:, 0]
+            return np.where(np.isnan(forecast), drawn, np.maximum(forecast, 0.0))
 
         forecast = Forecast(estimate, self.f_years, recruits(estimate.year))
         data.beliefs.append(forecast.belief)
         while forecast.year < data.year:
-            f = self._intermediate_f(data, forecast)
-            forecast = forecast.after(f, recruits(forecast.year + 1))
+            forecast = self._past_year(data, forecast, recruits(forecast.year + 1))
         return forecast, recruits(data.year + 1)
 
     def forecast(self, data: Data) -> Forecast:
@@ -117,12 +128,11 @@ class Forecasting(Settings):
 
     def forecast_warnings(self, data: Data, forecast: Forecast) -> dict[str, Any]:
         years = range(forecast.estimate.year, data.year - 1) if self.intermediate == "tac" else ()
+        collapsed = np.asarray(forecast.estimate.diagnostics.get("collapsed", 0))
         return {
             "estimated a stock too small for the TACs since, and advised on what was left": forecast.overdrawn,
-            "had fits in which a variance collapsed, and was held at least_sd": np.greater(
-                forecast.estimate.diagnostics.get("collapsed", 0), 0
-            ),
-            "took the last TAC for earlier years too, since their own are not known": np.any(
-                [np.isnan(data.tac_in(year)) for year in years]
+            "had fits in which a variance collapsed, and was held at least_sd": collapsed > 0,
+            "took the last TAC for earlier years too, since their own are not known": any(
+                np.isnan(data.tac_in(year)).any() for year in years
             ),
         }

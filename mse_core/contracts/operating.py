@@ -108,7 +108,7 @@ class OperatingModel(Component):
 
     def block_size(self) -> int:
         """The most replicates to simulate at once."""
-        return 25_000
+        return 30_000
 
     def __deepcopy__(self, memo: Any = None) -> Any:
         return self

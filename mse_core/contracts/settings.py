@@ -17,7 +17,7 @@ class Settings(Table):
 
     @cached_property
     def _parts(self) -> tuple["Settings", ...]:
-        return parts_of([own for name in type(self).model_fields if _may_hold_settings(own := getattr(self, name))])
+        return parts_of([getattr(self, name) for name in _keys(type(self))])
 
     def faults_in(self, frame: Frame) -> Faults:
         """(key, message) for faults against the rest of the study: its years, drivers and stocks."""
@@ -87,12 +87,18 @@ def is_built_in(kind: type) -> bool:
     return kind.__module__.split(".")[0] in OWN_PACKAGES
 
 
+@cache
+def _keys(kind: type[Settings]) -> dict[str, str]:
+    """Each field's key in a study file, by its name."""
+    return {name: field.alias or name for name, field in kind.model_fields.items()}
+
+
 def plain(value: Any) -> Any:
     """Settings as JSON data, with the defaults filled in."""
     if type(value) in _PLAIN:
         return value
     if isinstance(value, Settings):
-        table = {field.alias or name: plain(getattr(value, name)) for name, field in type(value).model_fields.items()}
+        table = {key: plain(getattr(value, name)) for name, key in _keys(type(value)).items()}
         return {"type": value.type, **table} if isinstance(value, Component) else table
     if isinstance(value, dict):
         return {name: plain(item) for name, item in value.items()}
@@ -109,9 +115,9 @@ def walk(value: Any, key: str = "") -> Iterator[tuple[str, Settings]]:
     """Every Settings within `value`, with its dotted key."""
     if isinstance(value, Settings):
         yield key, value
-        for name, field in type(value).model_fields.items():
+        for name, own_key in _keys(type(value)).items():
             if _may_hold_settings(item := getattr(value, name)):
-                yield from walk(item, dotted(key, field.alias or name))
+                yield from walk(item, dotted(key, own_key))
     elif isinstance(value, dict):
         for name, item in value.items():
             yield from walk(item, dotted(key, name))

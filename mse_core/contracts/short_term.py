@@ -10,8 +10,9 @@ from mse_core.base.arrays import Floats, dense, known_mean, ratio
 from mse_core.contracts.data import Belief
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.contracts.operating import EXACT_MAX_F
-from mse_core.numerics.catch import fish_year, grow_older, solve_f, total
+from mse_core.numerics.catch import age_in_place, fish_year, total
 from mse_core.numerics.means import mean_over_years
+from mse_core.numerics.quota import take_catch
 from mse_core.numerics.reference_points import Ages, PerRecruit
 
 
@@ -91,21 +92,31 @@ class Forecast:
     def catch_at(self, f: Any) -> Floats:
         return self._fished(f)[0]
 
+    def _taking(self, catch: Any) -> tuple[Floats, Floats, Floats]:
+        rows = self.numbers, self.selectivity, np.zeros((len(self._m), 1)), self._m, self.estimate.ages.duration
+        return take_catch(dense(catch, self.size), *rows, np.full(self.size, EXACT_MAX_F), self.tac_weight)
+
     def f_for(self, catch: Any) -> Floats:
         """The F that takes this catch, or the solver's bound where none does."""
-        rows = self.numbers, self.selectivity, np.zeros((len(self._m), 1)), self._m, self.estimate.ages.duration
-        return solve_f(dense(catch, self.size), *rows, np.full(self.size, EXACT_MAX_F), self.tac_weight)
+        return self._taking(catch)[0]
 
-    def after(self, f: Any, recruits: Any) -> "Forecast":
-        """The stock a year later."""
-        later, (catch, survivors) = copy(self), self._fished(f)
+    def _later(self, f: Floats, catch: Floats, survivors: Floats, recruits: Any) -> "Forecast":
+        later = copy(self)
         if self.estimate.production:
             later.numbers = self.estimate.production.next_biomass(self.numbers[0], catch)[None]
         else:
-            later.numbers = grow_older(survivors, self.estimate.ages.plus_group is True)
+            later.numbers = age_in_place(survivors, self.estimate.ages.plus_group is True)
             later.numbers[0] = recruits
-        later.year, later.last_f = self.year + 1, dense(f, self.size)
+        later.year, later.last_f = self.year + 1, f
         return later
+
+    def after(self, f: Any, recruits: Any) -> "Forecast":
+        """The stock a year later."""
+        return self._later(dense(f, self.size), *self._fished(f), recruits)
+
+    def after_catch(self, catch: Any, recruits: Any) -> "Forecast":
+        """The stock a year later, at the F of `f_for`. That F is its `last_f`."""
+        return self._later(*self._taking(catch), recruits)
 
     def ssb(self, f: Any = 0.0) -> Floats:
         """At spawning time, under this F."""

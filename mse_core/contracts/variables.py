@@ -65,6 +65,8 @@ VARIABLES |= {
     for past, name in PAST.items()
 }
 FLAGS = ("unconverged", "surveys", "failed")
+#: These start as zeros, which are then not written, since memory that is never touched costs no time.
+MOSTLY_ZERO = ("shortfall", "unconverged", "collapsed_variances")
 ALWAYS = tuple(VARIABLES)[: tuple(VARIABLES).index("failed") + 1]
 
 

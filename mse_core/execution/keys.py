@@ -1,6 +1,5 @@
 """Hashes of settings and of the code behind them, by which stored work is known."""
 
-import json
 import sys
 from collections.abc import Iterable
 from functools import cache
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mse_core.base.machine import versions
+from mse_core.base.text import as_json
 from mse_core.contracts.settings import OWN_PACKAGES, Component, is_built_in, parts_of
 from mse_core.discovery.local import Plugins
 
@@ -16,7 +16,7 @@ _SOURCE = (".py", ".so", ".pyd")
 
 
 def digest(value: Any) -> str:
-    return sha256(json.dumps(value, default=repr).encode()).hexdigest()[:32]
+    return sha256(as_json(value).encode()).hexdigest()[:32]
 
 
 @cache

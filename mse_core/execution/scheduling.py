@@ -74,7 +74,9 @@ class Scheduler:
 
     def _company(self, job: Work, gap: range, size: int, workers: int) -> list[Work]:
         """Take the next jobs that lack the same replicates, and can run side by side with this one."""
-        room = min(job.block_size(), TASK_BYTES // job.bytes(), int(PART_SECONDS / job.seconds()))
+        # In this process, results that stay in memory are written straight into their place.
+        held = job.block_size() if workers == 1 and not self._store.folder else TASK_BYTES // job.bytes()
+        room = min(job.block_size(), held, int(PART_SECONDS / job.seconds()))
         most = min(room, -(-self._left // workers)) // size
         if job.company is None or most < 2:
             return []

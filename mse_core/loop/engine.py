@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from mse_core.base.arrays import Floats
 from mse_core.contracts.block import Block
 from mse_core.contracts.data import Series
 from mse_core.contracts.drivers import first_block
-from mse_core.contracts.frame import Frame
 from mse_core.contracts.harvest import Advice
 from mse_core.contracts.operating import Order, Population
 from mse_core.contracts.simulated import Simulated
@@ -20,33 +18,13 @@ from mse_core.loop.assessment_error import AssessmentError
 from mse_core.loop.fishing import Fishing, shortfall
 from mse_core.loop.manager import Manager
 from mse_core.loop.observer import Observer
+from mse_core.loop.record import Record, Room
 from mse_core.loop.side_by_side import algorithms_of
 from mse_core.loop.tacs import reported_catch
 from mse_core.numerics.random import Random
 from mse_core.study.model import Run
 
 WIPED_OUT = "began with a stock that its history had wiped out, in some replicates"
-
-
-#: Memory that is never written costs no time.
-_MOSTLY_ZERO = ("shortfall", "unconverged", "collapsed_variances")
-
-
-class _Record:
-    def __init__(self, years: int) -> None:
-        self._years = years
-        self._arrays: dict[str, np.ndarray] = {}
-
-    def add(self, row: int, values: dict[str, Any]) -> None:
-        for name, value in values.items():
-            if name not in self._arrays:
-                empty = np.zeros if name in _MOSTLY_ZERO else np.empty
-                self._arrays[name] = empty((self._years, *value.shape), value.dtype)
-            if name not in _MOSTLY_ZERO or np.count_nonzero(value):
-                self._arrays[name][row] = value
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {name: array.swapaxes(0, 1) for name, array in self._arrays.items()}
 
 
 class _Observers:
@@ -61,10 +39,10 @@ class _Observers:
 
     def observe(self, year: int, after_advice: bool = False, after_fishing: bool = False) -> None:
         if not after_advice:
-            self.surveys = np.zeros_like(self.surveys)
+            self.surveys = np.zeros(self.surveys.shape, bool)
         for column, observer in enumerate(self.units.values()):
             if (made := observer.observe(year, after_advice, after_fishing)) is not False:
-                self.surveys[:, column] |= made
+                self.surveys[:, column] = made is True or made | self.surveys[:, column]
 
     def request(self, advice: Mapping[str, Advice]) -> None:
         """Pass on the algorithms' calls for surveys."""
@@ -77,10 +55,11 @@ class _Observers:
 
 
 def _live_history(
-    frame: Frame, population: Population, observers: _Observers, errors: AssessmentError
-) -> tuple[list[Floats], _Record]:
+    block: Block, population: Population, observers: _Observers, errors: AssessmentError
+) -> tuple[list[Floats], Record]:
     """Run the years before management. Returns each year's catches by unit, and the record of the stocks."""
-    catches, record = [], _Record(frame.first_year - frame.start_year)
+    frame, once = block.frame, block.random.first_copy
+    catches, record = [], Record(frame.first_year - frame.start_year)
     for year in range(frame.start_year, frame.first_year):
         population.begin_year(year)
         observers.observe(year)
@@ -89,7 +68,9 @@ def _live_history(
         catches.append(population.fish(None))
         observers.observe(year, after_advice=True, after_fishing=True)
         outcome = population.past_outcome()
-        record.add(year - frame.start_year, {past: outcome[name] for past, name in PAST.items() if name in outcome})
+        record.add(
+            year - frame.start_year, {past: once(outcome[name]) for past, name in PAST.items() if name in outcome}
+        )
     return catches, record
 
 
@@ -102,7 +83,7 @@ def _take_past_tacs(run: Run, manager: Manager, observers: _Observers, catches: 
         if reported is not None and (catches or unit.algorithm.history_tacs):
             unit.tacs.fill_history(reported, carry=True)
         if catches:
-            unit.tacs.fill_history(Series("catch", years, np.stack([own[:, column] for own in catches], axis=1)))
+            unit.tacs.fill_history(Series("catch", years, np.array([own[:, column] for own in catches]).T))
 
 
 def simulate(
@@ -117,6 +98,7 @@ def simulate_together(
     replicates: range,
     trace: Callable[..., None] | None = None,
     managed_by: Callable[..., Manager] = Manager,
+    room: Room | None = None,
 ) -> list[Simulated]:
     """Simulate runs of one `company` side by side, in a block that holds a copy of the replicates for each."""
     run = runs[0]
@@ -130,9 +112,9 @@ def simulate_together(
     )
     fishing = Fishing(scenario.implementation, population, block.within("implementation"))
     errors = AssessmentError(run, population, block.size)
-    past_catches, past = _live_history(frame, population, observers, errors)
+    past_catches, past = _live_history(block, population, observers, errors)
     _take_past_tacs(run, manager, observers, past_catches)
-    record = _Record(frame.years)
+    record = Record(frame.years, len(runs), room)
 
     for year in range(frame.first_year, frame.last_year + 1):
         # Observe
@@ -167,18 +149,20 @@ def simulate_together(
             trace(year, known, manager, outcome)
 
     population.begin_year(frame.last_year + 1)
-    arrays = record.arrays() | population.summary()
+    arrays = population.summary()
     if "unfished" in frame.detail:
-        arrays |= _unfished_twin(run, block)
+        arrays = arrays | _unfished_twin(run, block)
     failures, size, done = manager.failures, len(replicates), []
     for copy in range(len(runs)):
         own = slice(copy * size, (copy + 1) * size)
         warnings = dict.fromkeys(manager.warnings(copy), 0.0) | dict(population.cautions())
-        one = Simulated(replicates, {name: array[own] for name, array in arrays.items()}, warnings=warnings)
+        results = record.of_copy(copy) | {name: array[own] for name, array in arrays.items()}
+        one = Simulated(replicates, results, warnings=warnings)
         if frame.start_year < frame.first_year and _is_wiped_out(one):
             warnings[WIPED_OUT] = 0.0
-        _mark_failures(one, {at % size: why for at, why in failures.items() if at // size == copy}, frame.first_year)
-        one.arrays |= {name: array[own] for name, array in past.arrays().items()}
+        failed = {at % size: why for at, why in failures.items() if at // size == copy}
+        _mark_failures(one, failed, record.not_finite(), frame.first_year)
+        one.arrays |= past.of_copy()
         done.append(one)
     return done
 
@@ -201,12 +185,13 @@ def _unfished_twin(run: Run, block: Block) -> dict[str, Floats]:
     return {"ssb_unfished": np.stack(ssb, axis=1), "ssb_unfished_end": twin.summary()["ssb_end"]}
 
 
-def _mark_failures(done: Simulated, failures: dict[int, tuple[int, str]], first_year: int) -> None:
+def _mark_failures(
+    done: Simulated, failures: dict[int, tuple[int, str]], not_finite: list[str], first_year: int
+) -> None:
     arrays = done.arrays
-    for name in ("ssb", "biomass", "recruitment", "catch", "fishing_mortality"):
-        if not np.isfinite(arrays[name].sum()):
-            for position, row, _ in np.argwhere(~np.isfinite(arrays[name])).tolist():
-                failures.setdefault(position, (first_year + row, f"The operating model's {name} was not finite."))
+    for name in not_finite:
+        for position, row, _ in np.argwhere(~np.isfinite(arrays[name])).tolist():
+            failures.setdefault(position, (first_year + row, f"The operating model's {name} was not finite."))
     for name, array in arrays.items() if failures else ():
         if array.dtype.kind == "f" and (array.ndim > 2 or name == "ssb_end"):
             arrays[name] = array = np.array(array)

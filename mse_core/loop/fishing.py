@@ -48,5 +48,6 @@ class Fishing:
 def shortfall(order: Order, catch: Floats) -> Floats:
     """What the fleets sought of a quota and could not take."""
     quota = order.is_quota()
-    short = quota is not False and quota & (catch < order.value * (1 - 1e-7))
+    short = quota is not False and catch < order.value * (1 - 1e-7)
+    short = short if isinstance(quota, bool) else short & quota
     return np.where(short, order.value - catch, 0.0) if np.count_nonzero(short) else np.zeros(catch.shape)

@@ -74,7 +74,7 @@ class Manager:
         flags = [unit.advice.below_trigger for unit in self.units.values()]
         if all(own is False for own in flags):
             return None
-        return _columns([np.broadcast_to(np.asarray(own, bool), self._size) for own in flags])
+        return _columns([np.full(self._size, own, bool) for own in flags])
 
     def decide(self, year: int, known: Known, catch_under: Callable[[Order], Floats] | None = None) -> Decision:
         """The year's advice. `catch_under` gives the catch of an F or an effort, to hold against the limits."""
@@ -86,9 +86,9 @@ class Manager:
             return Decision(Order("tac", tacs, area_shares=shares, below_trigger=self._below_trigger()))
         wanted = _columns([unit.wanted for unit in units])
         waiting = np.isnan(wanted)
-        order = Order(kind, np.where(waiting, 0.0, wanted), below_trigger=self._below_trigger())
         if not (self._limits or waiting.any()):
-            return Decision(order)
+            return Decision(Order(kind, wanted.copy(), below_trigger=self._below_trigger()))
+        order = Order(kind, np.where(waiting, 0.0, wanted), below_trigger=self._below_trigger())
         quotas = order._replace(kind="tac", value=_columns([unit.standing_tac() for unit in units]), by_quota=waiting)
         if self._limits and catch_under:
             catch = catch_under(combined(order, quotas if waiting.any() else None))
@@ -102,7 +102,7 @@ class Manager:
         """Where this year's advice rests on a failed fit, as (replicate, unit)."""
         flags = np.zeros((self._size, len(self.units)), bool)
         for column, name in enumerate(self.units):
-            if name in self.advice:
+            if name in self.advice and self.advice[name].converged is not True:
                 flags[:, column] = np.logical_not(self.advice[name].converged)
         return flags
 

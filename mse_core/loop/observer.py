@@ -81,15 +81,19 @@ class BriefStream(Stream):
 
     def __init__(self, model: ObservationModel, truth: Truth, unit: Unit, block: Block, reading: Reading) -> None:
         super().__init__(model, truth, unit, block)
-        self._kept = reading.past_extras
+        self._kept, self._last_seen = reading.past_extras, block.frame.start_year - 1
         wait = model.lag + reading.management_lag
         self._newest: deque[tuple[int, dict[str, Floats]]] = deque(maxlen=wait + 1)
         self._first_read = max((own for own in self._rows if own <= block.frame.first_year - wait), default=-np.inf)
 
     def _empty(self, shape: tuple[int, ...]) -> Floats:
-        return np.moveaxis(np.full((len(self._years), *shape, self._block.size), np.nan), -1, 1)
+        store = np.empty((len(self._years), *shape, self._block.size))
+        if self._real:
+            store.fill(np.nan)
+        return np.moveaxis(store, -1, 1)
 
     def _seen(self, year: int) -> Mapping[str, Floats]:
+        self._last_seen = year
         if year < self._first_read:
             seen = self.model.observe_some(self._truth, self._unit, year, self._block, self._kept)
         else:
@@ -98,7 +102,8 @@ class BriefStream(Stream):
         return {name: own for name, own in seen.items() if name == "values" or name in self._kept}
 
     def known_in(self, year: int) -> Series:
-        series = super().known_in(year)
+        # Without real data, the rows of years to come have not been filled.
+        series = super().known_in(year if self._real else min(year, self._last_seen + self.model.lag))
         newest = next((extras for own, extras in self._newest if len(series) and own == series.years[-1]), {})
         return Series(series.kind, series.years, series.values, {**newest, **series.extras}, series.info)
 

@@ -57,11 +57,12 @@ class TacRecord:
 
         With `carry`, a year without a catch takes the one before it.
         """
-        history, known = self._values[: self._first], np.maximum(catches.on(self._years[: self._first]).T, 0.0)
-        for row in range(1, len(known) if carry else 0):
-            known[row] = np.where(np.isnan(known[row]), known[row - 1], known[row])
-        history[:] = np.where(np.isnan(history), known, history)
-        self.last = history[-1].copy()
+        rows, known = {year: row for row, year in enumerate(catches.years.tolist())}, np.full(len(self.last), np.nan)
+        for year, tacs in zip(self._years.tolist(), self._values[: self._first], strict=False):
+            caught = np.maximum(catches.values[:, rows[year]], 0.0) if year in rows else np.full(len(known), np.nan)
+            known = np.where(np.isnan(caught), known, caught) if carry else caught
+            np.copyto(tacs, known, where=np.isnan(tacs))
+        self.last = self._values[self._first - 1].copy()
 
     def put(self, year: int, tac: Any) -> None:
         self._values[year - self._start] = tac

@@ -91,10 +91,11 @@ class UnitManager:
         value = dense(advice.value, self._size)
         if hasattr(advice.value, "mask"):
             value[np.broadcast_to(advice.value.mask, value.shape)] = np.nan
-        bad = ~((value >= 0) & (value < np.inf))
+
         for position, reason in advice.errors.items():
             self.failures.setdefault(position, (year, reason))
-        if bad.any():
+        if not 0 <= value.min() <= value.max() < np.inf:
+            bad = ~((value >= 0) & (value < np.inf))
             for position in np.flatnonzero(bad & np.logical_not(unused)).tolist():
                 reason = f"The advice was {value[position]}; it must be a finite number, zero or more."
                 if np.isnan(value[position]) and np.isnan(self.tacs.last[position]):
@@ -106,7 +107,7 @@ class UnitManager:
     def _set_aside(self, advice: Advice) -> Any:
         """Where the advice rests on a failed fit, and is not to be used."""
         if self.algorithm.after_failed_fit == "advice" or (
-            advice.converged is True and not self._failed_while_closed.any()
+            advice.converged is True and not np.count_nonzero(self._failed_while_closed)
         ):
             return False
         return ~np.logical_or(advice.converged, advice.fallback)

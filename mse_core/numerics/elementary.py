@@ -1,7 +1,7 @@
 """Functions that the compiler can spread over vector lanes, which it cannot do with the C library's."""
 
 from math import factorial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -9,6 +9,8 @@ from numba import types
 from scipy.special import erfcx
 
 from mse_core.numerics.jit import inline, intrinsic
+
+Real = TypeVar("Real", float, np.float32)
 
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, left in the low bits
 _LOG2_E = 1.4426950408889634
@@ -28,11 +30,12 @@ _TAIL = tuple(
 @intrinsic
 def _fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double = ir.DoubleType()
-        function = builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3))
+        real = arguments[0].type
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3))
         return builder.call(function, arguments)
 
-    return types.float64(types.float64, types.float64, types.float64), generate
+    real = types.float32 if a == b == c == types.float32 else types.float64
+    return real(real, real, real), generate
 
 
 @intrinsic
@@ -62,7 +65,7 @@ def _split(typing_context: Any, x: Any) -> Any:
 
 
 @inline
-def fma(a: float, b: float, c: float) -> float:
+def fma(a: Real, b: Real, c: Real) -> Real:
     """`a * b + c`, in one instruction where the processor has it."""
     return _fused(a, b, c)
 

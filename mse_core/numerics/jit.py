@@ -66,6 +66,14 @@ def lean(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def pasted(function: F) -> F:
+    """Paste a function into its callers before they are compiled.
+
+    It may then return a slice to a `lean` one. And a large function with one caller is not optimised twice.
+    """
+    return _compile(function, inline="always")
+
+
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     """A function written in LLVM's instructions. Kernels call it without its first argument."""
     return extending.intrinsic(definition)

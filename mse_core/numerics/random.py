@@ -29,6 +29,7 @@ class Random:
         self.copies, self.size = copies, copies * len(replicates)
         self._prefix = prefix
         self._keys: dict[str, np.ndarray] = {}
+        self._once: Random | None = None
 
     def within(self, name: str) -> "Random":
         """The same draws under a longer name, so that two components never share a stream."""
@@ -36,7 +37,13 @@ class Random:
 
     def once(self) -> "Random":
         """The draws of one copy of the replicates."""
-        return type(self)(self.seed, self.replicates, self._prefix)
+        if self.copies > 1 and self._once is None:
+            self._once = type(self)(self.seed, self.replicates, self._prefix)
+        return self._once or self
+
+    def first_copy(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `copied`, for values that are the same in every copy."""
+        return values[: len(self.replicates)]
 
     def copied(self, values: np.ndarray, axis: int = 0) -> np.ndarray:
         """The values of one copy of the replicates, for the whole block. One value for all stays one."""

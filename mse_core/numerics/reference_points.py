@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mse_core.base.arrays import Floats, added, dense, ratio
+from mse_core.base.arrays import Floats, dense, ratio
 
 #: The highest F at which a reference point is looked for.
 F_SEARCH_LIMIT = 10.0
@@ -47,8 +47,14 @@ class Ages:
         """The mean of F over `fbar_ages`, which are on the last axis; without them, the highest F."""
         if self.fbar_ages is None:
             return f.max(axis=-1)
-        ages = range(f.shape[-1])[self.span(*self.fbar_ages)]
-        return added(f[..., age] for age in ages) / len(ages)
+        # Both ways add in order, so that the result does not depend on the size of a block.
+        own = np.asarray(f[..., self.span(*self.fbar_ages)], float)
+        if own.size < 500:
+            return own.cumsum(axis=-1)[..., -1] / own.shape[-1]
+        total = own[..., 0].copy()
+        for age in range(1, own.shape[-1]):
+            total += own[..., age]
+        return total / own.shape[-1]
 
     def scaled(self, selectivity: Floats) -> Floats:
         """Selectivity such that F is the mean over `fbar_ages`; without them, unchanged."""
@@ -144,6 +150,8 @@ class PerRecruit(Lifetime):
         self.size = len(self._schedules)
 
     def on_grid(self, f: Floats) -> Floats:
+        if self._is_alike and len(f) > 1 and (f == f[0]).all():
+            return self._kernels.per_recruit(f[:1], self._schedules[:1], self._oldest).repeat(len(f), axis=1)
         if self._is_alike:  # then all values of F can run side by side
             return self._kernels.per_recruit(f.reshape(1, -1), self._schedules[:1], self._oldest).reshape(3, *f.shape)
         return self._kernels.per_recruit(f, self._schedules, self._oldest)

@@ -27,6 +27,11 @@ def curve_at(shape: float, a: float, b: float, c: float, ssb: float) -> tuple[fl
 def recruits_on(curves: Floats, ssb: Floats) -> Floats:
     """Recruits for curves of shape (replicate, 4) and SSB of shape (replicate, value)."""
     out = np.empty_like(ssb)
+    if ssb.shape[1] == 1:  # as each year asks; flat arrays let the loop run on vector instructions
+        own, spawners, recruits = curves.ravel(), ssb.ravel(), out.ravel()
+        for i in range(len(recruits)):
+            recruits[i] = curve_at(own[4 * i], own[4 * i + 1], own[4 * i + 2], own[4 * i + 3], spawners[i])[0]
+        return out
     for i in range(ssb.shape[0]):
         for j in range(ssb.shape[1]):
             out[i, j] = curve_at(curves[i, 0], curves[i, 1], curves[i, 2], curves[i, 3], ssb[i, j])[0]

@@ -12,7 +12,6 @@ from mse_core.contracts.settings import plain
 from mse_core.numerics.resampling import RESAMPLES
 from mse_core.performance.about import stored_about
 from mse_core.performance.scoring import Scores
-from mse_core.results import schema
 from mse_core.results.derived import note
 from mse_core.results.files import PERFORMANCE, TABLE
 from mse_core.results.reading import open_performance
@@ -59,7 +58,7 @@ class ScoresWriter(Writer):
         sink.create("failed", self._AXES[:2], np.int32, long_name="replicates that failed")
 
     def add(self, run: Run, scores: Scores) -> None:
-        own, index = schema.own_axes(run.scenario), self._index(run)
+        index = self._index(run)
         deviations = scores.samples[..., 1:] - scores.samples[..., :1]
         arrays = {
             "value": scores.samples[..., 0],
@@ -68,7 +67,7 @@ class ScoresWriter(Writer):
             "scored": scores.scored,
         }
         for name, array in arrays.items():
-            self.sink.put(name, index, self.axes.spread(array[None], ("stock",), own)[0])
+            self.sink.put(name, index, self.axes.spread(array[None], ("stock",), run.scenario)[0])
         self.sink.put("failed", index, scores.failed)
         for measure, text in scores.errors.items():
             self._errors += 1

@@ -1,7 +1,7 @@
 """Write results one run at a time, so that memory stays bounded."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,17 @@ import xarray as xr
 
 from mse_core.base.arrays import Flags
 from mse_core.base.machine import versions
-from mse_core.base.text import figure
+from mse_core.base.text import as_json, figure
 from mse_core.contracts.settings import plain
 from mse_core.contracts.simulated import Simulated, merged_warnings
-from mse_core.contracts.variables import ALWAYS, FLAGS, PAST, Variable, variable
+from mse_core.contracts.variables import ALWAYS, FLAGS, MOSTLY_ZERO, PAST, Variable, variable
 from mse_core.performance.about import stored_about
 from mse_core.results import schema
 from mse_core.results.derived import note
 from mse_core.results.files import FORMAT_VERSION, RESULTS, replacing
 from mse_core.results.sinks import FileSink, MemorySink
 from mse_core.study.doubts import doubts
-from mse_core.study.model import Run
+from mse_core.study.model import Run, Scenario
 from mse_core.study.study import Study
 
 _LISTED_FAILURES = 200
@@ -90,13 +90,27 @@ class ResultsWriter(Writer):
         leading = ("scenario", "replicate") if name in PAST else schema.LEADING
         self.sink.create(name, (*leading, *about.axes), dtype, name in ALWAYS, units=units, long_name=about.long_name)
 
-    def _put(self, name: str, index: tuple[int | slice, ...], array: np.ndarray, own: dict[str, tuple]) -> None:
+    def _put(self, name: str, index: tuple[int | slice, ...], array: np.ndarray, scenario: Scenario) -> None:
         about = variable(name, array.ndim)
         if name not in self.sink:
             self._create(name, about)
-        self.sink.put(name, index, self.axes.spread(array, about.axes, own))
+        self.sink.put(name, index, self.axes.spread(array, about.axes, scenario))
 
-    def _add_past(self, run: Run, part: Simulated, own: dict[str, tuple]) -> None:
+    def room(self, runs: Sequence[Run], replicates: range, name: str) -> np.ndarray | None:
+        """In memory, where these runs' values of a yearly variable go, as (year, run, replicate, stock or unit)."""
+        scenario, first = self._index(runs[0])
+        if (
+            name not in ALWAYS
+            or name in FLAGS + MOSTLY_ZERO
+            or not self.axes.are_whole(variable(name).axes, runs[0].scenario)
+        ):
+            return None
+        if [self._index(run) for run in runs] != [(scenario, first + at) for at in range(len(runs))]:
+            return None
+        index = scenario, slice(first, first + len(runs)), slice(replicates.start, replicates.stop)
+        return np.moveaxis(self.sink.place(name, index), 2, 0)
+
+    def _add_past(self, run: Run, part: Simulated) -> None:
         """All algorithms share it, so each replicate's is taken from the first that got as far as simulating it."""
         written = self._has_past.setdefault(run.scenario.name, np.zeros(self.study.replicates, bool))
         first = part.replicates.start
@@ -105,10 +119,10 @@ class ResultsWriter(Writer):
             rows = slice(first + start, first + stop)
             written[rows] = True
             for name in PAST:
-                self._put(name, (self._index(run)[0], rows), part.arrays[name][start:stop], own)
+                self._put(name, (self._index(run)[0], rows), part.arrays[name][start:stop], run.scenario)
 
     def add(self, run: Run, parts: Iterable[Simulated]) -> None:
-        own = schema.own_axes(run.scenario)
+        own = self.axes.own[run.scenario.name]
         reasons = dict[str, list[int]]()
         for part in parts:
             size = len(part.replicates)
@@ -124,9 +138,9 @@ class ResultsWriter(Writer):
             absent["failed"][[replicate - rows.start for replicate in part.failures]] = True
             for name, array in (absent | part.arrays).items():
                 if name not in PAST:
-                    self._put(name, (*self._index(run), rows), array, own)
+                    self._put(name, (*self._index(run), rows), array, run.scenario)
             if PAST.keys() <= part.arrays.keys():
-                self._add_past(run, part, own)
+                self._add_past(run, part)
             for replicate, text in sorted(part.failures.items()):
                 reasons.setdefault(text, []).append(replicate)
             self._failed += len(part.failures)
@@ -162,10 +176,10 @@ class ResultsWriter(Writer):
             "title": study.name,
             "program": "mse-core",
             "format_version": np.int32(FORMAT_VERSION),
-            "study": json.dumps(study.document),
+            "study": as_json(study.document),
             "study_file": str(study.path.absolute()),
             "about": stored_about(study),
-            "settings": json.dumps(settings, default=repr),
+            "settings": as_json(settings),
             "versions": json.dumps(
                 versions() | {module.__name__: module.__version__ for module in (xr, netCDF4, pydantic)}
             ),

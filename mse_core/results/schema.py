@@ -25,24 +25,35 @@ class Axes:
 
     def __init__(self, study: Study) -> None:
         merged: dict[str, dict[Any, None]] = {}
-        for scenario in study.scenarios.values():
-            for axis, values in own_axes(scenario).items():
+        #: By scenario, its own axes.
+        self.own = {name: own_axes(scenario) for name, scenario in study.scenarios.items()}
+        for axes in self.own.values():
+            for axis, values in axes.items():
                 merged.setdefault(axis, {}).update(dict.fromkeys(values))
         self.values: dict[str, list[Any]] = {"scenario": list(study.scenarios), "algorithm": list(study.tunings)}
         self.values |= {
             axis: sorted(v) if axis in ("age", "length", "past_year") else list(v) for axis, v in merged.items()
         }
         self.position = {axis: {value: at for at, value in enumerate(values)} for axis, values in self.values.items()}
+        self._whole = {
+            name: {axis for axis, values in own.items() if list(values) == self.values[axis]}
+            for name, own in self.own.items()
+        }
         layouts = [scenario.layout for scenario in study.scenarios.values()]
         self.units = {
             "biomass": " or ".join(dict.fromkeys(layout.biomass_unit for layout in layouts)),
             "numbers": " or ".join(dict.fromkeys(layout.numbers_unit for layout in layouts)),
         }
 
-    def spread(self, array: np.ndarray, axes: tuple[str, ...], own: dict[str, tuple[Any, ...]]) -> np.ndarray:
+    def are_whole(self, axes: tuple[str, ...], scenario: Scenario) -> bool:
+        """Whether a scenario has all the values of these axes, in their order."""
+        return self._whole[scenario.name].issuperset(axes)
+
+    def spread(self, array: np.ndarray, axes: tuple[str, ...], scenario: Scenario) -> np.ndarray:
         """An array on the shared axes. Its first axis, and any after these, are kept as they are."""
-        if all(list(own[axis]) == self.values[axis] for axis in axes):
+        if self.are_whole(axes, scenario):
             return array
+        own = self.own[scenario.name]
         shape = [len(array), *(len(self.values[axis]) for axis in axes), *array.shape[1 + len(axes) :]]
         out = np.full(shape, np.nan if array.dtype.kind == "f" else 0, array.dtype)
         cells = np.ix_(range(len(array)), *([self.position[axis][value] for value in own[axis]] for axis in axes))

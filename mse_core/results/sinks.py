@@ -9,6 +9,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from mse_core.contracts.variables import MOSTLY_ZERO
+
 _CHUNK_VALUES = 2**16
 _YEARS = ("year", "past_year")
 
@@ -35,17 +37,24 @@ class MemorySink:
         order = sorted(
             range(len(axes)), key=lambda at: at if axes[at] not in _YEARS else at - 1.5 * ("replicate" in axes)
         )
-        array = np.zeros([self.sizes[axes[at]] for at in order], dtype).transpose(np.argsort(order))
-        if array.dtype.kind == "f" and not whole:
-            array.fill(np.nan)
-        else:
+        is_float = np.dtype(dtype).kind == "f"
+        if not is_float or (whole and name in MOSTLY_ZERO):
             self._zeros.add(name)
+        start = np.zeros if name in self._zeros else np.empty
+        array = start([self.sizes[axes[at]] for at in order], dtype).transpose(np.argsort(order))
+        if is_float and not whole:
+            array.fill(np.nan)
         self._variables[name] = tuple(axes), array, attributes
 
     def put(self, name: str, index: tuple[Any, ...], values: Any) -> None:
-        is_zero = name in self._zeros and np.size(values) and not np.asarray(values).flat[0] and not np.any(values)
-        if not is_zero:  # memory that is never written costs no time
+        array = np.asarray(values)
+        is_one_zero = array.size and not any(array.strides) and not array.flat[0]
+        if not (is_one_zero and name in self._zeros):
             self._variables[name][1][index] = values
+
+    def place(self, name: str, index: tuple[int | slice, ...]) -> np.ndarray:
+        """A part of a variable that does not start as zeros, for another to fill. Putting it then costs nothing."""
+        return self._variables[name][1][index]
 
     def close(self, attributes: Mapping[str, Any]) -> None:
         self.attributes = dict(attributes)

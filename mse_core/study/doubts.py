@@ -67,6 +67,14 @@ def _is_read(stream: str, scenario: Scenario) -> bool:
     return any(stream in run.streams(unit) for run in runs for unit in run.algorithms)
 
 
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str | dict):
+        yield str(value)
+    elif isinstance(value, list):
+        for own in value if set(map(type, value)) != {float} else ():
+            yield from _texts(own)
+
+
 def _in_document(study: Study) -> Iterator[str]:
     start = min(scenario.frame.start_year for scenario in study.scenarios.values())
     grid = {
@@ -85,7 +93,7 @@ def _in_document(study: Study) -> Iterator[str]:
         if keys[0] == "scenarios":
             changed[dotted(*keys[:4])] = list(keys[2:])
         if "drivers" not in keys[:3]:
-            named |= {*keys, *map(str, value if isinstance(value, list) else [value])}
+            named |= {*keys, *_texts(value)}
     for key, (section, name, *_) in ((key, parts) for key, parts in changed.items() if len(parts) > 1):
         if section == "observations" and not any(_is_read(name, own) for own in study.scenarios.values()):
             yield f"{key}: has no effect, since no algorithm reads '{name}'"
@@ -96,4 +104,6 @@ def _in_document(study: Study) -> Iterator[str]:
 
 def doubts(study: Study) -> list[str]:
     """The study's own cautions, and then a warning for each doubt, which starts with its key."""
-    return [*study.header.cautions, *_in_document(study), *doubts_of(_cases(study))]
+    if doubts not in study.facts:
+        study.facts[doubts] = *study.header.cautions, *_in_document(study), *doubts_of(_cases(study))
+    return list(study.facts[doubts])

@@ -101,7 +101,7 @@ class Scenario:
     def observed_in(self, unit: str) -> dict[str, ObservationModel]:
         return {name: model for name, model in self.observations.items() if model.units is None or unit in model.units}
 
-    @property
+    @cached_property
     def truth_settings(self) -> dict[str, Any]:
         parts = {"operating_model": self.operating_model, "implementation": self.implementation}
         return plain(parts | {"drivers": dict(self.drivers)})
@@ -136,10 +136,17 @@ class Run:
 
     def streams(self, unit: str) -> dict[str, ObservationModel]:
         """The observation models whose data the algorithm reads in this unit."""
-        offered = self.scenario.observed_in(unit)
-        kinds = {name: model.gives for name, model in offered.items()}
-        read = {name for need in self.algorithms[unit].all_needs() for name in need.among(kinds)}
-        return {name: model for name, model in offered.items() if name in read}
+        return dict(self._streams[unit])
+
+    @cached_property
+    def _streams(self) -> dict[str, dict[str, ObservationModel]]:
+        streams = {}
+        for unit, algorithm in self.algorithms.items():
+            offered = self.scenario.observed_in(unit)
+            kinds = {name: model.gives for name, model in offered.items()}
+            read = {name for need in algorithm.all_needs() for name in need.among(kinds)}
+            streams[unit] = {name: model for name, model in offered.items() if name in read}
+        return streams
 
     def brief_streams(self, unit: str) -> dict[str, Reading]:
         """The streams that need not be kept whole. Outside code may read more than it says, so it is given all."""

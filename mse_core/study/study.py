@@ -30,6 +30,8 @@ class Study:
     goals: Goals
     plugins: Plugins = field(repr=False)
     document: Mapping[str, Any] = field(repr=False)
+    #: What has been worked out once.
+    facts: dict[Any, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __repr__(self) -> str:
         size = f"{len(self.scenarios)} scenarios, {len(self.tunings)} algorithms, {self.replicates} replicates"

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
@@ -54,6 +55,7 @@ def run_study(study: Study, simulator: Simulator, retry_failed: bool, write_repo
     else:
         check_memory(results_bytes(study, jobs))
         writer = ResultsWriter(study, None)
+        jobs = [replace(job, room=writer.room) for job in jobs]
         simulator.store = _Forwarding(writer, jobs)
         simulator.simulate(study, jobs, range(study.replicates))
         results = writer.dataset()

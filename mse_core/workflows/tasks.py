@@ -3,14 +3,15 @@
 import pickle
 import time
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from mse_core.base.errors import InputError, NotCompiled, Problem, RunError
 from mse_core.base.machine import stop_if_lacking
@@ -22,7 +23,8 @@ from mse_core.contracts.simulated import Simulated, joined
 from mse_core.discovery.local import Plugins
 from mse_core.execution.keys import code_of, digest, own_code
 from mse_core.execution.parts import Piece, write_part
-from mse_core.loop.engine import simulate, simulate_together
+from mse_core.loop.engine import simulate_together
+from mse_core.loop.record import Room
 from mse_core.loop.side_by_side import company
 from mse_core.performance.scoring import Scores, score_run
 from mse_core.study.model import Run
@@ -70,6 +72,8 @@ class Job:
 
     run: Run
     plugins: Plugins
+    #: Where results in memory have room for some runs' replicates of a variable. It does not travel.
+    room: Callable[[Sequence[Run], range, str], np.ndarray | None] | None = None
 
     @cached_property
     def outside_code(self) -> dict[str, str]:
@@ -99,9 +103,17 @@ class Job:
         return self.run.block_size()
 
     def seconds(self) -> float:
-        return self.run.work()
+        return self._seconds
 
     def bytes(self) -> int:
+        return self._bytes
+
+    @cached_property
+    def _seconds(self) -> float:
+        return self.run.work()
+
+    @cached_property
+    def _bytes(self) -> int:
         frame, layout = self.run.frame, self.run.scenario.layout
         details = sum(_VARIABLES.get(name, 1) * max(len(layout.details.get(name, ())), 1) for name in frame.detail)
         by_stock = frame.years * (5 + details) + 4 * layout.history_years + 6
@@ -148,10 +160,10 @@ def _arrive(packed_plugins: bytes, packed_truth: bytes, rule: bytes, seed: int, 
     return job
 
 
-def _contained(run: Run, replicates: range) -> list[Simulated]:
+def _contained(run: Run, replicates: range, room: Room | None = None) -> list[Simulated]:
     """Simulate, halving a block that raises until the fault is pinned on single replicates."""
     try:
-        return [simulate(run, replicates)]
+        return simulate_together([run], replicates, room=room)
     except NotCompiled:
         raise
     except (Exception, SystemExit) as error:
@@ -163,11 +175,14 @@ def _contained(run: Run, replicates: range) -> list[Simulated]:
     return _contained(run, replicates[:half]) + _contained(run, replicates[half:])
 
 
-def _together(runs: Sequence[Run], replicates: range) -> list[Simulated]:
-    """Each run's results. If anything raises while they run side by side, each is run alone."""
-    if len(runs) > 1:
-        with suppress(Exception):
-            return simulate_together(runs, replicates)
+def _together(jobs: Sequence[Job], replicates: range) -> list[Simulated]:
+    """Each job's results. If anything raises while they run side by side, each is run alone."""
+    runs = [job.run for job in jobs]
+    room = partial(jobs[0].room, runs, replicates) if jobs[0].room else None
+    if len(runs) == 1:
+        return [joined(_contained(runs[0], replicates, room))]
+    with suppress(Exception):
+        return simulate_together(runs, replicates, room=room)
     return [joined(_contained(run, replicates)) for run in runs]
 
 
@@ -180,11 +195,11 @@ class SimulateTask:
     folder: Path | None
 
     def __call__(self) -> tuple[list[list[Simulated]], float]:
-        began, runs = time.perf_counter(), [job.run for job in self.jobs]
-        blocks = -(-len(self.replicates) // runs[0].block_size())
+        began = time.perf_counter()
+        blocks = -(-len(self.replicates) // self.jobs[0].block_size())
         size = -(-len(self.replicates) // blocks)
         ranges = [self.replicates[first : first + size] for first in range(0, len(self.replicates), size)]
-        done = [list(own) for own in zip(*(_together(runs, replicates) for replicates in ranges), strict=True)]
+        done = [list(own) for own in zip(*(_together(self.jobs, replicates) for replicates in ranges), strict=True)]
         for job, own in zip(self.jobs, done, strict=True):
             if self.folder:
                 write_part(self.folder / job.key, joined(own))

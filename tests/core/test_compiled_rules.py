@@ -6,18 +6,17 @@ import math
 import os
 import subprocess
 import sys
-from types import FunctionType
 
 import numpy as np
 import pytest
 
 import mse_core
-from mse_core import InputError, harvest_rule
+from mse_core import InputError
 from mse_core.contracts.function_rule import FunctionRule
 from mse_core.numerics.pairwise import pairwise_sum
 from mse_core.plugin import Advice, NoDataYet
 from mse_core.testing import check_algorithm
-from tests.support import FISH, study, written
+from tests.support import FISH, marked, study, written
 
 slow = pytest.mark.slow
 BASE = {
@@ -27,12 +26,6 @@ BASE = {
 }
 SHARE = 0.2
 WEIGHTS = np.array([0.2, 0.3, 0.5])
-
-
-def marked(function, **options):
-    own = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
-    own.__kwdefaults__, own.__annotations__ = function.__kwdefaults__, function.__annotations__
-    return harvest_rule(own, **options)
 
 
 def run(rule, changes=None, **settings):
@@ -288,7 +281,8 @@ def test_in_workers_from_a_file_and_from_a_notebook(mse, tmp_path):
 @slow
 def test_another_process_compiles_nothing(tmp_path):
     written(tmp_path, BASE | {"algorithms.rule": {"type": "mine"}})
-    script = RULE.replace("share *", f"0 * {int.from_bytes(os.urandom(6))} + share *")  # never seen before
+    # A rule that no earlier run has cached. Python would fold `0 * number` away before the rule is hashed.
+    script = RULE.replace("share *", f"share * 0 * {int.from_bytes(os.urandom(6))} + share *")
     script += "from numba.core import event\nwith event.install_recorder('numba:compile') as seen:\n"
     script += "    mse_core.run('study.toml', workers=1)\nprint(len(seen.buffer))"
     first, second = (int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)) for _ in range(2))

@@ -5,7 +5,7 @@ from hypothesis import given, strategies as st
 from scipy import special, stats
 from scipy.optimize import brentq
 
-from mse_core.numerics import catch, draws, elementary
+from mse_core.numerics import catch, draws, elementary, quota
 from mse_core.numerics.least_squares import damped_step
 from mse_core.plugin import Ages, PerRecruit, Production, Random
 from tests.support import baranov
@@ -52,7 +52,7 @@ def test_solver_takes_the_catch_or_stops_at_its_bound(seed, share):
     def gap(f):
         return baranov(biomass, f * selectivity, m).sum() - share * biomass.sum()
 
-    (f,) = catch.solve_f(np.array([share * biomass.sum()]), biomass, selectivity, 0 * m, m, np.ones(7), np.array([5.0]))
+    (f,) = quota.solve_f(np.array([share * biomass.sum()]), biomass, selectivity, 0 * m, m, np.ones(7), np.array([5.0]))
     assert f == pytest.approx(5.0 if gap(5.0) < 0 else brentq(gap, 0, 5, xtol=1e-30, rtol=1e-14), rel=1e-7)
     caught, survivors = np.empty((2, 7, 1))
     catch.baranov(biomass, f * selectivity, m, np.ones(7), caught, survivors)
@@ -110,9 +110,59 @@ def test_shared_rows_give_the_same_bits_as_full_ones(size):
     found = []
     for spread in (catch.shared, lambda rows, size: rows.repeat(size, axis=1)):
         selectivity, fixed_f, m = (spread(rows, size) for rows in columns * [[[1]], [[0.1]], [[1]]])
-        f = catch.solve_f(target, numbers, selectivity, fixed_f, m, np.ones(6), np.full(size, 1e3))
+        f = quota.solve_f(target, numbers, selectivity, fixed_f, m, np.ones(6), np.full(size, 1e3))
         caught, survivors = np.empty((2, 6, size))
         catch.baranov(numbers, fixed_f + f * selectivity, m, np.ones(6), caught, survivors)
         np.testing.assert_allclose(baranov(numbers, fixed_f + f * selectivity, m).sum(axis=0), target, rtol=1e-10)
         found.append([f, caught.sum(axis=0), catch.total(survivors, m)])
     np.testing.assert_array_equal(*found)
+
+
+def _hard_cases(size, width):
+    """From no F to far past the cap, with a row of high M, and parameters that repeat after `width` columns."""
+    rng = np.random.default_rng(size)
+    numbers, f = rng.lognormal(5, 2, (5, size)), np.append([0, 1e-40], np.geomspace(1e-6, 9, size - 2))
+    selectivity, fixed_f, m, weight = rng.uniform(0.05, 1.3, (4, 5, width)) * np.reshape([1, 0.01, 1, 1], (4, 1, 1))
+    m[0] += 2
+    return numbers, rng.permutation(f), selectivity, fixed_f, m, weight
+
+
+@pytest.mark.parametrize("oldest", [1.0, catch.CAUGHT_OUT])
+@pytest.mark.parametrize("width", [1, 7, 300, 600])
+def test_taking_a_catch_leaves_the_survivors_of_its_f(width, oldest):
+    numbers, f, *rows = _hard_cases(600, width)
+    selectivity, fixed_f, m, weight = (np.tile(own, 600)[:, :600] for own in rows)
+    duration, most = np.append(np.ones(4), oldest), np.full(600, 6.0)
+
+    def plainly(f):
+        rate, z = (own * duration[:, None] for own in (fixed_f + f * selectivity, fixed_f + f * selectivity + m))
+        return (weight * numbers * rate / z * -np.expm1(-z)).sum(axis=0), numbers * np.exp(-z)
+
+    found, caught, survivors = quota.take_catch(plainly(f)[0], numbers, *rows[:3], duration, most, rows[3])
+    np.testing.assert_allclose(found, np.minimum(f, 6), rtol=1e-9, atol=1e-12)
+    for ours, expected in zip((caught, survivors), plainly(found), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-11, atol=1e-280)
+    for i in range(0, 600, 23):  # no replicate's neighbours change its bits
+        own = [np.array(one[..., i : i + 1]) for one in (plainly(f)[0], numbers, selectivity, fixed_f, m, most, weight)]
+        alone = quota.take_catch(*own[:5], duration, *own[5:])
+        assert [one[..., 0].tolist() for one in alone] == [one[..., i].tolist() for one in (found, caught, survivors)]
+
+
+@pytest.mark.parametrize("stock, target, f", [(0, 5, 3), (1e-200, 5, 3), (1e200, 1e199, -np.log(0.9)), (9, 0, 0)])
+def test_the_solver_at_any_scale(stock, target, f):
+    none, one = np.zeros((1, 1)), np.ones((1, 1))
+    found = quota.solve_f(one[0] * target, one * stock, one, none, none, one[0], one[0] * 3)
+    assert found == pytest.approx([f], rel=1e-12)
+
+
+@pytest.mark.parametrize("ages", [1, 2, 5])
+@pytest.mark.parametrize("plus_group", [False, True])
+def test_ageing_in_place_is_ageing(ages, plus_group):
+    survivors = catch.room_for_survivors(numbers := np.arange(1.0, 3 * ages + 1).reshape(ages, 3))
+    survivors[:] = numbers
+    expected = np.vstack([np.zeros(3), numbers[:-1]])
+    expected[-1] += numbers[-1] * plus_group
+    for own in (survivors, numbers):
+        np.testing.assert_array_equal(older := catch.age_in_place(own, plus_group), expected)
+        twice = catch.grow_older(older, plus_group)  # its spare row is now at the other end
+        np.testing.assert_array_equal(catch.age_in_place(older, plus_group), twice)

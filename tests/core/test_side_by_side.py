@@ -1,7 +1,5 @@
 """What tunings and replicates share must not change any result."""
 
-from types import FunctionType
-
 import numpy as np
 import pytest
 
@@ -12,7 +10,7 @@ from mse_core.numerics.survival import exposures
 from mse_core.workflows import tasks
 from mse_core.workflows.simulator import jobs_of
 from mse_plugins.operating.age_structured import biology, model
-from tests.support import FISH, STOCK, study
+from tests.support import FISH, STOCK, marked, study
 
 YEARS = 8
 _SCALES = np.linspace(0.7, 1.4, YEARS)[:, None]
@@ -38,6 +36,13 @@ FLEETS = {
 TRUTHS = {
     "assessed": {f"{FISH}.assessed": ASSESSED | {"covariance": (0.05 * np.eye(12)).tolist(), "last_residual": True}},
     "resampled": RESAMPLED | {f"{FISH}.assessed": ASSESSED | WEIGHTS, f"{FISH}.recruitment": FITS},
+    "late": {
+        f"{FISH}.assessed": ASSESSED | WEIGHTS | {"last_catch": 150, "last_residual": True},
+        f"{FISH}.history": {"years": 2, "f": 0.2},
+        f"{FISH}.recruitment": FITS | {"lag": 3},
+        f"{FISH}.f_before_spawning": 0.4,
+        "observations.i.timing": 0.5,
+    },
     "fleets": FLEETS | {"detail": ["age", "fleet", "area", "unfished"]},
     "drawn": {
         f"{FISH}.history": {"years": 4, "f": 0.2},
@@ -89,18 +94,10 @@ def test_the_tunings_of_a_compiled_rule_keep_their_own_settings_memory_and_failu
 
     swept = {"type": "rule", "share": {"sweep": [0.1, 0.3]}, "most": {"sweep": [1, 9]}, "years": {"sweep": [1, 3]}}
     changes = NOISY | TRUTHS["assessed"] | {"algorithms": {"mine": swept}, "years": 6}
-    plain, compiled = (
-        study(changes, plugins=[mse_core.harvest_rule(compile=own)(copied(rule))]) for own in (False, True)
-    )
+    plain, compiled = (study(changes, plugins=[marked(rule, compile=own)]) for own in (False, True))
     assert len({job.company for job in jobs_of(compiled)}) == 2 and {job.company for job in jobs_of(plain)} == {None}
     expected = mse_core.run(plain, workers=1)
     assert int(expected.failed.sum()) == 2 * 5 and mse_core.run(compiled, workers=1).equals(expected)
-
-
-def copied(function):
-    twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
-    twin.__annotations__ = function.__annotations__
-    return twin
 
 
 def test_a_warning_stays_with_the_tuning_that_gave_it():
@@ -112,8 +109,12 @@ def test_a_warning_stays_with_the_tuning_that_gave_it():
 def test_a_study_groups_its_tunings_and_runs_them_alone_after_a_fault(monkeypatch):
     sizes, expected = [], mse_core.run(built("assessed"), workers=1)
 
-    def faulty(runs, replicates):
+    def faulty(runs, replicates, room):
+        done = engine.simulate_together(runs, replicates, room=room)
+        if len(runs) == 1:
+            return done
         sizes.append(len(runs))
+        room("catch")[:] = -1.0  # what it had written must not stay
         raise ValueError
 
     monkeypatch.setattr(tasks, "simulate_together", faulty)
@@ -121,12 +122,12 @@ def test_a_study_groups_its_tunings_and_runs_them_alone_after_a_fault(monkeypatc
     assert sizes == [3, 2, 4, 2, 2, 2]
 
 
-@pytest.mark.parametrize("truth", ["assessed", "resampled", "fleets"])
+@pytest.mark.parametrize("truth", ["assessed", "resampled", "late", "fleets"])
 def test_a_shared_past_and_sets_of_years_give_what_each_replicate_works_out(truth, monkeypatch):
     rules = {"algorithms": {name: RULES[name] for name in ("ramp", "ices")}}
     shared = built(truth).with_values(rules)
     found = mse_core.run(shared, workers=1)
-    assert any(kind.__module__.endswith("shared_past") for kind in shared.scenarios["base"].facts)
+    assert any(kind.__module__.endswith("past_answers") for kind in shared.scenarios["base"].facts)
     monkeypatch.setattr(model, "years_alike", lambda *_: 0)
     monkeypatch.setattr(biology.Biology, "_by_set", None)
     for name, values in mse_core.run(built(truth).with_values(rules), workers=1).items():
@@ -149,5 +150,5 @@ def test_survival_and_its_mean_are_right_to_rounding():
 
 def test_means_over_years_leave_out_what_is_not_known():
     years = np.array([[1e200, np.nan, np.nan, 0.0], [1e250, 4.0, np.nan, 1.0], [1e300, 9.0, np.nan, 1.0]])
-    np.testing.assert_allclose(geometric_mean(list(years)), [1e250, 6, np.nan, 1e-100], 1e-12)
+    np.testing.assert_allclose(geometric_mean(years), [1e250, 6, np.nan, 1e-100], 1e-12)
     np.testing.assert_allclose(mean_over_years(years[:, 1:]), [6.5, np.nan, 2 / 3])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, Ints, damped_step, kernel, sum_of_products
+from mse_core.kernels import Flags, Floats, Ints, damped_step, kernel, pasted, sum_of_products
 from mse_plugins.assessment.adapt_model import Model, fill_residuals, observed, unfished_cohorts
 from mse_plugins.assessment.cohorts import (
     BY_OLDEST_RULE,
@@ -169,7 +169,7 @@ def _unestimated(free: Ints, model: Model) -> Flags:
     return patterned
 
 
-@kernel
+@pasted
 def _best_of_starts(given: Floats, start_f: float, model: Model, search: Search) -> tuple[Floats, Floats, bool]:
     """The log survivors, the last year's pattern, and whether they converged. `given` is NaN if no pattern is stated.
 
@@ -220,7 +220,7 @@ def _standard_errors(jacobian: Floats, slopes: Floats, variance: float) -> Float
     return np.sqrt(variance * total)
 
 
-@kernel
+@pasted
 def _fit(
     model: Model, ages: Ints, given: Floats, start_f: float, n: Floats, f: Floats, out: Floats, se: Floats
 ) -> bool:

@@ -1,5 +1,7 @@
 """Lognormal AR(1) deviations in recruitment (Gröger et al. 2007, eq. 24)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -14,9 +16,10 @@ def _log_mean(sd: Floats, cut_off: float) -> Floats:
 
 
 class Deviations:
-    """Call `next` once for each year after the first, in order."""
+    """Call `next` once for each year after the first, in order. The series is the same under all tunings."""
 
     def __init__(self, curve: StockRecruit, block: Block) -> None:
+        self._copies, block = block.random, replace(block.once(), memory=block.memory)
         self._random = block.random
         self._sigma, self._correlation = curve.noise(block)
         variance = np.square(self._sigma) / (1 - np.square(self._correlation))
@@ -34,7 +37,7 @@ class Deviations:
 
     def go_on_from(self, residual: Floats) -> None:
         """Take `log(recruits / curve)` of the last known recruits as the series' last value."""
-        self._last = residual + self._correction
+        self._last = self._copies.first_copy(residual) + self._correction
 
     def next(self, year: int) -> Floats:
         """The year's multiplier."""
@@ -43,4 +46,4 @@ class Deviations:
             self._last += self._sigma * self._random.normal("deviation", year)
         # The series itself goes on uncut.
         deviation = self._last if self._bound is None else np.clip(self._last, -self._bound, self._bound)
-        return exponentials(deviation - self._correction)
+        return self._copies.copied(exponentials(deviation - self._correction))

@@ -28,7 +28,7 @@ class Assessed(HarvestAlgorithm, Forecasting):
         return self.forecast_needs()
 
     def work(self) -> float:
-        return self.cost + self.assessment.cost + 3
+        return self.cost + self.assessment.cost + 1
 
     def fit_may_fail(self) -> bool:
         return self.assessment.fits

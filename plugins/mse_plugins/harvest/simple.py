@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse_core.kernels import Floats, dense, kernel
+from mse_core.kernels import Flags, Floats, kernel
 from mse_core.plugin import (
     Advice,
     AdviceKind,
@@ -21,6 +21,7 @@ from mse_core.plugin import (
 
 
 class _Constant(HarvestAlgorithm):
+    cost: ClassVar[float] = 0.01
     may_fail: ClassVar[bool] = False
     has_trigger: ClassVar[bool] = False
 
@@ -71,12 +72,14 @@ class ConstantCatch(_Constant):
 
 
 @kernel
-def _ramp(index: Floats, rate: Floats, trigger: Floats) -> Floats:
-    tac = np.empty_like(index)
+def _ramp(index: Floats, rates: Floats, triggers: Floats) -> tuple[Floats, Flags]:
+    """The TAC, and where the index is below the trigger. The settings are by replicate, or one for all."""
+    tac, below = np.empty(index.size), np.empty(index.size, np.bool_)
     for i in range(index.size):
+        rate, trigger = rates[i if len(rates) > 1 else 0], triggers[i if len(triggers) > 1 else 0]
         seen = 0.0 if index[i] < 0 else index[i]
-        tac[i] = rate[i] * seen * (seen / trigger[i] if seen < trigger[i] else 1.0)
-    return tac
+        tac[i], below[i] = rate * seen * (seen / trigger if seen < trigger else 1.0), seen < trigger
+    return tac, below
 
 
 class HarvestRate(HarvestAlgorithm):
@@ -107,10 +110,9 @@ class HarvestRate(HarvestAlgorithm):
     def advise(self, data: Data) -> Advice:
         series = data.one(self.needs()[0])
         index = series.latest()[1][:, 0]
-        tac = _ramp(*(dense(own, data.size) for own in (index, self.rate, self.trigger)))
+        tac, below = _ramp(*(np.ascontiguousarray(own, float) for own in (index, self.rate, self.trigger)))
         if series.info.get("may_stop"):
             tac = without_rise(data, self.needs(), tac)
-        below = (self.trigger > 0) & (index < self.trigger)
         return Advice(
             data.or_last_tac(tac), unlimited=self.limits_lapse and below, below_trigger=below, details={"index": index}
         )

@@ -1,5 +1,6 @@
 """The errors that observation models share."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -52,11 +53,13 @@ class Noisy(Biased):
         """Multipliers with shape (replicate, *shape), or 1 if there is no noise."""
         if not self.cv:
             return 1.0
-        draws = self.deviates(name, year, block, *shape)
+        # The errors are the same under all tunings.
+        once = block if block.random.copies == 1 else replace(block, random=block.random.once())
+        draws = self.deviates(name, year, once, *shape)
         if self.autocorrelation:
             draws = block.memory[name] = autoregress(block.memory.get(name), draws, self.autocorrelation)
         cv = np.asarray(self.cv)
-        return 1 + cv * draws if self.distribution == "normal" else lognormal_factor(draws, cv)
+        return block.random.copied(1 + cv * draws if self.distribution == "normal" else lognormal_factor(draws, cv))
 
     def seen(self, true: Floats, year: int, block: Block, name: str = "error") -> Floats:
         bias = self.bias_in(year, block).reshape(-1, *[1] * (true.ndim - 1))

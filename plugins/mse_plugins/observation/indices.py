@@ -184,7 +184,7 @@ class _Index(AreaSurvey, _Timed):
     def _go_on_from_real_data(self, block: Block, name: str, residual: float) -> None:
         """The series of errors starts from the last real residual."""
         if name not in block.memory:
-            block.memory[name] = np.full(block.size, residual / np.sqrt(np.log1p(np.square(self.cv))))
+            block.memory[name] = np.full(block.random.once().size, residual / np.sqrt(np.log1p(np.square(self.cv))))
 
 
 class BiomassIndex(_Index):

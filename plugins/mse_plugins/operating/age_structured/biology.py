@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mse_core.kernels import CAUGHT_OUT, Floats, added, dense, exponentials, ratio, total
-from mse_core.plugin import Block, Conditions, Parted, Settings, all_steady, any_drawn, changes_in
+from mse_core.plugin import Block, Conditions, Parted, Settings, Typical, all_steady, any_drawn, changes_in
 from mse_plugins.operating.age_structured.gears import Gear, gear_of, gears_by_season
 from mse_plugins.operating.age_structured.kept import Kept
 from mse_plugins.operating.age_structured.resampling import EverySet, narrowed, picker
@@ -70,12 +70,17 @@ class Life(NamedTuple):
         return total(numbers, in_season(self.spawning, when.season))
 
 
+class Staggered(Typical):
+    """For a block whose replicate k meets the assessment's tables of k years later."""
+
+
 class Biology:
     """With `year=None`, parameters are those of the block's lasting conditions. What never changes is built once."""
 
     def __init__(self, settings: AgeStock, block: Block, fleets: Iterable[Fishing], seasons: tuple[float, ...]) -> None:
         self.settings, self.block, self.fleets = settings, block, list(fleets)
         self.recruiting = block.within("recruitment")
+        self.first_simulated = block.frame.first_year - settings.simulated_years
         self.rows = rows = Rows(settings.ages, settings.sexes, tuple(settings.areas), seasons)
         before = rows.tiled(settings.ages.f_before_spawning), rows.tiled(settings.ages.m_before_spawning)
         self.spawning = Spawning(settings.spawning_season - 1, *before)
@@ -134,16 +139,21 @@ class Biology:
         return (list(noting.asked), *built(EverySet(list(noting.asked)))) if noting.is_small() else None
 
     def in_year(self, year: int) -> tuple[Life, Schedule]:
-        """A simulated year's parameters, with as little building as can be."""
+        """A year's parameters, with as little building as can be. The life may be of one copy of the replicates."""
         if not self.is_assessed(year) and self._by_set:
             draws, life, schedule = self._by_set
             change = picker(draws, self.block.random, year)
-            return life.mapped(change), schedule.mapped(change)
+            return life.mapped(change), self._copied(schedule.mapped(change))
         if self.once is self or self.is_assessed(year):
             return self.life(year), self.schedule(year)
-        copied = partial(self.block.random.copied, axis=-1)
-        life = self._life.get(lambda: self.once.life(year).mapped(copied), year, afresh=False)
-        return life, self._schedule.get(lambda: self.once.schedule(year).mapped(copied), year, afresh=False)
+        return self.once.life(year), self._schedule.get(lambda: self._copied(self.once.schedule(year)), year, False)
+
+    def _copied(self, schedule: Schedule) -> Schedule:
+        return schedule if self.block.random.copies == 1 else schedule.copied(self.copied)
+
+    def copied(self, values: Floats) -> Floats:
+        """A parameter of one copy of the replicates, for the whole block."""
+        return self.block.random.copied(values, axis=-1)
 
     def _durations_by_season(self) -> Floats:
         durations = dense(np.reshape(self.rows.seasons, (-1, 1)), len(self.rows.seasons), self.rows.count)
@@ -154,19 +164,19 @@ class Biology:
         return durations
 
     def is_assessed(self, year: int | None) -> bool:
-        return year is not None and year < self.block.frame.first_year - self.settings.simulated_years
+        return year is not None and year < self.first_simulated
 
     def assessed(self, name: str, year: int | None) -> Floats | None:
         """A row of the assessment as (1, row, replicate or 1), if it has one for this year."""
-        if year is None or self.settings.assessed is None or not self.is_assessed(year):
+        assessed = self.settings.assessed
+        if year is None or not self.is_assessed(year) or assessed is None or name not in assessed.arrays:
             return None
-        arrays = self.settings.assessed.arrays
-        if name not in arrays:
-            return None
-        of_year = arrays[name][:, year - self.block.frame.start_year]
-        rows = dense(of_year[self.block.random.turns(len(of_year))].T)
-        is_last = year == self.block.frame.start_year + self.settings.assessed.years - 1
-        if is_last and self.settings.assessed.covariance and name in ("numbers", "f"):
+        elapsed = year - self.block.frame.start_year
+        if isinstance(self.block.random, Staggered):
+            return dense(assessed.arrays[name][0, elapsed : elapsed + self.block.size].T)[None]
+        of_year = assessed.arrays[name][:, elapsed]
+        rows = (of_year if len(of_year) == 1 else of_year[self.block.random.turns(len(of_year))]).T.astype(float, "C")
+        if assessed.covariance and name in ("numbers", "f") and elapsed == assessed.years - 1:
             rows = rows * self._last_errors[int(name == "f")]
         return rows[None]
 

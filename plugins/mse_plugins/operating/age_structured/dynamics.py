@@ -30,7 +30,9 @@ _COUNTED: dict[str, Callable[[Census], Floats]] = {
 class AgeDynamics(Stock):
     """Its state is `numbers`, and what `recruiting` keeps. The year's parameters are `life` and `schedule`."""
 
-    life: Life
+    #: That of one copy of the replicates, which is enough for totals; and for the whole block, once that is asked for.
+    _life_once: Life
+    _life: Life | None
 
     def __init__(
         self, name: str, settings: AgeStock, block: Block, fleets: Mapping[str, Fishing], seasons: tuple[float, ...]
@@ -42,7 +44,7 @@ class AgeDynamics(Stock):
         self.biology = Biology(settings, self.block, fleets.values(), seasons)
         self.rows, self.recruiting = self.biology.rows, Recruiting(self.biology)
         self.past = Past(settings.history, block, tuple(fleets), settings.share) if settings.history else None
-        self._first_simulated = block.frame.first_year - settings.simulated_years
+        self._first_simulated = self.biology.first_simulated
         #: The biomass of each predator, at the start of the simulation and now.
         self._first_predators: dict[str, Floats] = {}
         self._predators: dict[str, Floats] = {}
@@ -94,11 +96,20 @@ class AgeDynamics(Stock):
     # Each year
 
     def _set_parameters(self) -> None:
-        (self.life, self.schedule), self._ssb = self.biology.in_year(self.year), None
+        self._life_once, self.schedule = self.biology.in_year(self.year)
+        self._life, self._ssb = self._life_once if self.block.random.copies == 1 else None, None
+
+    @property
+    def life(self) -> Life:
+        self._life = self._life or self._life_once.mapped(self.biology.copied)
+        return self._life
 
     def _survivors(self) -> Floats:
         """Last year's, once they have grown older and moved."""
-        return moved(self.rows.grow_older(self.fished.survivors), self.fished.schedule.seasons[-1].movement)
+        fished = self.fished
+        older = self.rows.grow_older(fished.survivors)
+        del fished.survivors  # they are used up
+        return moved(older, fished.schedule.last_movement)
 
     def _add_recruits(self, numbers: Floats, recruits: Floats) -> Floats:
         numbers[self.rows.recruits] = recruits * self.life.recruit_shares if self.rows.groups > 1 else recruits
@@ -188,7 +199,7 @@ class AgeDynamics(Stock):
 
     def take(self, fished: Fished) -> None:
         super().take(fished)
-        self._ssb = self._ssb if self.life.spawns.at_year_start else None
+        self._ssb = self._ssb if self._life_once.spawns.at_year_start else None
 
     def past_wish(self) -> Wish:
         f = self.biology.assessed("f", self.year)
@@ -205,7 +216,8 @@ class AgeDynamics(Stock):
         seasons = []
         for season, gear_f in zip(usual.seasons, usual.usual, strict=True):
             even = ratio(in_time * usual.usual_level, added(gear_f))  # where no gear selects the row
-            dead = ratio(season.gears.dead * wanted, usual.pattern, even)
+            # Divided first, so that a lone gear's share is exactly 1, and its selectivity leaves no trace in rounding.
+            dead = np.where(usual.pattern == 0, even, ratio(season.gears.dead, usual.pattern) * wanted)
             seasons.append(season._replace(gears=season.gears.with_dead(dense(dead))))
         assessed = Year(year.numbers, replace(usual, seasons=tuple(seasons)))
         effort = dense(ratio(scale, usual.usual_level), len(usual.in_quota), self.size)
@@ -226,11 +238,11 @@ class AgeDynamics(Stock):
         return Census(self.biology, self.life, self.at_start(), self.fished, timing, area)
 
     def biomass(self) -> Floats:
-        return total(self.numbers, self.life.biomass[0])
+        return total(self.numbers, self._life_once.biomass[0])
 
     def ssb(self) -> Floats:
-        if self._ssb is None and self.life.spawns.at_year_start:
-            self._ssb = total(self.numbers, self.life.spawning[0])
+        if self._ssb is None and self._life_once.spawns.at_year_start:
+            self._ssb = total(self.numbers, self._life_once.spawning[0])
         elif self._ssb is None:
             self._ssb = self.census().ssb_at_spawning()
         return self._ssb
@@ -264,7 +276,7 @@ class AgeDynamics(Stock):
         return self.rows.mean_by_age(self._last_year.f_by_row, self._last_year.starts[0])
 
     def get(self, name: str, timing: float, area: str | None = None) -> Floats:
-        if name == "ssb" and not (timing or area) and self.life.spawns.at_year_start:
+        if name == "ssb" and not (timing or area) and self._life_once.spawns.at_year_start:
             return self.ssb()
         if name in _COUNTED:
             return _COUNTED[name](self.census(timing, area))

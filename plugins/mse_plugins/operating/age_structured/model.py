@@ -20,7 +20,7 @@ from mse_core.plugin import (
 )
 from mse_plugins.operating.age_structured.agreement import Whole
 from mse_plugins.operating.age_structured.dynamics import AgeDynamics
-from mse_plugins.operating.age_structured.shared_past import WithSharedPast, years_alike
+from mse_plugins.operating.age_structured.shared_past import WithSharedPast, years_alike, years_remembered
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.fleet_settings import Fleet
 from mse_plugins.operating.fishery.fleets import Fleets, Stop, fishing_on
@@ -157,7 +157,7 @@ class AgeStructured(OperatingModel):
         last = min(frame.start_year + min(alike) - 1, frame.first_year - max(self.recent_shares or 0, 2))
         if last <= frame.start_year or self.areas or block.never_fished:
             return self._fishery(block)
-        return WithSharedPast(self._fishery, block, last)
+        return WithSharedPast(self._fishery, block, last, years_remembered(self.stocks, self.fleets))
 
     def _fishery(self, block: Block) -> Fishery:
         stocks = self.dynamics(block)

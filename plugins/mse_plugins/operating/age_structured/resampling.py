@@ -35,10 +35,10 @@ class EverySet(Random):
 
 
 def picker(draws: list[_Draw], random: Random, year: int) -> Callable[[Floats], Floats]:
-    """Turns an array by set of years into this year's by replicate."""
+    """Turns an array by set of years into this year's, for one copy of the replicates."""
     once = random.once()
     sets = np.ravel_multi_index([once.pick(name, year, count) for name, count in draws], [count for _, count in draws])
-    return lambda by_set: by_set if by_set.shape[-1] == 1 else random.copied(by_set.take(sets, -1), -1)
+    return lambda by_set: by_set if by_set.shape[-1] == 1 else by_set.take(sets, -1)
 
 
 def narrowed(by_set: Floats) -> Floats:

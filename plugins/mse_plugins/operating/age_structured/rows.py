@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse_core.kernels import Floats, added, dense, grow_older, ratio
+from mse_core.kernels import Floats, added, age_in_place, dense, ratio
 from mse_core.plugin import Ages, Block, Parted, kept
 
 
@@ -103,9 +103,9 @@ class Rows:
         return np.max(each, axis=0) if self.ages.fbar_ages is None else added(each) / self.groups
 
     def grow_older(self, survivors: Floats) -> Floats:
-        """Next year's numbers, with no recruits yet."""
+        """Next year's numbers, with no recruits yet. It may use up the survivors."""
         if self.groups == 1:
-            return grow_older(survivors, self.ages.plus_group is True)
+            return age_in_place(survivors, self.ages.plus_group is True)
         numbers = np.empty_like(survivors)
         older, younger = self.grouped(numbers), self.grouped(survivors)
         older[:, 0] = 0.0

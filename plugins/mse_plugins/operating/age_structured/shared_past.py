@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
 from mse_core.kernels import Floats
-from mse_core.plugin import Block, Order, Population, Settings, Typical, any_drawn, changes_in, kept
+from mse_core.plugin import Block, Order, Population, Settings, any_drawn, changes_in
 from mse_plugins.operating.age_structured.dynamics import AgeDynamics
+from mse_plugins.operating.age_structured.past_answers import Living, Moment, PastAnswers, Question
 from mse_plugins.operating.age_structured.stock_settings import AgeStock
 from mse_plugins.operating.fishery.population import Fishery
 from mse_plugins.operating.fishery.view import View
 
-T = TypeVar("T")
 #: What follows from the stock-recruit curve, which may differ between replicates whose past is the same.
 _OF_THE_CURVE = {"ssb0", "biomass0", "ssb_msy", "f_msy", "msy", "recruitment_level"}
 #: What follows from the stock's selectivity, which may be resampled in years whose F an assessment gives.
@@ -52,79 +52,66 @@ def years_alike(stock: AgeStock, fleets: Mapping[str, Settings]) -> int:
     return 1 + len(stock.history.recruits) if isinstance(stock.history.recruits, list) else 0
 
 
-class _Known(dict[Hashable, Any]):
-    """What has been asked of a scenario's past, by year, before or after fishing, and question."""
+def years_remembered(stocks: Mapping[str, Settings], fleets: Mapping[str, Settings]) -> int | None:
+    """How many years before it bear on a year of the past; None unless assessments give each year in full."""
+    assessed = [own for own in stocks.values() if isinstance(own, AgeStock) and own.assessed]
+    if len(assessed) < len(stocks) or changes_in([*assessed, *fleets.values()]) - {"resample"}:
+        return None
+    return max(own.lag for own in assessed) + 2
 
 
 class WithSharedPast(Population):
-    """Up to the year `last`, one replicate stands for all. The block's own fishery begins in that year.
-
-    The one replicate is run only as far as it is asked things that the scenario does not yet know.
-    """
+    """Up to the year `last`, one replicate stands for all. The block's own fishery begins in that year."""
 
     heeds_by_quota: ClassVar[bool] = True
 
-    def __init__(self, start: Callable[[Block], Fishery], block: Block, last: int) -> None:
+    def __init__(self, start: Callable[[Block], Fishery], block: Block, last: int, memory: int | None) -> None:
         self._own, self._size, self._last = start(block), block.size, last
-        drivers = dict(block.expected_drivers)
-        self._start_one = lambda: start(replace(block, random=Typical(0, range(1)), drivers=drivers, memory={}))
-        self._one: Fishery | None = None
-        self._known = kept(block.facts, _Known)
-        #: The year and whether it has been fished: of the block, of the one replicate, and as last caught up with.
-        self._now = self._reached = self._caught_up = block.frame.start_year - 1, True
-        self._counted: Floats = np.zeros(0)
+        self._past = PastAnswers(start, block, last, memory)
+        self._now = self._caught_up = Moment(block.frame.start_year - 1, True)
         self._cautions: Mapping[str, float] = {}
 
     @property
     def is_shared(self) -> bool:
-        return self._now[0] <= self._last
+        return self._now.year <= self._last
 
-    def known(self, question: Hashable, answer: Callable[[Fishery], T]) -> T:
-        if (self._now, question) not in self._known:
-            self._one = one = self._one or self._start_one()
-            while self._reached < self._now:
-                year, is_fished = self._reached
-                if is_fished:
-                    one.begin_year(year + 1)
-                else:
-                    self._counted = one.fish(None)
-                self._reached = year + is_fished, not is_fished
-            self._known[self._now, question] = answer(one)
-        return self._known[self._now, question]
+    def _for_all(self, values: Floats) -> Floats:
+        return np.broadcast_to(values, (self._size, *values.shape[1:]))
+
+    def known(self, name: Hashable, question: Question) -> Floats:
+        return self._for_all(self._past.answer(self._now, name, question))
 
     def catch_up(self) -> None:
         """Bring the block's own fishery to this moment of a shared year, for what differs between replicates."""
         year, is_fished = self._now
         if year < self._last and self._caught_up != self._now:
-            self._own.begin_from(year, self.known("state", Fishery.state))
+            self._own.begin_from(year, self._past.state(year))
             if is_fished:
                 self._own.fish(None)
             self._caught_up = self._now
 
-    def for_all(self, values: Floats) -> Floats:
-        return np.broadcast_to(values, (self._size, *values.shape[1:]))
-
     def begin_year(self, year: int) -> None:
-        self._now = year, False
+        self._now = Moment(year, False)
         if year < self._last:
             self._own.pass_over(year)
         elif year == self._last:
-            self._own.begin_from(year, self.known("state", Fishery.state))
+            self._own.begin_from(year, self._past.state(year))
         else:
             self._own.begin_year(year)
 
     def fish(self, order: Order | None) -> Floats:
-        year, _ = self._now = self._now[0], True
+        year, _ = self._now = Moment(self._now.year, True)
         if year < self._last:
-            return self.for_all(self.known("counted", lambda _: self._counted))
+            return self.known("counted", lambda one: one.counted)
         if year == self._last:
-            self._cautions = self.known("cautions", Fishery.history_cautions)
+            self._cautions = self._past.cautions()
         return self._own.fish(order)
 
     def past_outcome(self) -> dict[str, Floats]:
-        if self._now[0] >= self._last:
+        if self._now.year >= self._last:
             return self._own.past_outcome()
-        return {name: self.for_all(own) for name, own in self.known("outcome", Fishery.past_outcome).items()}
+        outcome = self._past.answer(self._now, "outcome", lambda one: one.fishery.past_outcome())
+        return {name: self._for_all(own) for name, own in outcome.items()}
 
     def truth(self, unit: str) -> "_View":
         own = self._own.truth(unit)
@@ -162,10 +149,10 @@ class _View:
             return self.own.get(name, timing)
         unit, area = self.own.name, self.own.stock_area
 
-        def answer(one: Fishery) -> Floats:
-            return np.array(replace(one.truth(unit), stock_area=area).get(name, timing))
+        def question(one: Living) -> Floats:
+            return np.array(replace(one.fishery.truth(unit), stock_area=area).get(name, timing))
 
-        return self.population.for_all(self.population.known((unit, area, name, timing), answer))
+        return self.population.known((unit, area, name, timing), question)
 
     def area(self, name: str) -> "_View":
         return replace(self, own=self.own.area(name))

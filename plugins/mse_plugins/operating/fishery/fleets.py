@@ -1,7 +1,6 @@
 """The efforts at which fleets meet the advice. Each stock is its own management unit."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,10 +11,9 @@ from mse_plugins.operating.fishery.allocation import Allocation
 from mse_plugins.operating.fishery.fleet_settings import Fishing, Fleet
 from mse_plugins.operating.fishery.settling import settle
 from mse_plugins.operating.fishery.stock import Harvest, Stock, Wish
-from mse_plugins.operating.fishery.year import Fished, Year
+from mse_plugins.operating.fishery.year import USUAL, Fished, Year
 
 Stop = Literal["first", "last", "target"]
-_USUAL = np.ones((1, 1))
 
 
 def fishing_on(stock: str, fleets: Mapping[str, Fleet], block: Block) -> dict[str, Fishing]:
@@ -24,13 +22,16 @@ def fishing_on(stock: str, fleets: Mapping[str, Fleet], block: Block) -> dict[st
     return {name: Fishing(fleet, stock, block.within(f"fleets/{name}")) for name, fleet in on.items()}
 
 
-def _own_f(stock: Stock, year: Year, max_f: float, wish: Wish) -> Floats:
-    """The F that meets a wish, on a stock with a fleet of its own."""
+def _by_own_fleet(stock: Stock, year: Year, wish: Wish, max_f: float) -> Fished:
     per_level = year.schedule.per_level
     most = max_f * per_level
-    if wish.kind == "tac":
-        return year.solve(wish.value, _USUAL, None, most)
-    return np.minimum(wish.value * stock.catchability() if wish.kind == "effort" else wish.value * per_level, most)
+
+    def effort_for(own: Wish) -> Floats:
+        if own.kind == "tac":
+            return year.solve(own.value, USUAL, None, most)
+        return np.minimum(own.value * (stock.catchability() if own.kind == "effort" else per_level), most)
+
+    return year.taking(wish.value, most) if wish.kind == "tac" else year.at_effort(wish.met_by(effort_for)[None])
 
 
 class Fleets:
@@ -151,8 +152,7 @@ class Fleets:
         fished = self._fished(years, by_stock, order) if self._on else {}
         for name, stock in self._stocks.items():
             if name not in fished:
-                meeting = partial(_own_f, stock, years[name], order.max_f if order else EXACT_MAX_F)
-                fished[name] = years[name].at_effort(by_stock[name].met_by(meeting)[None])
+                fished[name] = _by_own_fleet(stock, years[name], by_stock[name], order.max_f if order else EXACT_MAX_F)
         return Harvest(fished, self._shares)
 
     def presence(self, unit: str, area: str | None) -> dict[str, float]:
@@ -167,6 +167,13 @@ class Fleets:
             on = self._on[name]
             scale[on] = ratio(added(fished.f * lengths), added(fished.schedule.usual * lengths), scale[on])
         return scale * self._usual
+
+    def catchability(self, unit: str) -> Floats | float:
+        """The stock's F for each unit of its fleets' total effort, in their usual proportions."""
+        stock = self._stocks[unit]
+        if unit not in self._on:
+            return stock.catchability()
+        return ratio(stock.schedule.usual_level, self._usual[self._on[unit]].sum())
 
     def effort(self, unit: str, harvest: Harvest) -> Floats:
         """That of each of a unit's fleets, as (replicate, fleet)."""

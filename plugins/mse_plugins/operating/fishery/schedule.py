@@ -4,10 +4,10 @@ A row is an area, a sex and an age. A gear is one fleet on one stock. Each array
 replicates, or one for each.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,9 +70,26 @@ class Season(NamedTuple):
         return np.minimum(self.duration, self.length)[:, None]
 
 
+class _CopiedSeasons(Sequence[Season]):
+    """Those of one copy of the replicates, which are copied for the whole block only if someone looks at them."""
+
+    def __init__(self, once: "Schedule", copied: Callable[[Floats], Floats]) -> None:
+        self.once, self._copied = once, copied
+
+    @cached_property
+    def _whole(self) -> Sequence[Season]:
+        return self.once.mapped(self._copied).seasons
+
+    def __len__(self) -> int:
+        return len(self.once.seasons)
+
+    def __getitem__(self, at: Any) -> Any:
+        return self._whole[at]
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    seasons: tuple[Season, ...]
+    seasons: Sequence[Season]
     #: Each gear's F at its usual effort, and the stock's F for each unit of that: (season, gear, replicate).
     usual: Floats
     level: Floats
@@ -83,7 +100,7 @@ class Schedule:
     @cached_property
     def is_simple(self) -> bool:
         """Whether a catch is one sum by Baranov's equation, whose F `solve_f` finds."""
-        first = self.seasons[0].gears
+        first = self.once.seasons[0].gears
         alike = len(first.tac.per_fish) == len(first.reported_catch.per_fish) == 1
         return len(self.seasons) == 1 and alike and not self.pope and bool(self.in_quota.all())
 
@@ -94,6 +111,20 @@ class Schedule:
             for length, duration, m, gears, movement in self.seasons
         )
         return Schedule(seasons, change(self.usual), change(self.level), self.in_quota, self.pope)
+
+    def copied(self, copied: Callable[[Floats], Floats]) -> "Schedule":
+        """For all the tunings that run side by side."""
+        return Schedule(_CopiedSeasons(self, copied), copied(self.usual), copied(self.level), self.in_quota, self.pope)
+
+    @property
+    def once(self) -> "Schedule":
+        """Before it was copied. The catch kernels repeat its columns themselves, which spares much memory traffic."""
+        return self.seasons.once if type(self.seasons) is _CopiedSeasons else self
+
+    @property
+    def last_movement(self) -> Floats | None:
+        """That at the end of the year."""
+        return None if self.once.seasons[-1].movement is None else self.seasons[-1].movement
 
     def with_m(self, by_season: list[Floats]) -> "Schedule":
         return replace(self, seasons=tuple(own._replace(m=m) for own, m in zip(self.seasons, by_season, strict=True)))
@@ -134,8 +165,8 @@ class Schedule:
         return added(rows * own for rows, own in zip(self._usual_rates, scale, strict=True))
 
     def pattern_and_f(self, scale: Floats) -> tuple[Floats, Floats]:
-        """The same as two factors: one by row, and one by replicate."""
-        return (self._usual_rates[0], scale[0]) if len(scale) == 1 else (self.rate_at(scale), np.ones(1))
+        """The same as two factors for the catch kernels: one by row, and one by replicate."""
+        return (self.once._usual_rates[0], scale[0]) if len(scale) == 1 else (self.rate_at(scale), np.ones(1))
 
     def scale_for(self, level: Floats) -> Floats:
         """The efforts, by gear, that give the stock this F. Gears outside the quota stop at their usual effort."""

@@ -42,18 +42,16 @@ def _fish_row(
 
     It uses up `rate`.
     """
-    natural = survivors  # until it is overwritten
-    for j in range(len(rate)):
-        natural[j] = m[first + j] if len(m) > 1 else m[0]
+    shared, natural, is_shared = m[0], m[first:], len(m) == 1
     if pope:
         for j in range(len(rate)):
-            half, sought = exp(-0.5 * span * natural[j]), rate[j] * span
+            half, sought = exp(-0.5 * span * (shared if is_shared else natural[j])), rate[j] * span
             reached = MOST_HARVESTED / max(sought, MOST_HARVESTED)
             exposed[j] = numbers[j] * half * span * reached
             survivors[j] = numbers[j] * half * (1 - sought * reached) * half
     else:
         for j in range(len(rate)):
-            rate[j] = fma(natural[j], span, rate[j] * span)
+            rate[j] = fma(shared if is_shared else natural[j], span, rate[j] * span)
         exposures(rate, len(rate), survivors, exposed)
         for j in range(len(rate)):
             exposed[j] = numbers[j] * span * exposed[j]
@@ -200,7 +198,8 @@ def _leap(f: Floats, trial: Floats, last: Floats, most: Floats, first: int, work
         own, tried, before, cap = f[gear, first : first + lanes], trial[gear], last[gear], most[gear, first:]
         for j in range(lanes):
             further = max(min(fma(along[j], tried[j] - before[j], tried[j]), max(cap[j], tried[j])), 0.5 * tried[j])
-            own[j], before[j] = further if moving[j] > 0 else own[j], tried[j]
+            # Not an `if`: that compiles to a masked store, which is very slow on AMD's processors.
+            own[j], before[j] = fma(moving[j], further, (1.0 - moving[j]) * own[j]), tried[j]
     left = 0
     for j in range(lanes):
         moving[j] = moving[j] if moved[j] > 0 else 0.0

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_core.kernels import Flags, Floats, added, baranov, dense, fish_year, ratio, solve_f, total
+from mse_core.kernels import Flags, Floats, added, baranov, dense, fish_year, ratio, solve_f, take_catch
 from mse_plugins.operating.fishery.schedule import Gears, Schedule, Season, Yield, moved, summed
 from mse_plugins.operating.fishery.steps import MOST_HARVESTED, alive_after, allocate, catch_per_f, fish_season
 
+#: The scale of one gear at its usual effort.
+USUAL = np.ones((1, 1))
 #: Picks one of the ways to count a catch.
 Counting = Callable[[Gears], Yield]
 
@@ -79,7 +81,7 @@ class Fished:
     @cached_property
     def counted(self) -> Floats:
         """What counts against the TAC."""
-        first, in_quota = self.schedule.seasons[0].gears, self.schedule.in_quota
+        first, in_quota = self.schedule.once.seasons[0].gears, self.schedule.in_quota
         if not in_quota.all():
             return added(added(self.by_gear(lambda gears: gears.tac))[in_quota])
         return self.catch if first.tac is first.catch else self.total(lambda gears: gears.tac)
@@ -112,22 +114,20 @@ class Fished:
 class SimplyFished(Fished):
     """A year of one season, in which the gears need not be told apart unless someone asks."""
 
-    def __init__(self, numbers: Floats, schedule: Schedule, scale: Floats) -> None:
-        _, duration, m, gears, _ = schedule.seasons[0]
-        self._scale = scale
-        catch, survivors = fish_year(numbers, *schedule.pattern_and_f(scale), m, duration, gears.catch.per_fish[0])
-        if len(gears.catch.per_fish) == 1:
+    def __init__(self, numbers: Floats, schedule: Schedule, scale: Floats, catch: Floats, survivors: Floats) -> None:
+        self._scale, self._totals = scale, dict[Yield, Floats]()
+        if len(schedule.once.seasons[0].gears.catch.per_fish) == 1:
             self.catch = catch
         super().__init__(schedule, schedule.usual * scale, schedule.level_at(scale), [numbers], survivors, [])
 
     @cached_property
     def rates(self) -> list[Floats]:
-        return [dense(self.schedule.rate_at(self._scale), *self.survivors.shape)]
+        return [dense(self.schedule.rate_at(self._scale), *self.starts[0].shape)]
 
     @cached_property
     def caught(self) -> Floats:
-        _, duration, m, _, _ = self.schedule.seasons[0]
-        caught, survivors = np.empty((2, *self.survivors.shape))
+        _, duration, m, _, _ = self.schedule.once.seasons[0]
+        caught, survivors = np.empty((2, *self.starts[0].shape))
         baranov(self.starts[0], self.rates[0], m, duration, caught, survivors)
         return caught
 
@@ -139,10 +139,15 @@ class SimplyFished(Fished):
         return self._exposed
 
     def total(self, counting: Counting) -> Floats:
-        gears = self.schedule.seasons[0].gears
-        if len(per_fish := counting(gears).per_fish) == 1 and counting(gears) is gears.catch:
+        _, duration, m, gears, _ = self.schedule.once.seasons[0]
+        if len(per_fish := counting(gears).per_fish) > 1:
+            return super().total(counting)
+        if counting(gears) is gears.catch:
             return self.catch
-        return total(self.caught, per_fish[0]) if len(per_fish) == 1 else super().total(counting)
+        if counting(gears) not in self._totals:
+            rows = self.starts[0], *self.schedule.pattern_and_f(self._scale), m, duration
+            self._totals[counting(gears)], _ = fish_year(*rows, per_fish[0])
+        return self._totals[counting(gears)]
 
 
 class Quotas(NamedTuple):
@@ -204,9 +209,20 @@ class Year(NamedTuple):
 
     def at_effort(self, scale: Floats) -> Fished:
         """Fish with each gear at `scale` times its usual effort, which is (gear, replicate)."""
-        if self.schedule.is_simple:
-            return SimplyFished(self.numbers, self.schedule, scale)
-        return self.fish(self.schedule.usual * scale)
+        if not self.schedule.is_simple:
+            return self.fish(self.schedule.usual * scale)
+        _, duration, m, gears, _ = self.schedule.once.seasons[0]
+        left = fish_year(self.numbers, *self.schedule.pattern_and_f(scale), m, duration, gears.catch.per_fish[0])
+        return SimplyFished(self.numbers, self.schedule, scale, *left)
+
+    def taking(self, catch: Floats, most: Floats) -> Fished:
+        """Fish with the stock's one gear, at the effort up to `most` that takes this catch."""
+        _, duration, m, gears, _ = self.schedule.once.seasons[0]
+        if not self.schedule.is_simple or (gears.reported_catch if self.is_history else gears.tac) is not gears.catch:
+            return self.at_effort(self.solve(catch, USUAL, None, most)[None])
+        rows = self.numbers, self.schedule.pattern_and_f(USUAL)[0], np.zeros((len(m), 1)), m, duration
+        scale, *left = take_catch(catch, *rows, dense(most, len(catch)), gears.catch.per_fish[0])
+        return SimplyFished(self.numbers, self.schedule, scale[None], *left)
 
     def counted(self, scale: Floats) -> Floats:
         fished = self.at_effort(scale)
