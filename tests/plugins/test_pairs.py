@@ -5,8 +5,10 @@ import pytest
 
 import mse_core
 from mse_core.base.errors import InputError
+from mse_core.contracts.drivers import first_block
 from mse_core.discovery.registry import installed
 from mse_core.loop.engine import simulate
+from mse_core.plugin import Order, Random
 from tests.plugins.test_super_individual import MODEL
 from tests.support import ROOT, STOCK, study
 
@@ -129,6 +131,29 @@ def test_a_compiled_rule_advises_as_in_python_on_every_model():
         changes["algorithms.rule"] = {"type": "mine", "share": {"sweep": [0.01, 0.05]}}
         plain, compiled = (mse_core.run(study(changes, plugins=[rule]), workers=1) for rule in rules)
         assert compiled.equals(plain) and (plain.catch > 0).all(), name
+
+
+def _fished(model):
+    [scenario] = study({"operating_model": model}).scenarios.values()
+    population = scenario.operating_model.start(first_block({}, scenario.frame, Random(1, range(2))))
+    for year in range(scenario.frame.start_year, 2001):
+        population.begin_year(year)
+        population.fish(Order("f", np.full((2, 1), 0.1)) if year == 2000 else None)
+    return population.truth("fish"), scenario.layout.units["fish"]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_gives_every_quantity_that_it_lists(name):
+    truth, unit = _fished({"type": name} | MODELS[name])
+    assert {len(truth.get(quantity)) for quantity in unit.quantities} == {2}
+    assert truth.get("catchability").tolist() == [1, 1]
+
+
+def test_the_catchability_and_discards_of_fleets():
+    fleets = {"a": {"catchability": {"fish": 0.02}, "effort": 3}, "b": {"catchability": {"fish": 0.1}}}
+    truth, _ = _fished({"type": "age_structured", "stocks": {"fish": STOCK | {"landed": 0.75}}, "fleets": fleets})
+    assert truth.get("catchability") == pytest.approx([0.04, 0.04])
+    assert truth.get("discards") == pytest.approx(truth.get("catch") / 4)
 
 
 if __name__ == "__main__":

@@ -211,6 +211,10 @@ class Areas:
     def presence(self, unit: str, area: str | None) -> dict[str, float]:
         return self._pooled([area] if area else self._units[unit], False)
 
+    def catchability(self, unit: str) -> float:
+        """In management areas, effort is counted as F."""
+        return 1.0
+
     def effort(self, unit: str, harvest: Harvest) -> Floats:
         exposure = added(share * harvest.fished[name].level for name, share in harvest.shares[unit].items())
         return ratio(exposure, sum(self.presence(unit, None).values()))[:, None]

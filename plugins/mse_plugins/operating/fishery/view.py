@@ -26,6 +26,7 @@ _OF_THE_CATCH: dict[str, Callable[[Stock], Floats]] = {
     "catch": lambda stock: stock.fished.catch,
     "declared_catch": lambda stock: stock.fished.total(lambda gears: gears.reported_catch) * stock.declared(),
     "landings": lambda stock: stock.fished.total(lambda gears: gears.reported_landings),
+    "discards": lambda stock: stock.fished.catch - stock.fished.total(lambda gears: gears.landings),
     "catch_at_age": lambda stock: stock.by_age(stock.fished.caught),
     "fleet_catch_at_age": _by_fleet,
     "catch_at_length": lambda stock: stock.at_length(),
@@ -74,6 +75,8 @@ class View:
         """The same as `get`, but it may be a read-only view, in any layout."""
         if name == "effort":
             return self.fishers.effort(self.name, self.harvest())
+        if name == "catchability":
+            return dense(self.fishers.catchability(self.name), next(iter(self.stocks.values())).size)
         if name in _OF_THE_CATCH:
             return self._of_catch(name)
         if name == "mean_length":

@@ -104,6 +104,8 @@ class IndividualView:
                 return self._catch_at_length()
             case "effort":
                 return of.mean_f()[:, None]
+            case "catchability":
+                return np.ones(of.block.size)
             case "mean_length":  # in a closed year, that of the fish that the gear would have caught
                 taken = [
                     caught + 1e-30 * n * b.selection
