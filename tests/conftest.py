@@ -15,6 +15,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """One worker first compiles the largest kernels. Otherwise both would, at the same time."""
+    items.sort(key=lambda item: not item.name.startswith("test_every_built_in_algorithm["))
+
+
 def _absent(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)

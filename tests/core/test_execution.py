@@ -241,6 +241,7 @@ def test_a_full_disk_is_found_before_merging(tmp_path, monkeypatch):
     assert parts(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard(tmp_path):
     written(tmp_path, BASE | {"replicates": 12, "algorithms.rule": {"type": "mine"}})
     script = "import mse_core\nSHARE = 0.2\n@mse_core.harvest_rule\n"

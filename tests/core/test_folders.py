@@ -157,6 +157,7 @@ def test_measures_of_other_results_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("stored", ["by the first release", "now"])
+@pytest.mark.slow
 def test_results_may_be_open_twice(tmp_path, stored):
     folder = ROOT / "tests/fixtures/format_1/out"
     if stored == "now":

@@ -69,6 +69,7 @@ def test_workers_that_cannot_start(tmp_path, monkeypatch):
 
 
 @posix
+@pytest.mark.slow
 def test_a_worker_that_is_killed_for_memory(tmp_path, monkeypatch):
     @harvest_rule
     def killed(data):

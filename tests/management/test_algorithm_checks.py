@@ -116,6 +116,7 @@ def test_a_method_declares_what_it_cannot_meet():
         check_algorithm(misspells)
 
 
+@pytest.mark.slow
 def test_from_the_command_line(mse, tmp_path, herring_file):
     assert mse("check", herring_file, "--algorithms", "--no-pilot").stdout.count("passed") == 4 * len(CHECKS)
     (tmp_path / "mine.py").write_text(

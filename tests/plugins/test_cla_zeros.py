@@ -137,6 +137,7 @@ def test_zeros_and_catchability():
         advice_on(survey, catchability={"survey": {"log_sd": 0.3}})
 
 
+@pytest.mark.slow
 def test_advice_on_real_data(mse):
     catch = tomllib.loads(ADVICE.read_text("utf-8"))["data"]["catch"]["values"]
     covariance = np.diag(np.log1p(np.square([0.28, 0.22, 0.25, 0.18])))

@@ -64,6 +64,7 @@ def test_reference_points_by_age_are_where_a_long_run_ends(dying):
     np.testing.assert_allclose([results.f_msy, results.ssb_msy], [best.x, by_age(best.x, 300, dying)[1, -1]], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_start_in_equilibrium_stays_there_through_its_history():
     changes = {f"{FISH}.history": {"years": 3, "f": 0.3}, "detail": ["unfished", "reference_points"], "years": 2}
     results = simulated(GROWTH | IN_BALANCE | changes)

@@ -129,6 +129,7 @@ def test_georges_bank(mse):
     assert later["base"].summary["stocks"]["gb_cod"]["reached"]
 
 
+@pytest.mark.slow
 def test_herring_risk_has_the_papers_order():
     plans = plan(LIBRARY / "north_sea_herring_plan.toml", {"replicates": 100})
     risks = [own.summary["risk"]["stocks"]["herring"] for own in plans.values()]
@@ -178,6 +179,7 @@ def test_the_ssb_shown_is_the_one_that_the_target_is_for(tmp_path):
     assert found.dataset.ssb_at_spawning[0, 0] < start
 
 
+@pytest.mark.slow
 def test_constant_is_drawn_beside_flexible(mse, tmp_path):
     cases = json.loads(mse("plan", saved(tmp_path), "--strategy", "both", "-o", tmp_path, "--json").stdout)["cases"]
     assert [(name, own["strategy"]) for name, own in cases.items()] == [("constant",) * 2, ("flexible",) * 2]

@@ -84,6 +84,7 @@ def test_the_spawning_potential_ratio(tmp_path, ages, spawning):
     assert found.summary["objectives"]["aim"]["point_estimate"] == pytest.approx(tac_at(0.4))
 
 
+@pytest.mark.slow
 def test_the_spawning_potential_ratio_is_shown(tmp_path, mse):
     changes = {"replicates": 201, "tacs": [float(tac_at(0.4))], "uncertainty.streams.estimate.cv": 0.2}
     file = written(tmp_path, changes, RISK)

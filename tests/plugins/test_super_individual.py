@@ -88,6 +88,7 @@ def test_links():
     assert results.numbers_at_age[0, 1, 1] == pytest.approx(1000 * np.exp(-0.4))
 
 
+@pytest.mark.slow
 def test_the_yield_curve():
     study = mse_core.load_study(
         LIBRARY / "environmental_yield_curve.toml",
@@ -98,6 +99,7 @@ def test_the_yield_curve():
     assert 10_000 < late.ssb[0] < 16_000 and 10_000 < late.ssb0[0] < 16_000
 
 
+@pytest.mark.slow
 def test_the_papers_outcome():
     risk = (
         mse_core.score(mse_core.run(LIBRARY / "environmental_indicators.toml", workers=1))
