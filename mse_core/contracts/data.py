@@ -61,7 +61,8 @@ class Series:
 
         if not len(self):
             return np.full(len(self.values), -np.inf)
-        if made(self.values[:, -1:]).all():
+        last = self.values[:, -1:]
+        if made(last[:, :, :1] if last.ndim > 2 else last).all():  # the first age is enough to look at
             return np.full(len(self.values), float(self.years[-1]))
         return np.where(made(self.values), self.years, -np.inf).max(axis=1)
 

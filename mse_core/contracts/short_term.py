@@ -10,7 +10,7 @@ from mse_core.base.arrays import Floats, dense, known_mean, ratio
 from mse_core.contracts.data import Belief
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.contracts.operating import EXACT_MAX_F
-from mse_core.numerics.catch import age_in_place, fish_year, total
+from mse_core.numerics.catch import age_in_place, compact, fish_year, total
 from mse_core.numerics.means import mean_over_years
 from mse_core.numerics.quota import take_catch
 from mse_core.numerics.reference_points import Ages, PerRecruit
@@ -32,9 +32,8 @@ def _level(ages: Ages, f: Floats, selectivity: Floats) -> Floats:
     return ratio(known_mean(np.where(full, f, np.nan)), selectivity.max(axis=1), np.nan)
 
 
-def _by_row(vector: Floats) -> Floats:
-    """As (age, replicate), for kernels that only read it."""
-    rows = vector.T
+def _for_kernels(rows: Floats) -> Floats:
+    """They only read it, so it is copied only if its type is not theirs."""
     return rows if rows.flags.carray and rows.dtype == float else dense(rows)
 
 
@@ -58,8 +57,9 @@ class Forecast:
         self.f_status_quo = _level(ages, recent, selectivity)
 
         counted = estimate.catch_weight if estimate.tac_weight is None else estimate.tac_weight
-        vectors = selectivity, estimate.natural_mortality, counted
-        self.numbers, self.selectivity, self._m, self.tac_weight = dense(estimate.numbers.T), *map(_by_row, vectors)
+        self.numbers = dense(estimate.numbers.T)
+        vectors = selectivity.T, compact(estimate.natural_mortality.T), counted.T
+        self.selectivity, self._m, self.tac_weight = map(_for_kernels, vectors)
         self.numbers[0] = np.where(np.isnan(self.numbers[0]), recruits, self.numbers[0])
         #: Numbers at the start of the year of the estimate.
         self.first_numbers = self.numbers

@@ -183,9 +183,8 @@ class UnitManager:
         self._warnings, self._overdue = {}, {}
 
     def _in_copies(self, where: Flags | bool) -> Flags:
-        copies = self._random.copies
-        by_copy = np.reshape(where, (copies if np.size(where) > 1 else 1, -1)).any(axis=1)
-        return np.broadcast_to(by_copy, copies)
+        flags, copies = np.asarray(where), self._random.copies
+        return np.full(copies, flags.reshape(copies if flags.size > 1 else 1, -1).any(axis=1))
 
     def warnings(self, copy: int = 0) -> list[str]:
         """A gap is no fault in a stream whose surveys the algorithm asks for."""

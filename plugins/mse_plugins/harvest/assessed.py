@@ -43,7 +43,8 @@ class Assessed(HarvestAlgorithm, Forecasting):
 
     def advice(self, data: Data, forecast: Forecast, tac: Floats, details: Mapping[str, Any], **flags: Any) -> Advice:
         """`flags` are further fields of the advice. Where there is no TAC at all, the fit counts as failed."""
-        known = {"ssb": forecast.ssb(or_zero(forecast.f_status_quo)), "f_status_quo": forecast.f_status_quo}
+        ssb = details["ssb"] if "ssb" in details else forecast.ssb(or_zero(forecast.f_status_quo))
+        known = {"ssb": ssb, "f_status_quo": forecast.f_status_quo}
         warnings = self.forecast_warnings(data, forecast) | flags.pop("warnings", {})
         if (collapsed := forecast.estimate.diagnostics.get("collapsed")) is not None:
             known["collapsed_variances"] = collapsed

@@ -33,7 +33,7 @@ class _BySsb(Assessed):
             raise DataError("this rule needs the maturity at age, with the weights")
         ssb = forecast.ssb(or_zero(forecast.f_status_quo))
         f = f_min + (f_target - f_min) * np.clip(ratio(ssb - limit, trigger - limit, ssb >= trigger), 0.0, 1.0)
-        details, below = {"f": f} | flags.pop("details", {}), ssb < trigger
+        details, below = {"ssb": ssb, "f": f} | flags.pop("details", {}), ssb < trigger
         flags |= {"unlimited": self.limits_lapse and below, "below_trigger": below}
         return self.advice(data, forecast, forecast.catch_at(f), details, **flags)
 

@@ -125,6 +125,11 @@ class SimplyFished(Fished):
         return [dense(self.schedule.rate_at(self._scale), *self.starts[0].shape)]
 
     @cached_property
+    def f_by_row(self) -> Floats:
+        span = self.schedule.once.seasons[0].span
+        return self.rates[0] if span.min() == 1 else self.rates[0] * span
+
+    @cached_property
     def caught(self) -> Floats:
         _, duration, m, _, _ = self.schedule.once.seasons[0]
         caught, survivors = np.empty((2, *self.starts[0].shape))
