@@ -1,6 +1,6 @@
 """The public numerics: array helpers, the decorators that compile a kernel, and the shared kernels."""
 
-from mse_core.base.arrays import Flags, Floats, Ints, added, dense, known_mean, or_zero, ratio
+from mse_core.base.arrays import Flags, Floats, Ints, added, dense, or_zero, ratio
 from mse_core.numerics.catch import (
     CAUGHT_OUT,
     age_in_place,
@@ -16,7 +16,7 @@ from mse_core.numerics.draws import exponentials
 from mse_core.numerics.elementary import exp, fma, log, scaled_normal_tail
 from mse_core.numerics.jit import inline, kernel, lean, pasted
 from mse_core.numerics.least_squares import damped_step, sum_of_products
-from mse_core.numerics.means import mean_over_years
+from mse_core.numerics.means import known_mean
 from mse_core.numerics.quota import solve_f, take_catch
 from mse_core.numerics.random import autoregress, lognormal_factor
 from mse_core.numerics.reference_points import F_SEARCH_LIMIT
@@ -64,7 +64,6 @@ __all__ = [
     "lean",
     "log",
     "lognormal_factor",
-    "mean_over_years",
     "or_zero",
     "pasted",
     "ratio",

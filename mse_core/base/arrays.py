@@ -35,11 +35,3 @@ def added(arrays: Iterable[Floats]) -> Floats:
 def or_zero(values: Floats) -> Floats:
     """With 0 for NaN. Unlike `numpy.nan_to_num`, it does not look for infinities."""
     return np.where(np.isnan(values), 0.0, values)
-
-
-def known_mean(values: Any, axis: int = 1) -> Floats:
-    """The mean of the values that are not NaN; NaN where there are none. It adds in order, whatever the layout."""
-    seen = ~np.isnan(values)
-    if not values.shape[axis]:
-        return seen.sum(axis=axis) * np.nan
-    return ratio(np.where(seen, values, 0.0).cumsum(axis=axis).take(-1, axis), seen.sum(axis=axis), np.nan)

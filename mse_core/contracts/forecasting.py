@@ -18,7 +18,7 @@ from mse_core.contracts.operating import EXACT_MAX_F
 from mse_core.contracts.settings import Settings, all_idle
 from mse_core.contracts.setup import Setup
 from mse_core.contracts.short_term import Forecast
-from mse_core.numerics.means import geometric_mean, mean_over_years
+from mse_core.numerics.means import geometric_mean, known_mean
 from mse_core.numerics.random import Random
 
 
@@ -81,7 +81,7 @@ class Forecasting(Settings):
         spans = [past, newest]
         if len(past) == count:  # the oldest counts only where the newest is not known
             spans = [np.where(np.isnan(newest), past[:1], np.nan), past[1:], newest]
-        return mean_over_years(np.concatenate(spans)) if self.recruitment == "arithmetic" else geometric_mean(*spans)
+        return known_mean(np.concatenate(spans), 0) if self.recruitment == "arithmetic" else geometric_mean(*spans)
 
     def _past_year(self, data: Data, forecast: Forecast, recruits: Floats) -> Forecast:
         """The stock after the forecast's year, which is past. A year whose own TAC is not known takes the last."""

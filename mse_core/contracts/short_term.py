@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.base.arrays import Floats, dense, known_mean, ratio
+from mse_core.base.arrays import Floats, dense, ratio
 from mse_core.contracts.data import Belief
 from mse_core.contracts.estimate import StockEstimate
 from mse_core.contracts.operating import EXACT_MAX_F
 from mse_core.numerics.catch import age_in_place, compact, fish_year, total
-from mse_core.numerics.means import mean_over_years
+from mse_core.numerics.means import known_mean
 from mse_core.numerics.quota import take_catch
 from mse_core.numerics.reference_points import Ages, PerRecruit
 
@@ -47,7 +47,7 @@ class Forecast:
 
     def __init__(self, estimate: StockEstimate, f_years: int, recruits: Any) -> None:
         self.estimate, self.year, self.size = estimate, estimate.year, len(estimate.numbers)
-        ages, recent = estimate.ages, mean_over_years(estimate.past_f[:, -f_years:].transpose(1, 2, 0)).T
+        ages, recent = estimate.ages, known_mean(estimate.past_f[:, -f_years:].transpose(1, 2, 0), 0).T
         if estimate.selectivity is None:
             closed = ~(recent > 0).any(axis=1, keepdims=True)
             pattern = np.where(closed, _fishing_pattern(estimate.past_f, f_years), recent) if closed.any() else recent

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from mse_core.base.arrays import Floats, known_mean
+from mse_core.base.arrays import Floats
 from mse_core.base.errors import InputError
 from mse_core.figures.outliers import cap_f
 from mse_core.figures.runs import Runs, cumulated_risk
@@ -22,6 +22,7 @@ from mse_core.figures.style import (
     styled,
     wrapped,
 )
+from mse_core.numerics.means import known_mean
 from mse_core.performance.colours import COLOURS
 from mse_core.results.reading import Source
 

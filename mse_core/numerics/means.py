@@ -1,4 +1,4 @@
-"""Means over years that leave out what is not known. Arrays are (year, replicate), in any layout."""
+"""Means that leave out what is not known. The kernels' arrays are (year, replicate)."""
 
 from math import prod
 
@@ -57,14 +57,14 @@ def _read_only(values: Floats) -> Floats:
     return view
 
 
-def mean_over_years(values: Floats) -> Floats:
-    """NaN where no year is known. There may be further axes after the year."""
-    flat = np.ascontiguousarray(values).reshape(len(values), prod(values.shape[1:]))
-    return _mean(_read_only(flat)).reshape(values.shape[1:])
+def known_mean(values: Floats, axis: int = 1) -> Floats:
+    """The mean of the values that are not NaN; NaN where there are none. It adds in order, whatever the layout."""
+    years = np.ascontiguousarray(np.moveaxis(values, axis, 0) if axis else values)
+    return _mean(_read_only(years.reshape(len(years), prod(years.shape[1:])))).reshape(years.shape[1:])
 
 
 def geometric_mean(*spans: Floats) -> Floats:
-    """Over all the years of these spans. NaN where no year is known. A value of zero counts as 1e-300."""
+    """Over these spans of (year, replicate). NaN where no year is known. A value of zero counts as 1e-300."""
     products, (exponents, counts) = np.ones(spans[0].shape[1]), np.zeros((2, spans[0].shape[1]))
     for years in spans:
         _multiply_known(_read_only(years), products, exponents, counts)

@@ -5,7 +5,7 @@ import pytest
 
 import mse_core
 from mse_core.loop import engine
-from mse_core.numerics.means import geometric_mean, mean_over_years
+from mse_core.numerics.means import geometric_mean, known_mean
 from mse_core.numerics.survival import exposures
 from mse_core.workflows import tasks
 from mse_core.workflows.simulator import jobs_of
@@ -151,4 +151,6 @@ def test_survival_and_its_mean_are_right_to_rounding():
 def test_means_over_years_leave_out_what_is_not_known():
     years = np.array([[1e200, np.nan, np.nan, 0.0], [1e250, 4.0, np.nan, 1.0], [1e300, 9.0, np.nan, 1.0]])
     np.testing.assert_allclose(geometric_mean(years), [1e250, 6, np.nan, 1e-100], 1e-12)
-    np.testing.assert_allclose(mean_over_years(years[:, 1:]), [6.5, np.nan, 2 / 3])
+    np.testing.assert_allclose(known_mean(years[:, 1:], 0), [6.5, np.nan, 2 / 3])
+    np.testing.assert_allclose(known_mean(years[:, 1:]), [0, 2.5, 5])
+    np.testing.assert_array_equal(known_mean(years[:, :0]), [np.nan] * 3)

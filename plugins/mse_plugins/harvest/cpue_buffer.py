@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mse_core.kernels import Flags, Floats, added, mean_over_years, ratio
+from mse_core.kernels import Flags, Floats, added, known_mean, ratio
 from mse_core.plugin import Advice, Data, Faults, HarvestAlgorithm, Need, NoDataYet, RuleCurve, Series, Setup, setting
 from mse_plugins.harvest.index_rules import ALL_ZEROS
 
@@ -119,8 +119,8 @@ class CpueBuffer(HarvestAlgorithm):
     def _read(self, data: Data, series: Series, weight: float) -> Reading:
         """One index, without the first axis."""
         first, last = self._reference_span(data.first_year)
-        reference = mean_over_years(np.maximum(series.values.T[(series.years >= first) & (series.years <= last)], 0.0))
-        recent = mean_over_years(np.maximum(series.window(self.years).T, 0.0))
+        reference = known_mean(np.maximum(series.values.T[(series.years >= first) & (series.years <= last)], 0.0), 0)
+        recent = known_mean(np.maximum(series.window(self.years), 0.0))
         level = ratio(recent, reference, np.where(recent == 0, 0.0, np.nan))
         step = ratio(np.diff(np.maximum(series.latest(2)[1], 0.0))[:, 0], reference, np.nan)
         overdue = data.is_overdue(series)
