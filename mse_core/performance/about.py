@@ -88,6 +88,8 @@ class About:
     scenarios: dict[str, ScenarioFacts]
     algorithms: dict[str, AlgorithmFacts]
     cautions: list[str]
+    #: The label of each family of tunings.
+    families: dict[str, str]
 
     @classmethod
     def of(cls, data: xr.Dataset) -> "About":
@@ -114,7 +116,9 @@ class About:
             name: AlgorithmFacts(labels[name], told[name]["description"], family, swept[name], colour)
             for name, family, colour in zip(swept, families, colours_of(families), strict=True)
         }
-        return cls(scenarios, algorithms, document.get("cautions", []))
+        stated = {own.family: told[name]["label"] for name, own in algorithms.items()}
+        by_family = _labels(stated, {family: {} for family in stated})
+        return cls(scenarios, algorithms, document.get("cautions", []), by_family)
 
     @property
     def reference_set(self) -> list[str]:

@@ -67,7 +67,7 @@ def _content(directory: Path) -> dict[str, object]:
             "opening": prose.opening(performance, comparison),
             "verdict": verdict(comparison),
             "years": years(selection),
-            "warnings": [text for text in json.loads(attributes["warnings"]) if text not in selection.about.cautions],
+            "warnings": list(prose.warnings(json.loads(attributes["warnings"]), selection.about)),
             "failed": int(attributes["failed_replicates"]),
             "tables": prose.tables(comparison),
             "left_out": arrays.left_out,

@@ -1,10 +1,12 @@
 """The parts of the page that are written once, and so are there without scripts."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 
 import xarray as xr
 
+from mse_core.performance.about import About
 from mse_core.performance.comparison import Standings
 from mse_core.performance.ranking import Ranking, best_first, measure_column, meets_column, ranking
 from mse_core.performance.selection import Selection
@@ -18,6 +20,22 @@ _ROWS = 300
 def _in_words(count: int, noun: str) -> str:
     text = counted(count, noun)
     return text.replace(str(count), _NUMBERS[count], 1) if count < len(_NUMBERS) else text
+
+
+def _labelled(listed: str, labels: Mapping[str, str]) -> str:
+    """Names between commas, which may have commas of their own."""
+    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    return re.sub(f"(?:^|(?<=, ))({names})(?=, |$)", lambda found: labels[found[1]], listed)
+
+
+def warnings(stored: list[str], about: About) -> Iterator[str]:
+    """With labels for the names in "algorithms: text (in scenarios)". The study's cautions are shown elsewhere."""
+    scenarios = {name: own.label for name, own in about.scenarios.items()}
+    for warning in (own for own in stored if own not in about.cautions):
+        subjects, colon, rest = warning.partition(": ")
+        text, bracket, where = rest.rpartition(" (in ")
+        where = f"{_labelled(where[:-1], scenarios)})" if bracket and where.endswith(")") else where
+        yield _labelled(subjects, about.families) + colon + text + bracket + where
 
 
 def opening(performance: xr.Dataset, comparison: Standings) -> str:

@@ -1,6 +1,7 @@
 """The report in a browser: against `mse compare`, and against the replicates themselves."""
 
 import csv
+import html
 import json
 import shlex
 import shutil
@@ -14,6 +15,7 @@ import mse_core
 from mse_core.base.text import figure, percent
 from mse_core.cli import build_app
 from mse_core.contracts.functions import harvest_rule, measure
+from mse_core.contracts.harvest import WAITED
 from mse_core.performance.ranking import ranking
 from mse_core.performance.verdict import verdict
 from mse_core.reports import arrays
@@ -349,6 +351,19 @@ def test_names_with_markup_stay_text(tmp_path, page):
     with page.expect_download() as download:
         page.click("#ranking-save")
     assert "'=1+1" in {row[0] for row in csv.reader(download.value.path().read_text("utf-8-sig").splitlines())}
+
+
+def test_warnings_use_the_labels(tmp_path):
+    rule = {"type": "harvest_rate", "rate": {"sweep": [0.1, 0.2]}}
+    changes = {
+        "observations.s": {"type": "biomass_index", "of": "ssb", "lag": 0},
+        "algorithms": {"rate": rule | {"label": "Survey rule"}, "rate_too": rule},
+        "scenarios": {"base": {}, "late": {"label": "A late survey", "observations": {"s": {"lag": 3}}}},
+    }
+    stored = json.loads(mse_core.run(study(changes), tmp_path, workers=1).attrs["warnings"])
+    assert f"rate, rate_too: {WAITED} (in late)" in stored
+    shown = html.unescape((tmp_path / "report.html").read_text("utf-8"))
+    assert f"Survey rule, rate_too: {WAITED} (in A late survey)" in shown
 
 
 def test_results_of_the_first_release_get_the_report(tmp_path, page):
