@@ -35,6 +35,8 @@ def without_rise(data: Data, needs: list[Need], tac: Floats) -> Floats:
                 late = late & (data.last_tac != 0)
             overdue.setdefault(need.key, []).append(late)
     blind = reduce(or_, (reduce(and_, own) for own in overdue.values()), np.False_)
+    if not np.count_nonzero(blind):
+        return tac
     return np.where(blind & (tac > data.last_tac), data.last_tac, tac)
 
 

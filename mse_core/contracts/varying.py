@@ -154,7 +154,7 @@ class Varying(Settings):
 
     def nominal(self) -> Floats:
         """The base without draws or change, by age."""
-        return self.rows[0] if self.by_year else self.rows.mean(axis=0)
+        return self.rows[0] if self.by_year or len(self.rows) == 1 else self.rows.mean(axis=0)
 
     def at(self, block: Block, name: str, year: int | None, linked: bool = True) -> Floats:
         """The values as (replicate or 1, age or 1). With `year=None`, they are those under the block's conditions."""
@@ -177,7 +177,7 @@ class Varying(Settings):
             values = values * (1.0 if lasting.year is None else self.planned(lasting.year, block.frame))
             if self.link and linked and (lasting.states or not self.link.states()):
                 values = values * self.link.multiplier(lasting.link_input, None)
-        values = np.clip(values, low, high)
+        values = values.clip(low, high)
         if self.steady:
             known[name] = values
         return values

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mse_core.base.arrays import Flags, Floats, dense, ratio
+from mse_core.base.arrays import Flags, Floats, Ints, dense, ratio
 from mse_core.contracts.data import Belief, Data, Series
 from mse_core.contracts.forecasting import without_rise
 from mse_core.contracts.harvest import Advice, HarvestAlgorithm, NoDataYet
@@ -71,7 +71,7 @@ class UnitManager:
         #: With advice as an F or an effort: last year's catch at that advice, and where a limit has come into play.
         self._advised_catch: Floats | None = None
         self._limited = np.zeros(self._size, bool)
-        self._failed_while_closed = np.zeros(self._size, int)
+        self._failed_while_closed: Ints | int = 0
 
     def data(self, year: int, streams: Mapping[str, Series]) -> Data:
         """What the algorithm is given. Raises NoDataYet if that is too little."""
@@ -106,17 +106,16 @@ class UnitManager:
 
     def _set_aside(self, advice: Advice) -> Any:
         """Where the advice rests on a failed fit, and is not to be used."""
-        if self.algorithm.after_failed_fit == "advice" or (
-            advice.converged is True and not np.count_nonzero(self._failed_while_closed)
-        ):
+        if self.algorithm.after_failed_fit == "advice":
             return False
-        return ~np.logical_or(advice.converged, advice.fallback)
+        failed = advice.converged is not True and ~np.logical_or(advice.converged, advice.fallback)
+        return failed if failed is not False and failed.any() else False
 
     def _is_stuck(self, failed: Flags) -> Flags:
         """Where the fit keeps failing in a closed fishery. Without new catches it might do so for ever."""
         closed = (self.tacs.last == 0) & (self.algorithm.ordered_as() == "tac")
         self._failed_while_closed = (self._failed_while_closed + 1) * (failed & closed)
-        return self._failed_while_closed > FAILURES_BEFORE_REOPENING
+        return np.greater(self._failed_while_closed, FAILURES_BEFORE_REOPENING)
 
     def take(self, advice: Advice, data: Data) -> None:
         """Make this the standing advice."""
@@ -125,10 +124,12 @@ class UnitManager:
             advice = _as_tac(self.algorithm, data, advice, value)
             value = advice.value
         stands, set_aside = advice.stands, self._set_aside(advice)
-        if self.algorithm.after_failed_fit == "closure":
+        if set_aside is False:
+            self._failed_while_closed = 0
+        elif self.algorithm.after_failed_fit == "closure":
             value, stands = np.where(set_aside, 0.0, value), stands & np.logical_not(set_aside)
             advice = replace(advice, unlimited=advice.unlimited | set_aside)
-        elif set_aside is not False:
+        else:
             stuck = self._is_stuck(set_aside) & np.logical_not(stands)
             value = (
                 np.where(stuck, np.minimum(value, REOPENING_SHARE * data.last_open_tac()), value)

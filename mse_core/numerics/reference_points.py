@@ -13,6 +13,7 @@ from mse_core.base.arrays import Floats, dense, ratio
 
 #: The highest F at which a reference point is looked for.
 F_SEARCH_LIMIT = 10.0
+_FIRST_GRID, _FINER_GRID = np.append(0.0, np.geomspace(0.002, F_SEARCH_LIMIT, 60)), np.linspace(0, 1, 13)
 
 
 @dataclass(frozen=True)
@@ -106,14 +107,14 @@ class Lifetime(ABC):
 
     def msy(self, recruits_at: Callable[[Floats], Floats]) -> Equilibrium:
         """The equilibrium of greatest yield. Ever finer grids find it even at a hockey stick's corner."""
-        grid = dense(np.append(0.0, np.geomspace(0.002, F_SEARCH_LIMIT, 60)), self.size, 61)
-        rows = np.arange(self.size)
+        grid, rows = dense(_FIRST_GRID, self.size, len(_FIRST_GRID)), np.arange(self.size)
         for _ in range(10):
-            best = self.equilibrium(grid, recruits_at).catch.argmax(axis=1)
+            harvest, spr, _ = self.on_grid(grid)
+            best = (harvest * recruits_at(spr)).argmax(axis=1)
             f = grid[rows, best]
             low = grid[rows, np.maximum(best - 1, 0)]
             high = grid[rows, np.minimum(best + 1, grid.shape[1] - 1)]
-            grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 13)
+            grid = low[:, None] + (high - low)[:, None] * _FINER_GRID
         return self.equilibrium(f, recruits_at)
 
 

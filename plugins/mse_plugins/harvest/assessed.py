@@ -49,13 +49,15 @@ class Assessed(HarvestAlgorithm, Forecasting):
         if (collapsed := forecast.estimate.diagnostics.get("collapsed")) is not None:
             known["collapsed_variances"] = collapsed
         found = np.isfinite(tac)
+        stands = False if found.all() else ~found
+        tac = tac if stands is False else np.where(found, tac, np.nan)
         fitted = forecast.estimate.converged & found
         # A TAC that could not be caught, or a plan that may not be the best, is no reason to keep the last TAC.
         return Advice(
-            data.or_last_tac(without_rise(data, self.needs(), np.where(found, tac, np.nan))),
+            data.or_last_tac(without_rise(data, self.needs(), tac)),
             converged=fitted & ~forecast.overdrawn & flags.pop("converged", True),
             fallback=fitted,
-            stands=~found,
+            stands=stands,
             details={**known, **details},
             warnings=warnings,
             **flags,
