@@ -378,6 +378,18 @@ def test_a_fit_that_keeps_failing_does_not_keep_a_fishery_closed():
     assert tac.values.tolist() == [0] * 5 + [30] * 7
 
 
+@pytest.mark.parametrize("together", [True, False])
+def test_a_good_fit_starts_the_count_of_failures_again(together):
+    @harvest_rule
+    def failing(data):
+        good_year = 2003 if together else 2001 + data.random.replicates[0]
+        return 0.0 if data.year == good_year else Advice(1e9, converged=False)
+
+    rule = {"type": "failing", "history_tacs": [300, 0]}
+    tacs = simulated({"algorithms.rule": rule}, plugins=[failing]).tac.values.tolist()
+    assert tacs == [[0] * closed + [30] * (12 - closed) for closed in ([9, 9, 9] if together else [7, 8, 9])]
+
+
 def test_a_catch_stream_of_the_wrong_kind_is_warned_of():
     streams = {"c": {"type": "reported_catch"}, "s": {"type": "biomass_index"}}
     changes = HISTORY | {f"{FISH}.landed": 0.5, f"{FISH}.tac_on": "landings", "observations": streams}
