@@ -41,9 +41,7 @@ class MemorySink:
         if not is_float or (whole and name in MOSTLY_ZERO):
             self._zeros.add(name)
         start = np.zeros if name in self._zeros else np.empty
-        array = start([self.sizes[axes[at]] for at in order], dtype).transpose(
-            [order.index(at) for at in sorted(order)]
-        )
+        array = start([self.sizes[axes[at]] for at in order], dtype).transpose(np.argsort(order))
         if is_float and not whole:
             array.fill(np.nan)
         self._variables[name] = tuple(axes), array, attributes

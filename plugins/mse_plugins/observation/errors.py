@@ -1,6 +1,5 @@
 """The errors that observation models share."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -54,7 +53,7 @@ class Noisy(Biased):
         if not self.cv:
             return 1.0
         # The errors are the same under all tunings.
-        once = block if block.random.copies == 1 else replace(block, random=block.random.once())
+        once = block if block.random.copies == 1 else block.once()
         draws = self.deviates(name, year, once, *shape)
         if self.autocorrelation:
             draws = block.memory[name] = autoregress(block.memory.get(name), draws, self.autocorrelation)
