@@ -55,7 +55,7 @@ def opening(performance: xr.Dataset, comparison: Standings) -> str:
         text += f"Nobody knows what the years will bring, so {subject} was tried in {futures}."
     if selection.trials:
         trials = _in_words(len(selection.trials.scenarios), "robustness trial")
-        text += f" We also ran {trials}, which are shown but do not decide the verdict."
+        text += f" We also ran {trials}. Such trials are shown, but do not decide the verdict."
     return text
 
 
